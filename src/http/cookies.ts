@@ -1,0 +1,44 @@
+import type { IncomingMessage } from "node:http";
+import { lazyPackage } from "./lazy.js";
+
+const cookie = lazyPackage<typeof import("cookie")>("cookie");
+
+export interface CookieOptions {
+  /** In seconds. Zero deletes the cookie. */
+  maxAge?: number;
+  expires?: Date;
+  domain?: string;
+  /** Default: "/". */
+  path?: string;
+  /** Default: true. */
+  httpOnly?: boolean;
+  /** Default: true on HTTPS. */
+  secure?: boolean;
+  /** Default: "lax". */
+  sameSite?: "lax" | "strict" | "none";
+  partitioned?: boolean;
+}
+
+/** Browsers drop a cookie whose name and value are longer, without a word. */
+export const MAX_COOKIE_SIZE = 4096;
+
+export function readCookie(request: IncomingMessage, name: string): string | undefined {
+  const header = request.headers.cookie;
+  return header?.includes(name) ? cookie().parseCookie(header)[name] : undefined;
+}
+
+export function formatCookie(name: string, value: string, options: CookieOptions, isHttps: boolean): string {
+  return cookie().stringifySetCookie({
+    name,
+    value,
+    maxAge: options.maxAge,
+    expires: options.expires,
+    domain: options.domain,
+    path: options.path ?? "/",
+    httpOnly: options.httpOnly ?? true,
+    // Browsers refuse these kinds of cookie without Secure.
+    secure: options.secure ?? (isHttps || options.sameSite === "none" || /^__(?:Host|Secure)-/.test(name)),
+    sameSite: options.sameSite ?? "lax",
+    partitioned: options.partitioned,
+  });
+}

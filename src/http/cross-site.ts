@@ -1,0 +1,31 @@
+import type { IncomingMessage } from "node:http";
+import { HttpError } from "./errors.js";
+import type { ProxyTrust } from "./proxy.js";
+
+export const SAFE_METHODS: ReadonlySet<string> = new Set(["GET", "HEAD", "OPTIONS"]);
+
+class CrossSiteError extends HttpError {
+  override readonly code: string = "CROSS_SITE";
+}
+
+/** Refuses a request that a browser made for another origin. Other clients send neither header. */
+export function refuseCrossSite(request: IncomingMessage, trustedOrigins: string[], proxy: ProxyTrust): void {
+  const { origin, "sec-fetch-site": site } = request.headers;
+  if (origin !== undefined && trustedOrigins.includes(origin)) return;
+  const isOwn =
+    site === undefined
+      ? origin === undefined || isOriginOf(origin, proxy.host(request))
+      : site === "same-origin" || site === "none";
+  if (!isOwn) {
+    throw new CrossSiteError(
+      403,
+      "A request from another site was refused. To allow it, see csrf.trustedOrigins.",
+    );
+  }
+}
+
+function isOriginOf(origin: string, host: string | undefined): boolean {
+  const url = URL.parse(origin);
+  // Parsed with the origin's scheme, so that a default port compares equal whether written or not.
+  return url !== null && host !== undefined && url.host === URL.parse(`${url.protocol}//${host}`)?.host;
+}

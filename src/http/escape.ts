@@ -1,0 +1,62 @@
+const NEEDS_ESCAPE = /["&'<>]/;
+
+/** Text for an HTML element or a quoted attribute. Null and undefined give nothing. */
+export function escapeHtml(value: unknown): string {
+  if (typeof value === "number") return String(value);
+  const text = toText(value);
+  const first = text.search(NEEDS_ESCAPE);
+  if (first === -1) return text;
+
+  let escaped = "";
+  let copied = 0;
+  for (let index = first; index < text.length; index++) {
+    const entity = entityOf(text.charCodeAt(index));
+    if (entity === undefined) continue;
+    escaped += text.slice(copied, index) + entity;
+    copied = index + 1;
+  }
+  return escaped + text.slice(copied);
+}
+
+export function toText(value: unknown): string {
+  // oxlint-disable-next-line typescript/no-base-to-string -- templates print whatever they are given
+  return typeof value === "string" ? value : String(value ?? "");
+}
+
+function entityOf(code: number): string | undefined {
+  switch (code) {
+    case 34:
+      return "&quot;";
+    case 38:
+      return "&amp;";
+    case 39:
+      return "&#39;";
+    case 60:
+      return "&lt;";
+    case 62:
+      return "&gt;";
+    default:
+      return undefined;
+  }
+}
+
+function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+/** JSON that cannot end a script element or open a comment in it. */
+export function scriptJson(value: unknown): string {
+  return (JSON.stringify(value) ?? "null").replace(/[<>&'\u2028\u2029]/g, unicodeEscape);
+}
+
+/** Text that cannot start a new line of a log, or steer a terminal. */
+export function escapeControls(text: string): string {
+  return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, unicodeEscape);
+}
+
+/** Percent-encodes what a URL may not hold, and leaves existing escapes alone. */
+export function encodeLocation(url: string): string {
+  return url.replace(/[^\w!#$%&'()*+,\-./:;=?@[\]~]+|%(?![\da-f]{2})/gi, (text) =>
+    Buffer.from(text).toString("hex").toUpperCase().replace(/../g, "%$&"),
+  );
+}

@@ -1,0 +1,58 @@
+import { LimitError, ParseError, toError } from "./errors.js";
+
+export function parseJson(text: string, maxDepth: number): unknown {
+  // Checked first, because parsing deep nesting is what costs the memory.
+  if (count(text, "{", maxDepth) + count(text, "[", maxDepth) > maxDepth && isDeeper(text, maxDepth)) {
+    throw new LimitError(400, "The JSON is nested too deeply", "depth", maxDepth);
+  }
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new ParseError(`The JSON is not valid: ${toError(error).message}`);
+  }
+  if (text.includes("__proto__") || text.includes("\\u00")) refusePrototypeKey(value);
+  return value;
+}
+
+/** Stops counting past `most`. */
+function count(text: string, character: string, most: number): number {
+  let found = 0;
+  for (let at = text.indexOf(character); at !== -1 && found <= most; at = text.indexOf(character, at + 1))
+    found++;
+  return found;
+}
+
+function isDeeper(text: string, maxDepth: number): boolean {
+  let depth = 0;
+  let inString = false;
+  for (let index = 0; index < text.length; index++) {
+    const character = text[index];
+    if (inString) {
+      if (character === "\\") index++;
+      else if (character === '"') inString = false;
+    } else if (character === '"') inString = true;
+    else if (character === "}" || character === "]") depth--;
+    else if ((character === "{" || character === "[") && ++depth > maxDepth) return true;
+  }
+  return false;
+}
+
+// Harmless as parsed, but `Object.assign` would make it the prototype of its target.
+function refusePrototypeKey(value: unknown): void {
+  if (typeof value !== "object" || value === null) return;
+  if (Object.hasOwn(value, "__proto__")) throw new ParseError('The JSON key "__proto__" is not allowed.');
+  for (const item of Object.values(value)) refusePrototypeKey(item);
+}
+
+export function toJson(value: unknown): string {
+  const text = JSON.stringify(value) as string | undefined;
+  if (text === undefined) throw new TypeError(`A value of type ${typeof value} cannot be sent as JSON.`);
+  return text;
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== "object" || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null;
+}

@@ -1,0 +1,21 @@
+/** In bytes, or counts. A handler can override these for its route. */
+export interface SizeLimits {
+  body: number;
+  upload: number;
+  files: number;
+  fields: number;
+  depth: number;
+  message: number;
+  sendBuffer: number;
+}
+
+/** In milliseconds. */
+export interface TimeLimits {
+  stall: number;
+  request: number;
+  heartbeat: number;
+  keepAlive: number;
+  shutdown: number;
+}
+
+export type Limits = SizeLimits & TimeLimits;

@@ -1,0 +1,50 @@
+import { openAsBlob } from "node:fs";
+import { copyFile, mkdir, mkdtemp, open, rename, rm, type FileHandle } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+
+/** An uploaded file. It lives at `path` until the request is over. */
+export type Upload = File & { readonly path: string };
+
+/** The temporary files of one request, written one after the other. */
+export class Spool {
+  #folder: string | undefined;
+  #count = 0;
+  #open: FileHandle | undefined;
+
+  get #path(): string {
+    return join(this.#folder!, String(this.#count));
+  }
+
+  async begin(): Promise<void> {
+    this.#folder ??= await mkdtemp(join(tmpdir(), "kwiscale-upload-"));
+    this.#count++;
+    this.#open = await open(this.#path, "wx");
+  }
+
+  append(bytes: Buffer): Promise<void> {
+    return this.#open!.appendFile(bytes);
+  }
+
+  async finish(name: string, type: string): Promise<Upload> {
+    await this.#open!.close();
+    return Object.assign(new File([await openAsBlob(this.#path)], name, { type }), { path: this.#path });
+  }
+
+  async remove(): Promise<void> {
+    await this.#open?.close();
+    if (this.#folder) await rm(this.#folder, { recursive: true, force: true });
+  }
+}
+
+/** Copies, so that the upload stays readable, and renames last, so that nobody sees half a file. */
+export async function saveUpload(upload: Upload, to: string): Promise<void> {
+  const partial = join(dirname(to), `.${crypto.randomUUID()}.partial`);
+  await mkdir(dirname(to), { recursive: true });
+  try {
+    await copyFile(upload.path, partial);
+    await rename(partial, to);
+  } finally {
+    await rm(partial, { force: true });
+  }
+}
