@@ -1,0 +1,218 @@
+import { isRecord } from "../http/json.js";
+import type { SizeLimits } from "../http/limits.js";
+import { LOG_LEVELS, type Logger } from "../http/logger.js";
+import { parseBoolean } from "../http/text.js";
+import { ADDRESS_FORMS, toAddress } from "./address.js";
+import {
+  anyMap,
+  count,
+  delay,
+  either,
+  filePath,
+  flag,
+  lifetime,
+  listOf,
+  mapOf,
+  oneOf,
+  optional,
+  required,
+  scalar,
+  section,
+  size,
+  text,
+  type Setting,
+} from "./setting.js";
+import type { AnyFunction, Config, Reference } from "./types.js";
+
+// The one definition of the configuration: it validates code and files, and gives the JSON Schema for editors.
+
+const address = scalar(ADDRESS_FORMS, { type: ["string", "integer"] }, (value) =>
+  toAddress(value) ? (value as string | number) : undefined,
+);
+
+const reference = scalar("a class, or its name", { type: "string" }, (value) =>
+  typeof value === "string" || typeof value === "function" ? (value as Reference) : undefined,
+);
+
+const origin = scalar(
+  'an origin such as "https://example.com", with no path',
+  { type: "string" },
+  (value) => {
+    const url = typeof value === "string" ? URL.parse(value) : null;
+    const isOrigin = url?.host && !url.host.includes("*") && url.pathname.length <= 1;
+    return isOrigin ? `${url.protocol}//${url.host}` : undefined;
+  },
+);
+
+const pem = scalar("the path of a PEM file", { type: "string" }, (value, from) => {
+  if (value instanceof Uint8Array) return Buffer.from(value);
+  if (typeof value !== "string") return undefined;
+  return value.includes("-----BEGIN") ? Buffer.from(value) : filePath.read(value, [], from);
+});
+
+const logger = scalar("a logger with pino's methods", undefined, (value) =>
+  [...LOG_LEVELS, "child"].every((name) => typeof (value as Record<string, unknown>)[name] === "function")
+    ? (value as Logger)
+    : undefined,
+);
+
+const helper = scalar("a function", undefined, (value) =>
+  typeof value === "function" ? (value as AnyFunction) : undefined,
+);
+
+const engineOptions = optional("Passed to the engine.", anyMap, {});
+
+const sizeLimits = {
+  body: optional("JSON, raw bodies and form text, after decompression.", size, "4mb"),
+  upload: optional("All the files of one request.", size, "256mb"),
+  files: optional("Files in one request.", count, 100),
+  fields: optional("Fields in one form.", count, 10_000),
+  depth: optional("Nesting of JSON and of form keys.", count, 64),
+  message: optional("One WebSocket message.", size, "1mb"),
+  sendBuffer: optional("How far a WebSocket reader may fall behind.", size, "8mb"),
+} satisfies Record<keyof SizeLimits, Setting<number>>;
+
+export const handlerLimits = section(sizeLimits);
+
+const route = section({
+  handler: required("The handler class.", reference),
+  alias: optional("The route's name, for url().", text()),
+  middleware: optional(
+    "A list, or lists by verb.",
+    either(isRecord, mapOf(listOf(reference)), listOf(reference)),
+  ),
+});
+
+export const definition = section({
+  listen: optional("The address to listen on.", address, ":8000"),
+  debug: optional("Shows stacks in error pages and reloads templates. Never in production.", flag),
+  staticDir: optional("A folder of files to serve under its own name.", filePath),
+  staticCache: optional("Keeps small static files in memory. On unless debug is.", flag),
+  strictSlash: optional("Redirects to the declared form of a trailing slash.", flag, false),
+  methodNotAllowed: optional("Answers 405, not 404, to a verb that a handler lacks.", flag, false),
+  trustProxy: optional(
+    "Addresses and subnets whose X-Forwarded headers count, or true for whatever connects directly.",
+    either(
+      (value) => !Array.isArray(value) && parseBoolean(String(value)) !== undefined,
+      flag,
+      listOf(text("an address or a subnet")),
+    ),
+    false,
+  ),
+  logRequests: optional("Logs a line for each request.", flag, false),
+  logger: optional("Takes the place of the console logger.", logger),
+  tls: optional(
+    "Serves HTTPS.",
+    section({ cert: required("The certificate chain.", pem), key: required("The private key.", pem) }),
+  ),
+  template: optional(
+    "Templates.",
+    section({
+      dir: optional("The folder of templates.", filePath, "templates"),
+      engine: optional("eta, nunjucks, or a registered engine.", text(), "eta"),
+      options: engineOptions,
+      helpers: optional(
+        "A module whose exported functions templates can call by name.",
+        either(isRecord, mapOf(helper), filePath),
+        {},
+      ),
+    }),
+    {},
+  ),
+  session: optional(
+    "Sessions.",
+    section({
+      name: optional(
+        "The cookie's name.",
+        text("a cookie name: letters, digits and punctuation such as - _ .", /^[\w!#$%&'*+.^`|~-]+$/),
+        "kwiscale-session",
+      ),
+      engine: optional("cookie, gcm, memory, redis, or a registered engine.", text(), "cookie"),
+      secret: optional(
+        "In a list, the first seals and all open.",
+        listOf(text("text of 32 characters or more", /^.{32}/s)),
+        [],
+      ),
+      ttl: optional("How long a session lasts after its last change.", lifetime, "14d"),
+      cookie: optional(
+        "The cookie's attributes.",
+        section({
+          domain: optional(
+            "Also sends the cookie to this domain's subdomains.",
+            text("a domain name", /^\.?[\w-]+(?:\.[\w-]+)*$/),
+          ),
+          path: optional(
+            "Where the cookie is sent.",
+            text('a path that starts with "/"', /^\/[!-:=-~]*$/),
+            "/",
+          ),
+          httpOnly: optional("Hides the cookie from scripts.", flag, true),
+          secure: optional("By default, on for HTTPS requests.", flag),
+          sameSite: optional(
+            "Whether other sites' requests carry the cookie.",
+            oneOf("lax", "strict", "none"),
+            "lax",
+          ),
+          partitioned: optional("Keeps one cookie for each embedding site.", flag),
+        }),
+        {},
+      ),
+      options: engineOptions,
+    }),
+    {},
+  ),
+  rooms: optional(
+    "WebSocket rooms.",
+    section({
+      engine: optional("memory, redis, or a registered engine.", text(), "memory"),
+      history: optional("Messages kept for each room, for clients that reconnect.", count, 0),
+      historyAge: optional("How long they are kept.", delay, "5m"),
+      historySize: optional("How much is kept, in all rooms together.", size, "32mb"),
+      options: engineOptions,
+    }),
+    {},
+  ),
+  csrf: optional(
+    "The cross-site check.",
+    section({
+      trustedOrigins: optional("Other origins that may post and open sockets.", listOf(origin), []),
+    }),
+    {},
+  ),
+  openapi: optional(
+    "The OpenAPI document.",
+    section({
+      path: optional(
+        "Where it is served. Without this, it is not.",
+        text('a path that starts with "/"', /^\//),
+      ),
+      title: optional("The API's name.", text(), "API"),
+      version: optional("The API's version.", text("text, so put a number in quotes"), "1.0.0"),
+      description: optional("What the API is for.", text()),
+      extend: optional("Added to the document's top level: servers, security and the like.", anyMap, {}),
+    }),
+    {},
+  ),
+  context: optional("Data for every template.", anyMap, {}),
+  limits: optional(
+    "Sizes in bytes or as 4mb; times in milliseconds or as 30s.",
+    section({
+      ...sizeLimits,
+      stall: optional("How long a request's headers may take, and its body may pause.", delay, "30s"),
+      request: optional("How long a whole request may take to arrive.", delay, "10m"),
+      heartbeat: optional("The time between WebSocket pings.", delay, "30s"),
+      keepAlive: optional("How long an idle connection stays open.", delay, "75s"),
+      shutdown: optional("How long softStop waits.", delay, "10s"),
+    }),
+    {},
+  ),
+  handlers: optional("A folder or file whose exports are found by name.", filePath),
+  setup: optional("A module whose default export is called with the app.", filePath),
+  errorHandler: optional("The class that writes error pages.", reference),
+  routes: optional("A handler for each path.", mapOf(either(isRecord, route, reference)), {}),
+  nbHandler: optional("Accepted for files written for Go Kwiscale. It has no effect.", count),
+} satisfies Record<keyof Config | "nbHandler", Setting<unknown>>);
+
+export function configJsonSchema(): object {
+  return { $schema: "http://json-schema.org/draft-07/schema#", title: "kwiscale.yaml", ...definition.schema };
+}

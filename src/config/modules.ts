@@ -1,0 +1,70 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { ConfigError, errorCode } from "../http/errors.js";
+import { findPackage } from "../http/lazy.js";
+
+const MODULE = /(?<!\.d|\.test|\.spec)\.[cm]?[jt]sx?$/;
+const TYPESCRIPT = /\.[cm]?tsx?$/;
+
+/** The modules in a folder and below it, without tests and declarations. A file is a list of itself. */
+export function listModules(path: string, skipped: string[] = []): string[] {
+  if (!statSync(path).isDirectory()) return [path];
+  return readdirSync(path)
+    .filter((name) => !name.startsWith(".") && name !== "node_modules" && !skipped.includes(name))
+    .sort()
+    .map((name) => join(path, name))
+    .flatMap((child) =>
+      statSync(child, { throwIfNoEntry: false })?.isDirectory()
+        ? listModules(child)
+        : MODULE.test(child)
+          ? [child]
+          : [],
+    );
+}
+
+export async function importModule(file: string): Promise<Record<string, unknown>> {
+  if (TYPESCRIPT.test(file)) await enableTypeScript(dirname(file));
+  try {
+    return (await import(pathToFileURL(file).href)) as Record<string, unknown>;
+  } catch (error) {
+    if (errorCode(error) !== "ERR_UNKNOWN_FILE_EXTENSION") throw error;
+    throw new ConfigError(
+      'This version of Node needs the package "tsx" to run TypeScript. Run: npm install tsx',
+      { file },
+    );
+  }
+}
+
+export async function importFunctions(file: string): Promise<Record<string, unknown>> {
+  const { default: fallback, ...named } = await importModule(file);
+  const all = Object.entries({ ...(typeof fallback === "object" && fallback), ...named });
+  return Object.fromEntries(all.filter(([, value]) => typeof value === "function"));
+}
+
+let typeScriptEnabled: Promise<void> | undefined;
+
+/** Uses tsx if it is installed. Without it, Node's own type stripping may still do. */
+function enableTypeScript(project: string): Promise<void> {
+  const manifest = typeScriptEnabled ? undefined : findPackage("tsx/package.json", project);
+  if (manifest) typeScriptEnabled = registerTsx(manifest, project);
+  return typeScriptEnabled ?? Promise.resolve();
+}
+
+async function registerTsx(manifest: string, project: string): Promise<void> {
+  const require = createRequire(manifest);
+  const { exports } = require(manifest) as { exports: Record<string, { import: { default: string } }> };
+  const entry = pathToFileURL(join(dirname(manifest), exports["./esm/api"]!.import.default));
+  const esm = (await import(entry.href)) as { register(options: { tsconfig: string | false }): unknown };
+  // tsx would look from the working directory, which need not be the project's.
+  esm.register({ tsconfig: findUp("tsconfig.json", project) ?? false });
+  // For a project without "type": "module".
+  (require("tsx/cjs/api") as { register(): unknown }).register();
+}
+
+export function findUp(name: string, dir: string): string | undefined {
+  const file = join(dir, name);
+  if (existsSync(file)) return file;
+  return dirname(dir) === dir ? undefined : findUp(name, dirname(dir));
+}

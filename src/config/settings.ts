@@ -1,0 +1,72 @@
+import type { Limits } from "../http/limits.js";
+import { definition, handlerLimits } from "./definition.js";
+import { looseKey, type Origin } from "./setting.js";
+import type { AnyFunction, Config, HandlerLimits } from "./types.js";
+
+/** A configuration with its defaults filled in, paths absolute, sizes in bytes and times in milliseconds. */
+export type ResolvedConfig = Readonly<
+  Omit<Values, "debug" | "staticCache" | "template" | "nbHandler"> & {
+    debug: boolean;
+    staticCache: boolean;
+    template: Omit<Values["template"], "helpers"> & { helpers: Record<string, AnyFunction> };
+  }
+>;
+
+type Values = ReturnType<typeof definition.read>;
+
+let debugByDefault = false;
+
+/** Turns debug on or off for every app whose configuration does not say. Call it before serving. */
+export function setDebug(on: boolean): void {
+  debugByDefault = on;
+}
+
+/** A checked configuration, and where it came from. */
+export class Settings {
+  readonly config: ResolvedConfig;
+  readonly origin: Origin;
+  /** Its exports join `config.template.helpers` once it is imported. */
+  readonly helpersFile: string | undefined;
+  readonly #given: Set<string>;
+
+  constructor(input: unknown, origin: Origin = { dir: process.cwd() }, overrides: Config = {}) {
+    const values = definition.read(input, [], origin);
+    const overriding = definition.read(overrides, [], { dir: process.cwd() });
+    const overridden = Object.entries(overriding).filter(
+      ([key]) => overrides[key as keyof Config] !== undefined,
+    );
+    const {
+      debug,
+      staticCache,
+      nbHandler: _,
+      ...rest
+    } = Object.assign(values, Object.fromEntries(overridden));
+
+    const { helpers } = rest.template;
+    this.origin = origin;
+    this.helpersFile = typeof helpers === "string" ? helpers : undefined;
+    const entries = Object.entries({ ...(input as object), ...overrides });
+    this.#given = new Set(entries.filter(([, value]) => value !== undefined).map(([key]) => looseKey(key)));
+    this.config = {
+      ...rest,
+      template: { ...rest.template, helpers: typeof helpers === "string" ? {} : helpers },
+      get debug() {
+        return debug ?? debugByDefault;
+      },
+      get staticCache() {
+        return staticCache ?? !this.debug;
+      },
+    };
+  }
+
+  /** Whether a section was written, which says that the app uses that part. */
+  has(key: keyof Config): boolean {
+    return this.#given.has(looseKey(key));
+  }
+}
+
+export function overrideLimits(limits: Limits, overrides: HandlerLimits, owner: string): Limits {
+  const read = handlerLimits.read(overrides, [owner, "limits"], { dir: "" });
+  const given = Object.entries(read).filter(([name]) => overrides[name as keyof HandlerLimits] !== undefined);
+  return { ...limits, ...Object.fromEntries(given) };
+}

@@ -1,0 +1,100 @@
+import { compileExpression } from "./converters.js";
+import type { Param, Part } from "./pattern.js";
+
+/** Lower wins. */
+export const RANK = { literal: 0, constrained: 1, plain: 2, wildcard: 3 } as const;
+
+/** Matches one segment that is not literal or, if it `spans`, all the rest of the path. */
+export interface Matcher {
+  /** Equal for matchers that accept the same text. */
+  key: string;
+  spans: boolean;
+  /** The parameters' text, in order. */
+  match(segments: readonly string[], at: number): string[] | undefined;
+}
+
+// Stands for an encoded slash while segments are joined. Decoding never gives a lone surrogate.
+const ENCODED_SLASH = "\uD800";
+const DOT_SEGMENT = /(?:^|[/\\])\.\.?(?:[/\\]|$)/;
+
+export function isParam(part: Part): part is Param {
+  return typeof part !== "string";
+}
+
+export function splitSegments(parts: Part[]): Part[][] {
+  const segments: Part[][] = [];
+  for (const part of parts) {
+    const [first, ...rest] = isParam(part) ? [part] : part.split("/");
+    if (first) segments.at(-1)!.push(first);
+    segments.push(...rest.map((text) => (text ? [text] : [])));
+  }
+  return segments;
+}
+
+export function rankOf(segment: Part[]): number {
+  const params = segment.filter(isParam);
+  if (params.length === 0) return RANK.literal;
+  if (params.every(isCatchAll)) return RANK.wildcard;
+  return segment.length === 1 && !params[0]!.converter ? RANK.plain : RANK.constrained;
+}
+
+function isCatchAll({ spans, converter }: Param): boolean {
+  return spans && (!converter || /^\.[*+]\??$/.test(converter.source));
+}
+
+export function compileMatcher(parts: Part[]): Matcher {
+  const params = parts.filter(isParam);
+  const spans = params.some((param) => param.spans);
+  const source = parts.map((part, index) => partSource(part, parts.slice(0, index))).join("");
+  const key = source.replace(/\(\?<p\d+>/g, "(");
+
+  if (parts.length === 1 && !spans) {
+    const param = params[0]!;
+    return {
+      key,
+      spans,
+      match: (segments, at) => (fits(param, segments[at]!) ? [segments[at]!] : undefined),
+    };
+  }
+
+  const expression = compileExpression(`^${source}$`);
+  const groups = params.map((param) => `p${param.index}`);
+  return {
+    key,
+    spans,
+    match(segments, at) {
+      const text = spans ? segments.slice(at).map(hideSlashes).join("/") : hideSlashes(segments[at]!);
+      const found = expression.exec(text)?.groups;
+      const values = found && groups.map((group) => found[group]!.replace(/\uD800(?![\uDC00-\uDFFF])/g, "/"));
+      return values?.every((value, index) => fits(params[index]!, value)) ? values : undefined;
+    },
+  };
+}
+
+function hideSlashes(segment: string): string {
+  return segment.replaceAll("/", ENCODED_SLASH);
+}
+
+function fits({ converter, spans }: Param, text: string): boolean {
+  // A value with several segments is likely to become a file's path.
+  if (spans && DOT_SEGMENT.test(text)) return false;
+  return converter ? converter.convert(text) !== undefined : text !== "";
+}
+
+function partSource(part: Part, before: Part[]): string {
+  if (!isParam(part)) return escapeText(part);
+  if (part.converter) return `(?<p${part.index}>${part.converter.source})`;
+
+  // After another open-ended parameter, this one may not hold the text between them. That leaves one
+  // way to split a path, where trying them all would let a long path take polynomial time.
+  const rival = before.findLastIndex((other) => isParam(other) && (other.spans || !part.spans));
+  const between = before.slice(rival + 1);
+  const separator =
+    rival === -1 || between.some(isParam) ? "" : between.map((text) => text as string).join("");
+  const guard = separator && (part.spans || !separator.includes("/")) ? `(?!${escapeText(separator)})` : "";
+  return `(?<p${part.index}>(?:${guard}${part.spans ? "." : "[^/]"})+)`;
+}
+
+function escapeText(text: string): string {
+  return text.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&");
+}
