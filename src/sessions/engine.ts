@@ -1,0 +1,45 @@
+import type { Logger } from "../http/logger.js";
+import type { MaybePromise } from "../http/maybe.js";
+
+export interface StoredSession {
+  /** Random, and made by the framework. */
+  id: string;
+  owner?: string;
+  data: Record<string, unknown>;
+}
+
+export interface SessionChange {
+  isNew: boolean;
+  /** The keys that were set or deleted. For a new session, all of them. */
+  keys: ReadonlySet<string>;
+}
+
+export interface SessionEngine {
+  load(cookie: string): MaybePromise<StoredSession | undefined>;
+  /** Gives the cookie's value, or undefined if the session was destroyed meanwhile. */
+  save(session: StoredSession, change: SessionChange): MaybePromise<string | undefined>;
+  destroy(session: StoredSession): MaybePromise<void>;
+  /** Ends every session of an owner, and gives their ids. */
+  revoke?(owner: string): MaybePromise<string[]>;
+  close?(): MaybePromise<void>;
+}
+
+export interface SessionEngineSetup {
+  /** The first seals, and all open. */
+  secrets: string[];
+  /** In milliseconds. */
+  ttl: number;
+  options: Record<string, unknown>;
+  log: Logger;
+}
+
+export type SessionEngineFactory = (setup: SessionEngineSetup) => SessionEngine;
+
+/** A server-side session's cookie is its id, after the format's version. */
+export function idToCookie(id: string): string {
+  return `s1.${id}`;
+}
+
+export function cookieToId(cookie: string): string | undefined {
+  return /^s1\.([\w-]{1,64})$/.exec(cookie)?.[1];
+}

@@ -1,0 +1,120 @@
+import { isRecord } from "../http/json.js";
+import type { StoredSession } from "./engine.js";
+import { takeRandom } from "./random.js";
+
+export interface Flash {
+  kind: string;
+  message: string;
+}
+
+const FLASH_KEY = "kwiscale:flash";
+const MAX_DEPTH = 64;
+
+/** One request's view of its session, and what it changed. */
+export class Session {
+  /** As the request found it. */
+  readonly loaded: StoredSession | undefined;
+  /** Undefined until something is set. */
+  current: StoredSession | undefined;
+  changedKeys: Set<string> | undefined;
+  /** `cleanSession` was called. */
+  wasCleaned = false;
+  /** Why nothing can change any more. */
+  #lock: string | undefined;
+  #flashes: Flash[] | undefined;
+
+  constructor(loaded?: StoredSession) {
+    this.loaded = this.current = loaded;
+  }
+
+  get isChanged(): boolean {
+    return this.changedKeys !== undefined || this.wasCleaned;
+  }
+
+  get(key: string): unknown {
+    const data = this.current?.data;
+    return data && Object.hasOwn(data, key) ? data[key] : undefined;
+  }
+
+  set(key: string, value: unknown): void {
+    const copy = copyJson(value, key, 0);
+    // A computed key is an own key, even "__proto__".
+    this.#change(key, { ...this.current?.data, [key]: copy });
+  }
+
+  delete(key: string): void {
+    this.#assertUnlocked();
+    if (this.get(key) === undefined) return;
+    const { [key]: _, ...rest } = this.current!.data;
+    this.#change(key, rest);
+  }
+
+  clean(): void {
+    this.#assertUnlocked();
+    this.current = this.changedKeys = undefined;
+    this.wasCleaned = true;
+  }
+
+  regenerate(owner: string | undefined): void {
+    this.#assertUnlocked();
+    this.current = { id: newId(), owner: owner ?? this.current?.owner, data: this.current?.data ?? {} };
+    this.changedKeys ??= new Set();
+  }
+
+  flash(kind: string, message: string): void {
+    this.set(FLASH_KEY, [...this.#waitingFlashes(), { kind, message }]);
+  }
+
+  /** The first call takes them out of the session. Later calls give the same. */
+  flashes(): Flash[] {
+    if (!this.#flashes) {
+      this.#flashes = this.#waitingFlashes();
+      if (this.#lock === undefined) this.delete(FLASH_KEY);
+    }
+    return [...this.#flashes];
+  }
+
+  lock(reason: string): void {
+    this.#lock ??= reason;
+  }
+
+  #waitingFlashes(): Flash[] {
+    return (this.get(FLASH_KEY) as Flash[] | undefined) ?? [];
+  }
+
+  #change(key: string, data: Record<string, unknown>): void {
+    this.#assertUnlocked();
+    this.current = { id: this.current?.id ?? newId(), owner: this.current?.owner, data };
+    (this.changedKeys ??= new Set()).add(key);
+  }
+
+  #assertUnlocked(): void {
+    if (this.#lock !== undefined) throw new Error(`The session cannot be changed here: ${this.#lock}.`);
+  }
+}
+
+function newId(): string {
+  return takeRandom(18).toString("base64url");
+}
+
+/** Refuses what would come back as something else: a Date as text, a Map as {}, NaN as null. */
+function copyJson(value: unknown, key: string, depth: number): unknown {
+  if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value))
+    return value;
+  if (depth < MAX_DEPTH) {
+    if (Array.isArray(value)) return Array.from(value, (item) => copyJson(item, key, depth + 1));
+    if (isRecord(value)) {
+      const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+      return Object.fromEntries(entries.map(([name, item]) => [name, copyJson(item, key, depth + 1)]));
+    }
+  }
+  throw new TypeError(
+    `The session key "${key}" cannot hold ${describe(value, depth)}: only JSON values can be stored.`,
+  );
+}
+
+function describe(value: unknown, depth: number): string {
+  if (depth === MAX_DEPTH) return "a value that contains itself or is nested too deeply";
+  if (value === undefined || typeof value === "number") return String(value);
+  return `a ${typeof value === "object" ? (value?.constructor?.name ?? "value") : typeof value}`;
+}

@@ -1,0 +1,179 @@
+import type { ResolvedConfig } from "../config/settings.js";
+import { formatCookie, MAX_COOKIE_SIZE } from "../http/cookies.js";
+import { ConfigError, HttpError, UnavailableError } from "../http/errors.js";
+import type { Logger } from "../http/logger.js";
+import { after, isPromise, withDeadline, type MaybePromise } from "../http/maybe.js";
+import { Registry } from "../http/registry.js";
+import { CookieEngine } from "./cookie.js";
+import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
+import { MemoryEngine } from "./memory.js";
+import { takeRandom } from "./random.js";
+import { RedisEngine } from "./redis.js";
+import type { Session } from "./session.js";
+
+const cookieEngine: SessionEngineFactory = (setup) => new CookieEngine(setup, "iron");
+const engines = new Registry<SessionEngineFactory>("session", {
+  cookie: cookieEngine,
+  default: cookieEngine,
+  gcm: (setup) => new CookieEngine(setup, "gcm"),
+  memory: (setup) => new MemoryEngine(setup),
+  redis: (setup) => new RedisEngine(setup),
+});
+
+/** Makes an engine available as `session.engine`. */
+export function registerSessionEngine(name: string, factory: SessionEngineFactory): void {
+  engines.set(name, factory);
+}
+
+export function checkSessionEngine(name: string): void {
+  engines.get(name);
+}
+
+/** `app.sessions`. */
+export interface Sessions {
+  /** Ends every session that `regenerateSession(owner)` began, and closes their sockets. Gives their ids. */
+  revoke(owner: string | number): Promise<string[]>;
+}
+
+const STORE_DEADLINE = 3000;
+const SET_A_SECRET = "Set session.secret to 32 or more random characters.";
+
+/** Loads and saves the sessions of one app. */
+export class SessionStore implements Sessions {
+  /** Why a random secret will not do, if it will not. */
+  secretIsNeeded: string | undefined =
+    process.env.NODE_ENV === "production" ? "NODE_ENV is production" : undefined;
+  readonly #config: ResolvedConfig["session"];
+  readonly #log: Logger;
+  readonly #onEnded: (ids: string[]) => void;
+  #instance: SessionEngine | undefined;
+  #hasWarned = false;
+
+  constructor(config: ResolvedConfig["session"], log: Logger, onEnded: (ids: string[]) => void) {
+    this.#config = config;
+    this.#log = log;
+    this.#onEnded = onEnded;
+  }
+
+  /** For an app that says that it uses sessions. */
+  start(): void {
+    this.#checkSecret();
+    this.#engine();
+  }
+
+  load(cookie: string): MaybePromise<StoredSession | undefined> {
+    return this.#ask((engine) => engine.load(cookie));
+  }
+
+  /** Whether a session that was loaded has been destroyed since. Only a server-side engine can tell. */
+  hasEnded(cookie: string): MaybePromise<boolean> {
+    return this.#engine().revoke !== undefined && after(this.load(cookie), (session) => !session);
+  }
+
+  /** Stores a changed session, and gives the Set-Cookie header to send, if any. */
+  save(session: Session, cookie: string | undefined, isHttps: boolean): MaybePromise<string | undefined> {
+    const { loaded, current } = session;
+    if (loaded && loaded.id !== current?.id) return this.#replace(session, loaded, cookie!, isHttps);
+    if (!current || (!loaded && isBlank(current)))
+      return cookie && session.wasCleaned ? this.#header("", isHttps) : undefined;
+    return this.#write(current, loaded ? session.changedKeys : undefined, isHttps);
+  }
+
+  async revoke(owner: string | number): Promise<string[]> {
+    if (!this.#engine().revoke) {
+      throw new Error(
+        `The "${this.#config.engine}" session engine cannot revoke sessions. Use "memory" or "redis".`,
+      );
+    }
+    const ids = await this.#ask((engine) => engine.revoke!(String(owner)));
+    this.#onEnded(ids);
+    return ids;
+  }
+
+  async close(): Promise<void> {
+    await this.#instance?.close?.();
+  }
+
+  /** The new session is stored first, so that a failure leaves the visitor with the old one. */
+  async #replace(
+    { current, wasCleaned }: Session,
+    old: StoredSession,
+    cookie: string,
+    isHttps: boolean,
+  ): Promise<string | undefined> {
+    // A new id must not bring a session back that was revoked while this request ran.
+    if (!wasCleaned && old.owner !== undefined && (await this.hasEnded(cookie))) return undefined;
+    const header = current ? await this.#write(current, undefined, isHttps) : this.#header("", isHttps);
+    await this.#ask((engine) => engine.destroy(old));
+    this.#onEnded([old.id]);
+    return header;
+  }
+
+  #write(
+    session: StoredSession,
+    changed: Set<string> | undefined,
+    isHttps: boolean,
+  ): MaybePromise<string | undefined> {
+    this.#checkSecret();
+    const change = { isNew: !changed, keys: changed ?? new Set(Object.keys(session.data)) };
+    return after(
+      this.#ask((engine) => engine.save(session, change)),
+      (value) => (value === undefined ? undefined : this.#header(value, isHttps)),
+    );
+  }
+
+  /** An empty value deletes the cookie. */
+  #header(value: string, isHttps: boolean): string {
+    const { name, ttl, cookie } = this.#config;
+    const header = formatCookie(
+      name,
+      value,
+      { ...cookie, maxAge: value ? Math.ceil(ttl / 1000) : 0 },
+      isHttps,
+    );
+    const size = header.indexOf(";");
+    if (size <= MAX_COOKIE_SIZE) return header;
+    throw new Error(
+      `The session's cookie would be ${size} bytes, and browsers keep only ${MAX_COOKIE_SIZE}. ` +
+        'Store less in it, or set session.engine to "memory" or "redis".',
+    );
+  }
+
+  /** A store that fails or hangs is a 503, never an empty session. */
+  #ask<T>(question: (engine: SessionEngine) => MaybePromise<T>): MaybePromise<T> {
+    const engine = this.#engine();
+    try {
+      const answer = question(engine);
+      if (!isPromise(answer) || engine instanceof CookieEngine) return answer;
+      return withDeadline(answer, STORE_DEADLINE, () => new Error("The store did not answer in time.")).catch(
+        unavailable,
+      );
+    } catch (error) {
+      return unavailable(error);
+    }
+  }
+
+  #engine(): SessionEngine {
+    if (this.#instance) return this.#instance;
+    const { engine, secret, ttl, options } = this.#config;
+    const secrets = secret.length > 0 ? secret : [takeRandom(32).toString("base64url")];
+    return (this.#instance = engines.get(engine)({ secrets, ttl, options, log: this.#log }));
+  }
+
+  #checkSecret(): void {
+    if (this.#config.secret.length > 0) return;
+    if (this.secretIsNeeded)
+      throw new ConfigError(`Sessions have no secret, and ${this.secretIsNeeded}. ${SET_A_SECRET}`);
+    if (!this.#hasWarned)
+      this.#log.warn(`Sessions use a random secret, which changes at each start. ${SET_A_SECRET}`);
+    this.#hasWarned = true;
+  }
+}
+
+function isBlank({ owner, data }: StoredSession): boolean {
+  return owner === undefined && Object.keys(data).length === 0;
+}
+
+function unavailable(error: unknown): never {
+  throw error instanceof HttpError ? error : new UnavailableError("session store", error);
+}

@@ -1,0 +1,120 @@
+import { createReadStream } from "node:fs";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { HttpError } from "../http/errors.js";
+import { accepts } from "../http/header-value.js";
+import { lazyPackage } from "../http/lazy.js";
+import { after, ignore, type MaybePromise } from "../http/maybe.js";
+import type { Reply } from "../http/reply.js";
+import { asChunk, toSource } from "../http/source.js";
+import type { Encoding, FileEntry } from "./file-index.js";
+
+const rangeParser = lazyPackage<typeof import("range-parser")>("range-parser");
+const contentDisposition = lazyPackage<typeof import("content-disposition")>("content-disposition");
+
+interface Range {
+  start: number;
+  end: number;
+}
+
+/** Makes a file the reply, with its validators, ranges and compressed forms. */
+export function replyWithFile(
+  request: IncomingMessage,
+  response: ServerResponse,
+  reply: Reply,
+  file: FileEntry,
+  cacheControl: string,
+): MaybePromise<void> {
+  // A file that is an error page, or the answer to a POST, is always sent whole.
+  const isRead = response.statusCode === 200 && (request.method === "GET" || request.method === "HEAD");
+  const encoding = file.isCompressible && !request.headers.range ? encodingFor(request) : undefined;
+  const etag = encoding ? `"${file.hash}-${encoding}"` : `"${file.hash}"`;
+  const { headers } = reply;
+  headers["cache-control"] = cacheControl;
+  headers.etag = etag;
+  headers["last-modified"] = file.lastModified;
+  headers["accept-ranges"] = "bytes";
+  if (file.isCompressible) {
+    if (response.hasHeader("vary")) response.appendHeader("vary", "Accept-Encoding");
+    else headers.vary = "Accept-Encoding";
+  }
+
+  if (isRead && hasChanged(request, file)) throw new HttpError(412, "The file has changed.");
+  if (isRead && isFresh(request, file)) {
+    response.statusCode = 304;
+    return;
+  }
+  if (encoding) {
+    headers["content-encoding"] = encoding;
+    return after(file.compressed(encoding), (bytes) => void reply.append(bytes, file.type));
+  }
+
+  const range = isRead ? rangeFor(request, response, file) : undefined;
+  if (range) {
+    response.statusCode = 206;
+    headers["content-range"] = `bytes ${range.start}-${range.end}/${file.size}`;
+  }
+  if (file.content)
+    reply.append(range ? file.content.subarray(range.start, range.end + 1) : file.content, file.type);
+  else if (file.size === 0) reply.append("", file.type);
+  else streamFile(reply, file, range ?? { start: 0, end: file.size - 1 });
+}
+
+function streamFile(reply: Reply, { path, type }: FileEntry, range: Range): void {
+  const length = range.end - range.start + 1;
+  // A generator, so that a HEAD request or a later error never opens the file.
+  async function* read(): AsyncGenerator<Buffer> {
+    const stream = createReadStream(path, range);
+    yield* stream;
+    if (stream.bytesRead < length) throw new Error(`${path} became shorter while it was being sent.`);
+  }
+  reply.setSource(toSource(read(), asChunk, ignore), "file", type);
+  reply.headers["content-length"] = length;
+}
+
+function encodingFor({ headers }: IncomingMessage): Encoding | undefined {
+  const header = headers["accept-encoding"];
+  if (accepts(header, "br")) return "br";
+  return accepts(header, "gzip") ? "gzip" : undefined;
+}
+
+function listsFile(tags: string, { hash }: FileEntry): boolean {
+  return tags === "*" || tags.includes(`"${hash}`);
+}
+
+function isFresh({ headers }: IncomingMessage, file: FileEntry): boolean {
+  const { "if-none-match": tags, "if-modified-since": since } = headers;
+  if (tags !== undefined) return listsFile(tags, file);
+  return since !== undefined && Date.parse(file.lastModified) <= Date.parse(since);
+}
+
+function hasChanged({ headers }: IncomingMessage, file: FileEntry): boolean {
+  const { "if-match": tags, "if-unmodified-since": since } = headers;
+  if (tags !== undefined) return !listsFile(tags, file);
+  return since !== undefined && Date.parse(file.lastModified) > Date.parse(since);
+}
+
+/** Several ranges, or a header that is malformed, get the whole file. */
+function rangeFor(
+  { headers }: IncomingMessage,
+  response: ServerResponse,
+  file: FileEntry,
+): Range | undefined {
+  const { range, "if-range": condition } = headers;
+  if (!range?.startsWith("bytes=") || !/\d/.test(range)) return undefined;
+  if (condition !== undefined && condition !== `"${file.hash}"` && condition !== file.lastModified)
+    return undefined;
+  // range-parser refuses a suffix that is longer than the file, which means all of it.
+  const clamped = range.replace(/(?<=[=,]\s*-)\d+/g, (suffix) => String(Math.min(Number(suffix), file.size)));
+  const ranges = rangeParser()(file.size, clamped, { combine: true });
+  if (ranges === -1) {
+    response.setHeader("content-range", `bytes */${file.size}`);
+    throw new HttpError(416, `The range is outside the file, which has ${file.size} bytes.`);
+  }
+  return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
+}
+
+/** The header for a download. It is ASCII throughout, and gives the real name encoded. */
+export function attachment(name: string): string {
+  const clean = name.replace(/[\p{Cc}\p{Cs}/\\]/gu, "_");
+  return contentDisposition()(clean, { fallback: clean.replace(/[^ -~]/gu, "_") });
+}

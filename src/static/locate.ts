@@ -1,0 +1,57 @@
+import { realpathSync, statSync, type Stats } from "node:fs";
+import { realpath, stat } from "node:fs/promises";
+import { join, sep } from "node:path";
+import { errorCode } from "../http/errors.js";
+
+/** A file, or with `root`, a relative name that may not leave that folder. */
+export interface FileName {
+  root?: string;
+  name: string;
+}
+
+export interface Located {
+  path: string;
+  stats: Stats;
+}
+
+const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG", "ELOOP", "EACCES", "ERR_INVALID_ARG_VALUE"]);
+
+/** No dotfile but .well-known, which also rules out "..". */
+function isPublicName(name: string): boolean {
+  return name.split(/[/\\]/).every((segment) => !segment.startsWith(".") || segment === ".well-known");
+}
+
+function isInside(realRoot: string, realPath: string): boolean {
+  return realPath.startsWith(realRoot.endsWith(sep) ? realRoot : realRoot + sep);
+}
+
+function absentOrThrow(error: unknown): undefined {
+  if (!ABSENT.has(errorCode(error) ?? "")) throw error;
+}
+
+/** Undefined for anything but a regular file. A symbolic link counts only if it stays inside the root. */
+export async function locate({ root, name }: FileName): Promise<Located | undefined> {
+  if (root !== undefined && !isPublicName(name)) return undefined;
+  const path = root === undefined ? name : join(root, name);
+  try {
+    if (root !== undefined && !isInside(...(await Promise.all([realpath(root), realpath(path)]))))
+      return undefined;
+    const stats = await stat(path);
+    return stats.isFile() ? { path, stats } : undefined;
+  } catch (error) {
+    return absentOrThrow(error);
+  }
+}
+
+export function locateSync({ root, name }: FileName): Located | undefined {
+  if (root !== undefined && !isPublicName(name)) return undefined;
+  const path = root === undefined ? name : join(root, name);
+  try {
+    if (root !== undefined && !isInside(realpathSync.native(root), realpathSync.native(path)))
+      return undefined;
+    const stats = statSync(path);
+    return stats.isFile() ? { path, stats } : undefined;
+  } catch (error) {
+    return absentOrThrow(error);
+  }
+}

@@ -1,0 +1,128 @@
+import { basename, resolve } from "node:path";
+import { ConfigError } from "../http/errors.js";
+import type { MaybePromise } from "../http/maybe.js";
+import { decodeSegments } from "../routing/tree.js";
+import { encodePath } from "../routing/url.js";
+import { FileIndex, type FileEntry } from "./file-index.js";
+import { locate, locateSync, type FileName } from "./locate.js";
+
+/** How long the cache answers without a look at the disk. */
+const RECHECK_AFTER = 1000;
+const MAX_RECENT = 10_000;
+
+interface Mount {
+  /** Encoded. A folder's ends with a slash. */
+  prefix: string;
+  path: string;
+  isFolder: boolean;
+}
+
+/** The folders and single files that an app serves. */
+export class Statics {
+  readonly mounts: Mount[] = [];
+  readonly #index = new FileIndex();
+  readonly #isCached: () => boolean;
+  /** By URL path. */
+  readonly #recent = new Map<string, { file: string; until: number }>();
+
+  constructor(isCached: () => boolean) {
+    this.#isCached = isCached;
+  }
+
+  addFolder(dir: string, prefix = basename(resolve(dir))): void {
+    this.mounts.push({
+      prefix: encodePath(`/${prefix}/`.replace(/\/+/g, "/")),
+      path: resolve(dir),
+      isFolder: true,
+    });
+  }
+
+  addFile(urlPath: string, file: string): void {
+    if (!urlPath.startsWith("/"))
+      throw new ConfigError(`serveFile: the path "${urlPath}" must start with "/".`);
+    const prefix = encodePath(urlPath);
+    if (this.mounts.some((mount) => !mount.isFolder && mount.prefix === prefix)) {
+      throw new ConfigError(`serveFile: "${urlPath}" is served already.`);
+    }
+    this.mounts.unshift({ prefix, path: resolve(file), isFolder: false });
+  }
+
+  /** The length of the longest prefix that covers a path, or -1. */
+  claim(urlPath: string): number {
+    let longest = -1;
+    for (const mount of this.mounts)
+      if (covers(mount, urlPath)) longest = Math.max(longest, mount.prefix.length);
+    return longest;
+  }
+
+  find(urlPath: string): MaybePromise<FileEntry | undefined> {
+    return this.#recall(urlPath) ?? this.#lookUp(urlPath);
+  }
+
+  /** A file that a handler chose. It may be private and is seldom asked for twice, so only its hash is kept. */
+  async open(name: FileName): Promise<FileEntry | undefined> {
+    const located = await locate(name);
+    return located && this.#index.read(located.path, located.stats, false);
+  }
+
+  /** The fingerprinted URL of a file in any of the folders, if there is one. */
+  url(name: string): string | undefined {
+    const relative = encodePath(name.replace(/^\.?\//, ""));
+    for (const { prefix, isFolder } of this.mounts) {
+      const url = isFolder ? this.fingerprint(prefix + relative) : undefined;
+      if (url) return url;
+    }
+    return undefined;
+  }
+
+  fingerprint(urlPath: string): string | undefined {
+    const file = this.#recall(urlPath) ?? this.#lookUpSync(urlPath);
+    return file && `${urlPath}?v=${file.hash}`;
+  }
+
+  #recall(urlPath: string): FileEntry | undefined {
+    const recent = this.#recent.get(urlPath);
+    return recent && recent.until > performance.now() ? this.#index.peek(recent.file) : undefined;
+  }
+
+  async #lookUp(urlPath: string): Promise<FileEntry | undefined> {
+    for (const name of this.#candidates(urlPath)) {
+      const located = await locate(name);
+      if (located)
+        return this.#note(urlPath, await this.#index.read(located.path, located.stats, this.#isCached()));
+    }
+    return undefined;
+  }
+
+  #lookUpSync(urlPath: string): FileEntry | undefined {
+    for (const name of this.#candidates(urlPath)) {
+      const located = locateSync(name);
+      if (located)
+        return this.#note(urlPath, this.#index.readSync(located.path, located.stats, this.#isCached()));
+    }
+    return undefined;
+  }
+
+  #note(urlPath: string, file: FileEntry): FileEntry {
+    if (this.#recent.size >= MAX_RECENT) this.#recent.clear();
+    if (this.#isCached())
+      this.#recent.set(urlPath, { file: file.path, until: performance.now() + RECHECK_AFTER });
+    return file;
+  }
+
+  #candidates(urlPath: string): FileName[] {
+    return this.mounts.flatMap((mount): FileName[] => {
+      if (!covers(mount, urlPath)) return [];
+      if (!mount.isFolder) return [{ name: mount.path }];
+      const rest = urlPath.slice(mount.prefix.length - 1);
+      const segments = decodeSegments(rest.endsWith("/") ? `${rest}index.html` : rest);
+      // One URL for each file, so that a guard or a route on a path cannot be passed by another spelling.
+      if (!segments || segments.some((segment) => segment === "" || /[/\\]/.test(segment))) return [];
+      return [{ root: mount.path, name: segments.join("/") }];
+    });
+  }
+}
+
+function covers({ prefix, isFolder }: Mount, urlPath: string): boolean {
+  return isFolder ? urlPath.startsWith(prefix) : urlPath === prefix;
+}

@@ -1,0 +1,18 @@
+import type { MaybePromise } from "../http/maybe.js";
+
+// oxlint-disable-next-line typescript/no-explicit-any -- an engine hands helpers whatever a template passes
+export type Helpers = Record<string, (...args: any[]) => unknown>;
+
+export interface TemplateEngineSetup {
+  /** An absolute path. */
+  dir: string;
+  options: Record<string, unknown>;
+  helpers: Helpers;
+  debug: boolean;
+}
+
+export interface TemplateEngine {
+  render(name: string, data: Record<string, unknown>): MaybePromise<string>;
+}
+
+export type TemplateEngineFactory = (setup: TemplateEngineSetup) => TemplateEngine;

@@ -1,0 +1,69 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { ConfigError } from "../http/errors.js";
+import { scriptJson } from "../http/escape.js";
+import type { MaybePromise } from "../http/maybe.js";
+import { Registry } from "../http/registry.js";
+import type { Helpers, TemplateEngine, TemplateEngineFactory, TemplateEngineSetup } from "./engine.js";
+import { TEMPLATE_FUNCTIONS } from "./eta-compile.js";
+import { EtaEngine } from "./eta.js";
+import { nunjucksEngine } from "./nunjucks.js";
+
+const etaEngine: TemplateEngineFactory = (setup) => new EtaEngine(setup);
+const engines = new Registry("template", { eta: etaEngine, basic: etaEngine, nunjucks: nunjucksEngine });
+
+/** Makes an engine available as `template.engine`. */
+export function registerTemplateEngine(name: string, factory: TemplateEngineFactory): void {
+  engines.set(name, factory);
+}
+
+export function checkTemplateEngine(name: string): void {
+  engines.get(name);
+}
+
+export function isEta(engine: string): boolean {
+  return ["eta", "basic"].includes(engine.toLowerCase());
+}
+
+/** The request that a template is rendered for. */
+export interface Visitor {
+  flashes(): unknown[];
+}
+
+/** An engine, with the global context and the built-in helpers. */
+export class Renderer {
+  readonly #engine: TemplateEngine;
+  readonly #context: () => object;
+  /** Follows a visitor through an engine's awaits. It slows every promise, so the built-in engines go without. */
+  readonly #storage: AsyncLocalStorage<Visitor | undefined> | undefined;
+  #visitor: Visitor | undefined;
+
+  constructor(name: string, setup: TemplateEngineSetup, context: () => object) {
+    for (const helper of Object.keys(setup.helpers)) checkHelperName(helper);
+    const factory = engines.get(name);
+    if (factory !== etaEngine && factory !== nunjucksEngine) this.#storage = new AsyncLocalStorage();
+    const builtIn: Helpers = {
+      json: scriptJson,
+      flashes: () => (this.#storage?.getStore() ?? this.#visitor)?.flashes() ?? [],
+    };
+    this.#engine = factory({ ...setup, helpers: { ...builtIn, ...setup.helpers } });
+    this.#context = context;
+  }
+
+  render(name: string, data: object | undefined, visitor?: Visitor): MaybePromise<string> {
+    const merged = { ...this.#context(), ...data };
+    if (this.#storage) return this.#storage.run(visitor, () => this.#engine.render(name, merged));
+    const outer = this.#visitor;
+    this.#visitor = visitor;
+    try {
+      return this.#engine.render(name, merged);
+    } finally {
+      this.#visitor = outer;
+    }
+  }
+}
+
+function checkHelperName(name: string): void {
+  if (!/^[$_\p{ID_Start}][$\p{ID_Continue}]*$/u.test(name) || ["it", ...TEMPLATE_FUNCTIONS].includes(name)) {
+    throw new ConfigError(`template.helpers: "${name}" is taken by the engine, or is not an identifier.`);
+  }
+}
