@@ -1,0 +1,282 @@
+import type { Cursor, Frame, PresenceMember, ResumePrefix, Subprotocol } from "./protocol.js";
+
+// This file is served to browsers as it is, so it imports nothing but types.
+
+export type { PresenceMember };
+
+export interface Presence {
+  room: string;
+  /** Everyone who is there now. */
+  members: PresenceMember[];
+  joined: PresenceMember[];
+  left: PresenceMember[];
+}
+
+export interface ClientEvents {
+  /** JSON arrives parsed, text as a string and bytes as an ArrayBuffer. `room` is absent if it was not sent to one. */
+  // oxlint-disable-next-line typescript/no-explicit-any -- as with JSON.parse, the page knows what its server sends
+  message: (data: any, from: { room: string | undefined }) => void;
+  presence: (presence: Presence) => void;
+  /** Messages may have been missed, and cannot be replayed. Load the state again. */
+  resync: (from: { room: string | undefined }) => void;
+  open: () => void;
+  close: (event: { code: number; reason: string; willReconnect: boolean }) => void;
+}
+
+export interface ClientOptions {
+  /** Where there is no global WebSocket, as in Node 20, pass the class of the `ws` package. */
+  WebSocket?: new (url: string, protocols: string[]) => unknown;
+  /** The first and the longest wait before reconnecting, in milliseconds. Default: 250 and 10,000. */
+  minDelay?: number;
+  maxDelay?: number;
+}
+
+export interface Client {
+  /** Returns a function that removes the listener. */
+  on<Name extends keyof ClientEvents>(name: Name, listener: ClientEvents[Name]): () => void;
+  /** Sends a string or bytes as they are, and anything else as JSON. Held back while there is no connection. */
+  send(data: unknown): void;
+  close(): void;
+}
+
+interface Socket {
+  binaryType: string;
+  readyState: number;
+  send(data: unknown): void;
+  close(code?: number): void;
+  addEventListener(
+    name: string,
+    listener: (event: { data: unknown; code: number; reason: string }) => void,
+  ): void;
+}
+
+interface PageElement {
+  id: string;
+  children: Iterable<PageElement>;
+  childNodes: Iterable<unknown>;
+  content: PageElement;
+  innerHTML: string;
+  getAttribute(name: string): string | null;
+  append(...nodes: unknown[]): void;
+  prepend(...nodes: unknown[]): void;
+  replaceWith(node: unknown): void;
+  remove(): void;
+}
+
+const host = globalThis as unknown as {
+  WebSocket?: ClientOptions["WebSocket"];
+  location?: { href: string };
+  document?: { createElement(tag: string): PageElement; getElementById(id: string): PageElement | null };
+};
+
+const PROTOCOL: Subprotocol = "kwiscale.v1";
+const RESUME: ResumePrefix = "kwiscale.resume.";
+/** Proxies refuse a header line of 8 KB. */
+const MAX_RESUME_LENGTH = 6000;
+const MAX_HELD_BACK = 1000;
+const HANDSHAKE_TIMEOUT = 15_000;
+const OPEN = 1;
+
+/**
+ * Opens a socket that reconnects, and resumes where it stopped.
+ *
+ * @example
+ * const chat = connect("/chat/lobby");
+ * chat.on("message", (data) => show(data));
+ * chat.send({ text: "Hello" });
+ */
+export function connect(url: string | URL, options: ClientOptions = {}): Client {
+  return new ResumingClient(new URL(url, host.location?.href).href.replace(/^http/, "ws"), options);
+}
+
+class ResumingClient implements Client {
+  readonly #url: string;
+  readonly #options: ClientOptions;
+  readonly #listeners = new Map<keyof ClientEvents, Set<unknown>>();
+  readonly #cursors = new Map<string, Cursor>();
+  readonly #members = new Map<string, PresenceMember[]>();
+  readonly #heldBack: unknown[] = [];
+  /** Rooms whose cursors did not fit in the handshake. */
+  readonly #forgotten = new Set<string>();
+  #socket: Socket | undefined;
+  /** Either the wait to reconnect, or the wait for a sign of life. */
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #patience = HANDSHAKE_TIMEOUT;
+  #heardAt = 0;
+  #openedAt = Infinity;
+  #failures = 0;
+  #isClosed = false;
+
+  constructor(url: string, options: ClientOptions) {
+    this.#url = url;
+    this.#options = options;
+    this.#open();
+  }
+
+  on<Name extends keyof ClientEvents>(name: Name, listener: ClientEvents[Name]): () => void {
+    const listeners = this.#listeners.get(name) ?? new Set();
+    this.#listeners.set(name, listeners.add(listener));
+    return () => void listeners.delete(listener);
+  }
+
+  send(data: unknown): void {
+    if (this.#isClosed) throw new Error("The connection is closed.");
+    const isRaw =
+      typeof data === "string" ||
+      data instanceof ArrayBuffer ||
+      data instanceof Blob ||
+      ArrayBuffer.isView(data);
+    const message = isRaw ? data : JSON.stringify(data);
+    if (this.#socket?.readyState === OPEN) this.#socket.send(message);
+    else if (this.#heldBack.length < MAX_HELD_BACK) this.#heldBack.push(message);
+    else throw new Error(`There is no connection, and ${MAX_HELD_BACK} messages are waiting for one.`);
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#socket?.close(1000);
+    this.#lose(1000, "");
+  }
+
+  #open(): void {
+    const SocketClass = this.#options.WebSocket ?? host.WebSocket;
+    if (!SocketClass) throw new Error("There is no global WebSocket. Pass one: connect(url, { WebSocket }).");
+    const socket = new SocketClass(this.#url, this.#protocols()) as Socket;
+    const listen: Socket["addEventListener"] = (name, listener) =>
+      socket.addEventListener(name, (event) => this.#socket === socket && listener(event));
+    this.#socket = socket;
+    socket.binaryType = "arraybuffer";
+    this.#expectSignOfLife(HANDSHAKE_TIMEOUT);
+
+    listen("open", () => {
+      this.#openedAt = Date.now();
+      for (const message of this.#heldBack.splice(0)) socket.send(message);
+      this.#emit("open");
+    });
+    listen("message", ({ data }) => {
+      this.#heardAt = Date.now();
+      if (typeof data === "string") this.#receive(JSON.parse(data) as Frame);
+      else this.#emit("message", data, { room: undefined });
+    });
+    listen("close", ({ code, reason }) => this.#lose(code, reason));
+    // Some runtimes send no close event after a failed handshake.
+    listen("error", () => this.#openedAt === Infinity && this.#lose(1006, ""));
+  }
+
+  #protocols(): string[] {
+    if (this.#cursors.size === 0) return [PROTOCOL];
+    const json = JSON.stringify([...this.#cursors].map(([room, { epoch, seq }]) => [room, epoch, seq]));
+    const bytes = Array.from(new TextEncoder().encode(json), (byte) => String.fromCharCode(byte)).join("");
+    const token = btoa(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+    if (token.length <= MAX_RESUME_LENGTH) return [PROTOCOL, RESUME + token];
+    for (const room of this.#cursors.keys()) this.#forgotten.add(room);
+    this.#cursors.clear();
+    return [PROTOCOL];
+  }
+
+  /** A browser does not notice a dead connection by itself, and cannot see WebSocket pings. */
+  #expectSignOfLife(patience: number): void {
+    this.#patience = patience;
+    this.#heardAt = Date.now();
+    const check = (): void => {
+      const left = this.#heardAt + this.#patience - Date.now();
+      if (left > 0) return this.#wait(left, check);
+      const socket = this.#socket;
+      this.#lose(1006, "The server went silent.");
+      socket?.close();
+    };
+    this.#wait(patience, check);
+  }
+
+  #wait(milliseconds: number, then: () => void): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(then, milliseconds);
+  }
+
+  #lose(code: number, reason: string): void {
+    clearTimeout(this.#timer);
+    this.#socket = undefined;
+    // The server meant these: a normal end, an ended session, and the app's own codes.
+    this.#isClosed = code === 1000 || code === 1008 || code >= 4000;
+    if (!this.#isClosed) {
+      const { minDelay = 250, maxDelay = 10_000 } = this.#options;
+      // A connection that closes at once counts as a failure, so a broken handler is not hammered.
+      if (Date.now() - this.#openedAt > 4 * minDelay) this.#failures = 0;
+      const delay = Math.min(minDelay * 2 ** this.#failures++, maxDelay);
+      this.#wait(delay * (0.5 + Math.random() / 2), () => this.#open());
+    }
+    // It was open, but was lost before the server said where its rooms stood.
+    if (this.#openedAt !== Infinity && !this.#cursors.has("")) this.#forgotten.add("");
+    this.#openedAt = Infinity;
+    this.#emit("close", { code, reason, willReconnect: !this.#isClosed });
+  }
+
+  #receive(frame: Frame): void {
+    switch (frame.type) {
+      case "ping":
+        return this.#expectSignOfLife(2 * frame.every + 1000);
+      case "room":
+        this.#cursors.set(frame.room, { epoch: frame.epoch, seq: frame.seq });
+        if (this.#forgotten.delete(frame.room) || frame.resync)
+          this.#emit("resync", { room: frame.room || undefined });
+        return this.#setMembers(frame.room, () => frame.members);
+      case "left":
+        this.#cursors.delete(frame.room);
+        this.#members.delete(frame.room);
+        return;
+      case "join":
+        return this.#setMembers(frame.room, (members) => [
+          ...members.filter(({ id }) => id !== frame.member.id),
+          frame.member,
+        ]);
+      case "leave":
+        return this.#setMembers(frame.room, (members) => members.filter(({ id }) => id !== frame.id));
+      case "text":
+      case "json":
+      case "html":
+        if (frame.seq !== undefined) this.#cursors.get(frame.room!)!.seq = frame.seq;
+        if (frame.type === "html" && host.document) patchPage(frame.data as string);
+        this.#emit("message", frame.data, { room: frame.room || undefined });
+    }
+  }
+
+  #setMembers(room: string, change: (members: PresenceMember[]) => PresenceMember[]): void {
+    const before = this.#members.get(room) ?? [];
+    const members = change(before);
+    this.#members.set(room, members);
+    const known = new Map(before.map(({ id, info }) => [id, info]));
+    const present = new Set(members.map(({ id }) => id));
+    const joined = members.filter(({ id, info }) => !known.has(id) || !isSameJson(known.get(id), info));
+    const left = before.filter(({ id }) => !present.has(id));
+    if (joined.length + left.length > 0)
+      this.#emit("presence", { room, members: [...members], joined, left });
+  }
+
+  #emit<Name extends keyof ClientEvents>(name: Name, ...args: Parameters<ClientEvents[Name]>): void {
+    for (const listener of this.#listeners.get(name) ?? []) {
+      try {
+        (listener as (...values: typeof args) => void)(...args);
+      } catch (error) {
+        // One listener's fault must not cost the others their message.
+        console.error(error);
+      }
+    }
+  }
+}
+
+function isSameJson(a: unknown, b: unknown): boolean {
+  return a === b || JSON.stringify(a) === JSON.stringify(b);
+}
+
+/** Each top-level element goes to the page's element with the same id, in the way that its `data-live` says. */
+function patchPage(html: string): void {
+  const template = host.document!.createElement("template");
+  template.innerHTML = html;
+  for (const element of Array.from(template.content.children)) {
+    const target = host.document!.getElementById(element.id);
+    const action = element.getAttribute("data-live");
+    if (action === "append" || action === "prepend") target?.[action](...element.childNodes);
+    else if (action === "remove") target?.remove();
+    else target?.replaceWith(element);
+  }
+}

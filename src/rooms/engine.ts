@@ -1,0 +1,60 @@
+import type { Cursor, PresenceMember } from "../client/protocol.js";
+import type { Logger } from "../http/logger.js";
+import type { MaybePromise } from "../http/maybe.js";
+
+export type { Cursor, PresenceMember };
+
+/** Every socket is in this room. */
+export const EVERYONE = "";
+
+export interface RoomMessage {
+  kind: "text" | "json" | "html";
+  data: string;
+}
+
+/** How an engine hands over what happens in the rooms that this process has subscribed to. */
+export interface RoomListener {
+  /** `at` may be left out for a room that nobody has asked to replay. */
+  message(room: string, message: RoomMessage, at?: Cursor): void;
+  join(room: string, member: PresenceMember): void;
+  leave(room: string, id: string): void;
+  /** Something may have been missed. The hub asks for a replay. */
+  interrupted(room: string): void;
+  sessionsEnded(ids: string[]): void;
+}
+
+export interface Replay {
+  /** The room's latest message. */
+  cursor: Cursor;
+  /** Every message after the given cursor, or undefined if some are no longer kept. */
+  missed: RoomMessage[] | undefined;
+}
+
+export interface RoomEngine {
+  /** A message that is published after this call must reach the listener. */
+  subscribe(room: string): MaybePromise<void>;
+  unsubscribe(room: string): MaybePromise<void>;
+  /** Reaches every subscribed process in one order, this one too. If it fails, the hub delivers to its own members. */
+  publish(room: string, message: RoomMessage): MaybePromise<void>;
+  replay(room: string, after: Cursor | undefined): MaybePromise<Replay>;
+  track(room: string, member: PresenceMember): MaybePromise<void>;
+  untrack(room: string, id: string): MaybePromise<void>;
+  presence(room: string): MaybePromise<PresenceMember[]>;
+  /** Calls `sessionsEnded` in every process that is subscribed to the room "". */
+  endSessions(ids: string[]): MaybePromise<void>;
+  close?(): MaybePromise<void>;
+}
+
+export interface RoomEngineSetup {
+  /** Messages for each room, their age in milliseconds, and bytes for all rooms together. */
+  history: { count: number; age: number; size: number };
+  options: Record<string, unknown>;
+  listener: RoomListener;
+  log: Logger;
+}
+
+export type RoomEngineFactory = (setup: RoomEngineSetup) => RoomEngine;
+
+export function randomId(): string {
+  return Buffer.from(crypto.getRandomValues(new Uint8Array(9))).toString("base64url");
+}

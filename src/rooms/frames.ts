@@ -1,0 +1,72 @@
+import type { Frame, ResumePrefix, Subprotocol } from "../client/protocol.js";
+import { lazyPackage } from "../http/lazy.js";
+import type { Cursor, RoomMessage } from "./engine.js";
+
+interface FrameOptions {
+  fin: boolean;
+  opcode: number;
+  mask: boolean;
+  readOnly: boolean;
+  rsv1: boolean;
+}
+
+// `Sender` is public, but missing from the package's types.
+export const ws = lazyPackage<
+  typeof import("ws") & { Sender: { frame(data: Buffer, options: FrameOptions): Buffer[] } }
+>("ws");
+
+export const PROTOCOL: Subprotocol = "kwiscale.v1";
+const RESUME: ResumePrefix = "kwiscale.resume.";
+
+/** The bytes on the wire. A server's frames are not masked, so one serves every socket. */
+export function toFrame(data: string | Uint8Array): Buffer {
+  const opcode = typeof data === "string" ? 1 : 2;
+  return Buffer.concat(
+    ws().Sender.frame(Buffer.from(data), { fin: true, opcode, mask: false, readOnly: false, rsv1: false }),
+  );
+}
+
+export function controlFrame(frame: Frame): Buffer {
+  return toFrame(JSON.stringify(frame));
+}
+
+/** One message, framed at most once for plain sockets and once for kwiscale/client. */
+export class Delivery {
+  readonly at: Cursor | undefined;
+  readonly #message: RoomMessage;
+  readonly #room: string | undefined;
+  #plain: Buffer | undefined;
+  #wrapped: Buffer | undefined;
+
+  constructor(message: RoomMessage, room?: string, at?: Cursor) {
+    this.#message = message;
+    this.#room = room;
+    this.at = at;
+  }
+
+  get plain(): Buffer {
+    return (this.#plain ??= toFrame(this.#message.data));
+  }
+
+  get wrapped(): Buffer {
+    if (this.#wrapped) return this.#wrapped;
+    const { kind, data } = this.#message;
+    const head = JSON.stringify({ type: kind, room: this.#room, seq: this.at?.seq }).slice(0, -1);
+    return (this.#wrapped = toFrame(`${head},"data":${kind === "json" ? data : JSON.stringify(data)}}`));
+  }
+}
+
+/** The cursors that a client offers, or undefined if it is not kwiscale/client. */
+export function readResume(header: string | undefined): Map<string, Cursor> | undefined {
+  const offered = header?.split(",").map((protocol) => protocol.trim());
+  if (!offered?.includes(PROTOCOL)) return undefined;
+  const token = offered.find((protocol) => protocol.startsWith(RESUME))?.slice(RESUME.length);
+  const cursors = new Map<string, Cursor>();
+  if (token === undefined) return cursors;
+  for (const [room, epoch, seq] of JSON.parse(Buffer.from(token, "base64url").toString()) as unknown[][]) {
+    if (typeof room !== "string" || typeof epoch !== "string" || !Number.isSafeInteger(seq))
+      throw new TypeError("Not a cursor.");
+    cursors.set(room, { epoch, seq: seq as number });
+  }
+  return cursors;
+}

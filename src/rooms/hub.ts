@@ -1,0 +1,201 @@
+import type { ResolvedConfig } from "../config/settings.js";
+import { UnavailableError } from "../http/errors.js";
+import { toJson } from "../http/json.js";
+import type { Logger } from "../http/logger.js";
+import { ignore, isPromise, type MaybePromise } from "../http/maybe.js";
+import { Registry } from "../http/registry.js";
+import {
+  EVERYONE,
+  type Cursor,
+  type PresenceMember,
+  type RoomEngine,
+  type RoomEngineFactory,
+  type RoomListener,
+  type RoomMessage,
+} from "./engine.js";
+import { Follower } from "./follower.js";
+import { controlFrame, Delivery } from "./frames.js";
+import { Member } from "./member.js";
+import { MemoryRooms } from "./memory.js";
+import { Batch, Outbox } from "./outbox.js";
+import { RedisRooms } from "./redis.js";
+
+const engines = new Registry<RoomEngineFactory>("rooms", {
+  memory: (setup) => new MemoryRooms(setup),
+  redis: (setup) => new RedisRooms(setup),
+});
+
+/** Makes an engine available as `rooms.engine`. */
+export function registerRoomEngine(name: string, factory: RoomEngineFactory): void {
+  engines.set(name, factory);
+}
+
+export function checkRoomEngine(name: string): void {
+  engines.get(name);
+}
+
+interface Room {
+  plain: Set<Outbox>;
+  followers: Set<Follower>;
+  subscribed: MaybePromise<void>;
+}
+
+/** The members that this process has in each room. The engine orders the messages; the hub fans them out. */
+export class Hub {
+  readonly #config: ResolvedConfig["rooms"];
+  readonly #log: Logger;
+  readonly #onSessionsEnded: (ids: string[]) => void;
+  readonly #rooms = new Map<string, Room>();
+  readonly #batch = new Batch();
+  #instance: RoomEngine | undefined;
+  #isFailing = false;
+
+  constructor(config: ResolvedConfig["rooms"], log: Logger, onSessionsEnded: (ids: string[]) => void) {
+    this.#config = config;
+    this.#log = log;
+    this.#onSessionsEnded = onSessionsEnded;
+  }
+
+  get roomCount(): number {
+    return this.#rooms.size;
+  }
+
+  start(): RoomEngine {
+    const { engine, history: count, historyAge: age, historySize: size, options } = this.#config;
+    return (this.#instance ??= engines.get(engine)({
+      history: { count, age, size },
+      options,
+      listener: this.#listener(),
+      log: this.#log,
+    }));
+  }
+
+  newMember(sendBuffer: number, resume: Map<string, Cursor> | undefined): Member {
+    return new Member(new Outbox(this.#batch, sendBuffer), resume);
+  }
+
+  /** Settles, and never rejects, once messages from other processes reach the member. */
+  join(member: Member, name: string): MaybePromise<void> {
+    if (member.hasLeft) return;
+    let room = this.#rooms.get(name);
+    if (member.rooms.has(name)) return room!.subscribed;
+    if (!room) {
+      room = { plain: new Set(), followers: new Set(), subscribed: undefined };
+      this.#rooms.set(name, room);
+      room.subscribed = this.#attempt((engine) => engine.subscribe(name));
+    }
+
+    const follower =
+      member.resume && new Follower(this.start(), member.outbox, name, member.resume.get(name));
+    member.resume?.delete(name);
+    member.rooms.set(name, follower);
+    if (follower) room.followers.add(follower);
+    else room.plain.add(member.outbox);
+    const ready = follower ? follower.catchUp(room.subscribed) : room.subscribed;
+    this.#announce(member, name);
+    return ready;
+  }
+
+  leave(member: Member, name: string): void {
+    if (!member.rooms.has(name)) return;
+    const room = this.#rooms.get(name)!;
+    const follower = member.rooms.get(name);
+    member.rooms.delete(name);
+    room.plain.delete(member.outbox);
+    if (follower) room.followers.delete(follower);
+    follower?.stop(!member.hasLeft);
+
+    const { presence } = member;
+    if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.untrack(name, presence.id));
+    if (room.plain.size + room.followers.size > 0) return;
+    this.#rooms.delete(name);
+    void this.#attempt((engine) => engine.unsubscribe(name));
+  }
+
+  remove(member: Member): void {
+    member.hasLeft = true;
+    for (const name of member.rooms.keys()) this.leave(member, name);
+  }
+
+  track(member: Member, info: unknown): void {
+    member.setInfo(toJson(info));
+    for (const name of member.rooms.keys()) this.#announce(member, name);
+  }
+
+  publish(name: string, message: RoomMessage): void {
+    void this.#attempt(
+      (engine) => engine.publish(name, message),
+      () => this.#deliver(name, message),
+    );
+  }
+
+  async presence(name: string): Promise<PresenceMember[]> {
+    const engine = this.start();
+    try {
+      return await engine.presence(name);
+    } catch (error) {
+      throw new UnavailableError("rooms store", error);
+    }
+  }
+
+  endSessions(ids: string[]): void {
+    this.#onSessionsEnded(ids);
+    if (ids.length > 0) void this.#attempt((engine) => engine.endSessions(ids));
+  }
+
+  async close(): Promise<void> {
+    await this.#instance?.close?.();
+  }
+
+  #announce({ presence }: Member, name: string): void {
+    if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.track(name, presence));
+  }
+
+  #deliver(name: string, message: RoomMessage, at?: Cursor): void {
+    const room = this.#rooms.get(name);
+    if (!room) return;
+    const delivery = new Delivery(message, name, at);
+    for (const outbox of room.plain) outbox.push(delivery.plain);
+    for (const follower of room.followers) follower.deliver(delivery);
+  }
+
+  #listener(): RoomListener {
+    const tell: (name: string, frame: Parameters<typeof controlFrame>[0]) => void = (name, frame) => {
+      let bytes: Buffer | undefined;
+      for (const follower of this.#rooms.get(name)?.followers ?? [])
+        follower.deliver((bytes ??= controlFrame(frame)));
+    };
+    return {
+      message: (room, message, at) => this.#deliver(room, message, at),
+      join: (room, member) => tell(room, { type: "join", room, member }),
+      leave: (room, id) => tell(room, { type: "leave", room, id }),
+      interrupted: (room) => this.#rooms.get(room)?.followers.forEach((follower) => void follower.catchUp()),
+      sessionsEnded: this.#onSessionsEnded,
+    };
+  }
+
+  /** A store's failure is logged once for each outage, and never reaches the code that sent the message. */
+  #attempt(action: (engine: RoomEngine) => MaybePromise<void>, instead = ignore): MaybePromise<void> {
+    const engine = this.start();
+    try {
+      const result = action(engine);
+      if (!isPromise(result)) return;
+      return result.then(
+        () => void (this.#isFailing = false),
+        (error: unknown) => this.#fail(error, instead),
+      );
+    } catch (error) {
+      this.#fail(error, instead);
+    }
+  }
+
+  #fail(error: unknown, instead: () => void): void {
+    if (!this.#isFailing)
+      this.#log.warn(
+        { err: error },
+        "The rooms engine failed. Messages reach only this process's sockets for now.",
+      );
+    this.#isFailing = true;
+    instead();
+  }
+}

@@ -1,0 +1,30 @@
+import { randomId, type Cursor, type RoomMessage } from "./engine.js";
+import type { Follower } from "./follower.js";
+import { Delivery, toFrame } from "./frames.js";
+import type { Outbox } from "./outbox.js";
+
+/** One socket, as the hub knows it. */
+export class Member {
+  readonly outbox: Outbox;
+  /** Only for kwiscale/client: where it says that it stopped, for rooms that it has not joined again yet. */
+  readonly resume: Map<string, Cursor> | undefined;
+  /** A follower only for kwiscale/client. */
+  readonly rooms = new Map<string, Follower | undefined>();
+  presence: { id: string; info: unknown } | undefined;
+  hasLeft = false;
+
+  constructor(outbox: Outbox, resume: Map<string, Cursor> | undefined) {
+    this.outbox = outbox;
+    this.resume = resume;
+  }
+
+  send(message: RoomMessage | Uint8Array): void {
+    if (this.hasLeft) return;
+    if (message instanceof Uint8Array) this.outbox.push(toFrame(message));
+    else this.outbox.push(new Delivery(message)[this.resume ? "wrapped" : "plain"]);
+  }
+
+  setInfo(json: string): void {
+    this.presence = { id: this.presence?.id ?? randomId(), info: JSON.parse(json) };
+  }
+}

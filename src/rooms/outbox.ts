@@ -1,0 +1,89 @@
+import type { Duplex } from "node:stream";
+
+/** The WebSocket that an outbox writes for. */
+export interface Wire {
+  readonly socket: Duplex;
+  readonly isOpen: boolean;
+  onTooFarBehind(): void;
+}
+
+/** Gathers the frames of one turn of the event loop, so that each socket gets them in one write. */
+export class Batch {
+  #outboxes: Outbox[] = [];
+  #lastFrames: Buffer[] = [];
+  #lastJoined: Buffer | undefined;
+
+  add(outbox: Outbox): void {
+    if (this.#outboxes.push(outbox) === 1) setImmediate(() => this.#flush());
+  }
+
+  /** The members of a room mostly hold the same frames, and then share one copy. */
+  join(frames: Buffer[]): Buffer {
+    if (frames.length === 1) return frames[0]!;
+    const last = this.#lastFrames;
+    if (frames.length !== last.length || frames.some((frame, index) => frame !== last[index])) {
+      this.#lastFrames = frames;
+      this.#lastJoined = Buffer.concat(frames);
+    }
+    return this.#lastJoined!;
+  }
+
+  #flush(): void {
+    const outboxes = this.#outboxes;
+    this.#outboxes = [];
+    for (const outbox of outboxes) outbox.flush();
+    this.#lastFrames = [];
+    this.#lastJoined = undefined;
+  }
+}
+
+/** Past this, frames are written one by one: copying them for each socket would cost more than it saves. */
+const MAX_JOINED = 256 * 1024;
+
+/** What one socket has yet to be sent. It holds frames back until the handshake is done. */
+export class Outbox {
+  readonly #batch: Batch;
+  readonly #limit: number;
+  #frames: Buffer[] | undefined;
+  #size = 0;
+  #wire: Wire | undefined;
+
+  constructor(batch: Batch, limit: number) {
+    this.#batch = batch;
+    this.#limit = limit;
+  }
+
+  open(wire: Wire): void {
+    this.#wire = wire;
+    if (this.#size <= this.#limit) return this.flush();
+    this.#frames = undefined;
+    wire.onTooFarBehind();
+  }
+
+  push(frame: Buffer): void {
+    if (!this.#wire && this.#size > this.#limit) return;
+    this.#size += frame.length;
+    if (this.#frames) this.#frames.push(frame);
+    else {
+      this.#frames = [frame];
+      this.#batch.add(this);
+    }
+  }
+
+  flush(): void {
+    const frames = this.#frames;
+    const size = this.#size;
+    const wire = this.#wire;
+    if (!frames || !wire) return;
+    this.#frames = undefined;
+    this.#size = 0;
+    if (!wire.isOpen) return;
+    const { socket } = wire;
+    // What is left from earlier turns counts, so one large burst does not close a reader that keeps up.
+    if (socket.writableLength > this.#limit) return wire.onTooFarBehind();
+    if (size <= MAX_JOINED) return void socket.write(this.#batch.join(frames));
+    socket.cork();
+    for (const frame of frames) socket.write(frame);
+    socket.uncork();
+  }
+}
