@@ -1,0 +1,71 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { ValidationError, type Place } from "../http/errors.js";
+import { isRecord } from "../http/json.js";
+import type { SizeLimits } from "../http/limits.js";
+import { after, type MaybePromise } from "../http/maybe.js";
+import { convertObject } from "./convert.js";
+import { toJsonSchema, type Schema } from "./json-schema.js";
+import { nest, type Entry } from "./nest.js";
+import { Shape } from "./shape.js";
+
+export type Bound = { value: unknown; error?: undefined } | { error: ValidationError };
+
+// A body within the limits can still have a million bad items, and the reply must not be larger than it.
+const MAX_REPORTED_FIELDS = 1000;
+
+/** Checks one part of a request against one schema. */
+export class Binder {
+  readonly place: Place;
+  readonly schema: Schema;
+  readonly #shape: Shape | undefined;
+
+  constructor(place: Place, schema: Schema) {
+    this.place = place;
+    this.schema = schema;
+    const jsonSchema = place === "body" || place === "message" ? undefined : toJsonSchema(schema, "input");
+    this.#shape = jsonSchema && new Shape(jsonSchema);
+  }
+
+  bindJson(value: unknown): MaybePromise<Bound> {
+    return this.#validate(value, () => (isRecord(value) ? value : {}));
+  }
+
+  /** For a path, a query or a form, where everything arrives as text. */
+  bindEntries(entries: Iterable<Entry>, limits: SizeLimits): MaybePromise<Bound> {
+    const root = nest(entries, this.#shape, limits);
+    const value = this.#shape ? convertObject(root, this.#shape, this.place === "form") : root.rawRecord();
+    return this.#validate(value, () => root.rawRecord());
+  }
+
+  #validate(value: unknown, typed: () => Record<string, unknown>): MaybePromise<Bound> {
+    return after(this.schema["~standard"].validate(value), (result): Bound => {
+      if (!result.issues) return { value: result.value };
+      return { error: new ValidationError(this.place, this.#fields(result.issues, value), typed()) };
+    });
+  }
+
+  #fields(issues: readonly StandardSchemaV1.Issue[], input: unknown): Record<string, string> {
+    const fields = new Map<string, string>();
+    for (const { path = [], message } of issues) {
+      const keys = Array.from(path, (segment) => (typeof segment === "object" ? segment.key : segment));
+      const name = keys.map(String).join(".");
+      if (fields.size === MAX_REPORTED_FIELDS) break;
+      if (!fields.has(name))
+        fields.set(name, isMissing(input, keys) && isStockMessage(message) ? "required" : message);
+    }
+    return Object.fromEntries(fields);
+  }
+}
+
+function isMissing(input: unknown, keys: PropertyKey[]): boolean {
+  const value = keys.reduce(
+    (parent, key) => (parent as Record<PropertyKey, unknown> | null | undefined)?.[key],
+    input,
+  );
+  return value === undefined;
+}
+
+/** Libraries word a missing value for programmers. A message that the app wrote is kept. */
+function isStockMessage(message: string): boolean {
+  return /\b(?:received undefined|was missing|was undefined)\b|^Invalid (?:input|option)\b/.test(message);
+}

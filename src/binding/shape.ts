@@ -1,0 +1,89 @@
+import { isRecord } from "../http/json.js";
+import { alternatives, typesOf, type JsonSchema } from "./json-schema.js";
+
+/** A JSON Schema, opened one level at a time and remembered, so that a recursive one ends. */
+export class Shape {
+  readonly options: JsonSchema[];
+  readonly types: ReadonlySet<string>;
+  readonly #root: JsonSchema;
+  readonly #children = new Map<string | number, Shape | undefined>();
+  #singles: Shape[] | undefined;
+
+  constructor(root: JsonSchema, schemas: (JsonSchema | boolean | undefined)[] = [root]) {
+    this.#root = root;
+    this.options = schemas.flatMap((schema) => alternatives(root, schema));
+    this.types = new Set(this.options.flatMap(typesOf));
+  }
+
+  /** Whether the schema says nothing of the value's type. */
+  get isOpen(): boolean {
+    return this.options.some((option) => typesOf(option).length === 0);
+  }
+
+  get keys(): string[] {
+    return [...new Set(this.options.flatMap((option) => Object.keys(option.properties ?? {})))];
+  }
+
+  declares(key: string): boolean {
+    return this.options.some(({ properties }) => properties && Object.hasOwn(properties, key));
+  }
+
+  requires(key: string): boolean {
+    return this.options.every(
+      (option) => !typesOf(option).includes("object") || option.required?.includes(key),
+    );
+  }
+
+  /** Undefined for a key that the schema neither lists nor allows. */
+  property(key: string): Shape | undefined {
+    if (this.declares(key))
+      return this.#child(key, ({ properties }) =>
+        properties && Object.hasOwn(properties, key) ? [properties[key]] : [],
+      );
+    const patterned = this.options.flatMap(({ patternProperties = {} }) =>
+      Object.entries(patternProperties).flatMap(([pattern, schema]) =>
+        new RegExp(pattern, "u").test(key) ? [schema] : [],
+      ),
+    );
+    if (patterned.length > 0) return new Shape(this.#root, patterned);
+    return this.#child(-1, ({ additionalProperties: rest }) => (rest ? [rest] : []));
+  }
+
+  item(index: number): Shape | undefined {
+    const slot = Math.min(
+      index,
+      Math.max(0, ...this.options.map((option) => option.prefixItems?.length ?? 0)),
+    );
+    return this.#child(slot, (option) =>
+      typesOf(option).includes("array") ? [option.prefixItems?.[slot] ?? option.items] : [],
+    );
+  }
+
+  /** Of a union, the members whose constant keys, such as `kind: "cat"`, the value agrees with. */
+  narrow(value: Record<string, unknown>): Shape[] {
+    if (this.options.length === 1) return [this];
+    this.#singles ??= this.options.map((option) => new Shape(this.#root, [option]));
+    return this.#singles.filter(
+      (single) => single.types.has("object") && single.keys.every((key) => single.#agrees(key, value[key])),
+    );
+  }
+
+  #agrees(key: string, value: unknown): boolean {
+    if (value === undefined || isRecord(value) || Array.isArray(value)) return true;
+    return this.property(key)!.options.some((option) => {
+      const allowed = option.enum ?? ("const" in option ? [option.const] : undefined);
+      return !allowed || allowed.some((constant) => String(constant) === String(value as string));
+    });
+  }
+
+  #child(
+    key: string | number,
+    pick: (option: JsonSchema) => (JsonSchema | boolean | undefined)[],
+  ): Shape | undefined {
+    if (!this.#children.has(key)) {
+      const schemas = this.options.flatMap(pick);
+      this.#children.set(key, schemas.length > 0 ? new Shape(this.#root, schemas) : undefined);
+    }
+    return this.#children.get(key);
+  }
+}
