@@ -1,0 +1,196 @@
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import { readConfigFile } from "./config/file.js";
+import { Settings, type ResolvedConfig } from "./config/settings.js";
+import type { Config } from "./config/types.js";
+import type { BaseHandler } from "./handlers/base-handler.js";
+import { operationsOf } from "./handlers/describe.js";
+import { checkErrorHandler, type ErrorHandlerClass } from "./handlers/error-handler.js";
+import { Group, type HandlerClass, type Route } from "./handlers/group.js";
+import type { AnyMiddleware } from "./handlers/middleware.js";
+import { RouteTable } from "./handlers/route-table.js";
+import type { Runtime } from "./handlers/runtime.js";
+import type { RouteCallback } from "./handlers/trace.js";
+import type { ConfigError } from "./http/errors.js";
+import type { Logger } from "./http/logger.js";
+import { handled, type MaybePromise } from "./http/maybe.js";
+import type { FactoryOptions, Key } from "./injection/providers.js";
+import { buildDocument, type OpenApiDocument } from "./openapi/document.js";
+import { Rooms } from "./rooms/rooms.js";
+import type { RouteName, UrlArguments } from "./routing/declared.js";
+import type { UrlParams, UrlQuery } from "./routing/url.js";
+import { assemble } from "./server/assemble.js";
+import { Configurer } from "./server/configure.js";
+import { sendError } from "./server/dispatcher.js";
+import type { Listening } from "./server/listen.js";
+import { Service } from "./server/service.js";
+import { ownProcess } from "./server/process.js";
+import { Sockets } from "./server/sockets.js";
+import type { Sessions } from "./sessions/sessions.js";
+import type { TemplateCall, TemplateContext } from "./templates/declared.js";
+
+/** What the CLI and the test client reach for. It is not part of the public API. */
+export interface Internals {
+  settings: Settings;
+  runtime: Runtime;
+  table: RouteTable;
+  service: Service;
+  configurer: Configurer;
+}
+
+/**
+ * @example
+ * const app = new App();
+ * app.addRoute("/hello/{name}", Hello);
+ * await app.listenAndServe(8000);
+ */
+export class App extends Group<""> {
+  /** Loads a YAML file, and the modules that it names. The default is kwiscale.yaml, then kwiscale.yml. */
+  static async fromConfigFile(path?: string, overrides?: Config): Promise<App> {
+    const app = new this(readConfigFile(path, overrides) as Config);
+    await app.internals.service.loading;
+    return app;
+  }
+
+  readonly config: ResolvedConfig;
+  /** Merged under the data of every template. */
+  context: TemplateContext & Record<string, unknown>;
+  readonly log: Logger;
+  readonly rooms: Rooms;
+  readonly sessions: Sessions;
+  /** @internal */
+  readonly internals: Internals;
+  #releaseProcess: (() => void) | undefined;
+
+  constructor(config?: Config);
+  /** @internal */
+  constructor(settings: Settings, onProblem: (error: ConfigError) => void);
+  constructor(config: Config | Settings = {}, onProblem = raise) {
+    const settings = config instanceof Settings ? config : new Settings(config);
+    const table = new RouteTable();
+    super(table);
+    const sockets = new Sockets(settings.config.limits.heartbeat);
+    const runtime = assemble(this, settings.config, table, sockets);
+    const service = new Service(runtime, settings, table, sockets);
+
+    this.config = settings.config;
+    this.context = { ...this.config.context } as typeof this.context;
+    this.log = runtime.log;
+    this.sessions = runtime.sessions;
+    this.rooms = new Rooms(runtime.hub, (name, data) => runtime.renderer().render(name, data), runtime.log);
+    this.internals = {
+      settings,
+      runtime,
+      table,
+      service,
+      configurer: new Configurer(this, settings, onProblem),
+    };
+
+    const loading = this.internals.configurer.run();
+    service.loading = loading && handled(loading.then(() => (service.loading = undefined)));
+  }
+
+  /** Runs before every route, static file and 404. */
+  use(...middleware: AnyMiddleware[]): void {
+    this.internals.table.use(middleware);
+  }
+
+  /** @example app.url("article", { id: 7 }, { page: 2 }) // "/article/7?page=2" */
+  url<Name extends string>(name: RouteName<Name> | HandlerClass, ...rest: UrlArguments<Name>): string;
+  url(name: string | HandlerClass, params?: UrlParams, query?: UrlQuery): string {
+    return this.internals.table.router.url(name, params, query);
+  }
+
+  getRoute(name: string | HandlerClass): Route | undefined {
+    return this.getRoutes(name)[0];
+  }
+
+  /** The routes with an alias or class, or all of them. */
+  getRoutes(name?: string | HandlerClass): Route[] {
+    const { router } = this.internals.table;
+    return (name === undefined ? router.entries : router.find(name)).map(({ route }) => route);
+  }
+
+  /** Serves a folder. The prefix defaults to the folder's name. */
+  setStatic(dir: string, prefix?: string): void {
+    this.internals.runtime.statics.addFolder(dir, prefix);
+  }
+
+  serveFile(path: string, file: string): void {
+    this.internals.runtime.statics.addFile(path, file);
+  }
+
+  setErrorHandler(handler: ErrorHandlerClass): void {
+    this.internals.runtime.errorHandler = checkErrorHandler(handler);
+  }
+
+  /** Called after each response, with its timings and logs. */
+  setRouteCallback(callback: RouteCallback | undefined): void {
+    this.internals.runtime.routeCallback = callback;
+  }
+
+  /** Renders outside a request, for an e-mail for instance. */
+  getTemplate(): { render: TemplateCall<MaybePromise<string>> } {
+    const renderer = this.internals.runtime.renderer();
+    return { render: (name, ...[data]) => renderer.render(name, data) };
+  }
+
+  /** Sends the error page from code outside a handler. */
+  error(status: number, response: ServerResponse, error?: unknown, ...details: unknown[]): void {
+    sendError(this.internals.runtime, response, status, error, details);
+  }
+
+  /** One value for the app's whole life. `close` is called by `softStop`. */
+  provide<T>(key: Key<T>, value: NoInfer<T>, options?: { close?: (value: T) => unknown }): void {
+    this.internals.runtime.providers.provide(key, value, options?.close);
+  }
+
+  /** A value for each request, made at most once, when it is first needed. */
+  provideFactory<T>(
+    key: Key<T>,
+    make: (handler: BaseHandler) => MaybePromise<NoInfer<T>>,
+    options?: FactoryOptions<T>,
+  ): void {
+    this.internals.runtime.providers.provideFactory(key, {
+      ...(options as FactoryOptions<unknown>),
+      make: make as never,
+    });
+  }
+
+  /** OpenAPI 3.1, from the routes and their schemas. */
+  openapi(): OpenApiDocument {
+    return buildDocument(operationsOf(this.internals.table), this.config.openapi);
+  }
+
+  /** @param address 8000, ":8000", "127.0.0.1:0" or "[::1]:8000" */
+  listen(address: string | number = this.config.listen): Promise<Listening> {
+    return this.internals.service.listen(address);
+  }
+
+  /** Listens, prints the URL, stops softly on SIGINT and SIGTERM, and logs a rejection that nobody handles. */
+  async listenAndServe(address?: string | number): Promise<Listening> {
+    const listening = await this.listen(address);
+    this.#releaseProcess ??= ownProcess(() => this.softStop(), this.log);
+    console.log(`Listening on ${listening.url}`);
+    return listening;
+  }
+
+  /** Finishes what is in flight, closes sockets with 1001, and then the stores, all within `limits.shutdown`. */
+  async softStop(): Promise<void> {
+    await this.internals.service.stop();
+    this.#releaseProcess?.();
+  }
+
+  /** For `http.createServer` and Express. Given `next`, it passes on a request that no route matches. */
+  readonly serveHTTP = (request: IncomingMessage, response: ServerResponse, next?: () => void): void => {
+    this.internals.service.serve(request, response, next);
+  };
+
+  /** Serves a server's WebSockets, and its requests too if nothing else does. */
+  readonly attach = (server: Server): void => {
+    this.internals.service.attach(server);
+  };
+}
+
+function raise(error: ConfigError): void {
+  throw error;
+}

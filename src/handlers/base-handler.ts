@@ -1,0 +1,224 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { App } from "../app.js";
+import { formatCookie, MAX_COOKIE_SIZE, readCookie, type CookieOptions } from "../http/cookies.js";
+import { HttpError, ParseError, type ValidationError } from "../http/errors.js";
+import type { Logger } from "../http/logger.js";
+import { handled } from "../http/maybe.js";
+import { saveUpload, type Upload } from "../http/uploads.js";
+import type { Key, Needs } from "../injection/providers.js";
+import type { UrlParams, UrlQuery } from "../routing/url.js";
+import type { Flash } from "../sessions/session.js";
+import { setOwnHeader, setStatus } from "./answer.js";
+import type { Exchange } from "./exchange.js";
+import { EXCHANGE, takeExchange } from "./instantiate.js";
+import type { RouteMiddleware } from "./middleware.js";
+
+/**
+ * The session's keys and their types. While it is empty, any key compiles.
+ *
+ * @example
+ * declare module "kwiscale" {
+ *   interface SessionData { user: { name: string } }
+ * }
+ */
+export interface SessionData {}
+
+type SessionKey = [keyof SessionData] extends [never] ? string : Extract<keyof SessionData, string>;
+type SessionValue<Name> = Name extends keyof SessionData ? SessionData[Name] : unknown;
+
+/** What `init()` and `handle()` may return: nothing to go on, a status or a `Response` to stop. */
+export type InitResult = void | number | Response | Promise<void | number | Response>;
+
+/** What handlers and middleware share. */
+export abstract class BaseHandler {
+  /** Runs first. It adds to what parent classes declare, so a subclass cannot drop a guard. */
+  declare static middleware?: RouteMiddleware;
+  /** Dependencies to check at start-up, and to make before this class's methods run. */
+  declare static needs?: Needs;
+  /** False leaves the session unloaded. */
+  declare static session?: boolean;
+
+  /** @internal */
+  readonly [EXCHANGE]: Exchange = takeExchange();
+
+  get app(): App {
+    return this[EXCHANGE].runtime.app;
+  }
+
+  get request(): IncomingMessage {
+    return this[EXCHANGE].request;
+  }
+
+  /** Node's own. What is written to it leaves at once, so the session can no longer change. */
+  get response(): ServerResponse {
+    const { response } = this[EXCHANGE];
+    const extras = this[EXCHANGE].more();
+    if (!extras.isResponseWatched) response.once("pipe", () => (extras.isPiped = true));
+    extras.isResponseWatched = true;
+    return response;
+  }
+
+  /** The path's parameters by name, as decoded text. */
+  get vars(): Record<string, string> {
+    return this[EXCHANGE].vars;
+  }
+
+  get query(): URLSearchParams {
+    return this[EXCHANGE].query;
+  }
+
+  /** The client's address. Forwarded headers count only under `trustProxy`. */
+  get ip(): string {
+    return this[EXCHANGE].runtime.proxy.ip(this.request);
+  }
+
+  get log(): Logger {
+    return this[EXCHANGE].log;
+  }
+
+  /** Aborts if the client leaves. */
+  get signal(): AbortSignal {
+    return this[EXCHANGE].signal;
+  }
+
+  /** The URL of this route. Parameters that are not given keep their present values. */
+  url(params?: UrlParams, query?: UrlQuery): string {
+    const { match } = this[EXCHANGE];
+    if (!match) throw new Error("No route matched this request, so it has no URL. Use this.app.url(name).");
+    return match.leaf.target.route.url({ ...this.vars, ...params }, query);
+  }
+
+  getCookie(name: string): string | undefined {
+    return readCookie(this.request, name);
+  }
+
+  payload(): Promise<Buffer> {
+    return this[EXCHANGE].useBody().bytes();
+  }
+
+  /** Unchecked. Declare a `body` schema and call `input` to get a typed value. */
+  jsonPayload<T = unknown>(): Promise<T> {
+    return this[EXCHANGE].useBody().json() as Promise<T>;
+  }
+
+  /** The fallback is given for an empty value too. */
+  postValue(name: string, fallback = ""): Promise<string> {
+    return handled(this.postValues().then((fields) => fields.get(name) || fallback));
+  }
+
+  postValues(): Promise<URLSearchParams> {
+    return handled(
+      this[EXCHANGE].useBody()
+        .form()
+        .then((form) => form.fields),
+    );
+  }
+
+  getPostFile(name: string): Promise<Upload | undefined> {
+    return handled(this.getPostFiles(name).then((files) => files[0]));
+  }
+
+  getPostFiles(name: string): Promise<Upload[]> {
+    const form = this[EXCHANGE].useBody().form();
+    return handled(
+      form.then(({ files }) => files.filter(([field]) => field === name).map(([, file]) => file)),
+    );
+  }
+
+  /** Copies an upload to the file `to`, making its folder. A form without that file is a 400. */
+  savePostFile(name: string, to: string): Promise<void> {
+    const saved = this.getPostFile(name).then((file) => {
+      if (!file) throw new ParseError(`The form has no file named "${name}".`);
+      return saveUpload(file, to);
+    });
+    return this[EXCHANGE].waitFor(saved);
+  }
+
+  /** The checked value for a schema that `static schema` declares. */
+  input<S extends StandardSchemaV1>(schema: S): StandardSchemaV1.InferOutput<S> {
+    const { inputs, rejection } = this[EXCHANGE].more();
+    if (inputs?.has(schema)) return inputs.get(schema);
+    throw (
+      rejection ??
+      new Error(
+        `${this.constructor.name} asked for a schema that was not checked for this ${this.request.method}. ` +
+          "Declare it in `static schema`. A body or form is checked only after init().",
+      )
+    );
+  }
+
+  inject<T>(key: Key<T>): T {
+    const { values } = this[EXCHANGE].runtime.providers;
+    return (values.has(key) ? values.get(key) : this[EXCHANGE].useScope().get(key, this)) as T;
+  }
+
+  /** Changing the value that this gives stores nothing. Call `setSession` with it. */
+  getSession<Name extends SessionKey>(key: Name): SessionValue<Name> | undefined {
+    return this[EXCHANGE].session?.get(key) as SessionValue<Name> | undefined;
+  }
+
+  setSession<Name extends SessionKey>(key: Name, value: SessionValue<Name>): void {
+    this[EXCHANGE].useSession().set(key, value);
+  }
+
+  deleteSession(key: SessionKey): void {
+    this[EXCHANGE].useSession().delete(key);
+  }
+
+  /** Ends the session and closes its sockets. What is set afterwards goes into a new one. */
+  cleanSession(): void {
+    this[EXCHANGE].useSession().clean();
+  }
+
+  /** Keeps the data under a new id. Call it at sign-in; `app.sessions.revoke(owner)` can then end it. */
+  regenerateSession(owner?: string | number): void {
+    this[EXCHANGE].useSession().regenerate(owner?.toString());
+  }
+
+  /** Leaves a message for the next page that calls `flashes()`. */
+  flash(kind: string, message: string): void {
+    this[EXCHANGE].useSession().flash(kind, message);
+  }
+
+  flashes(): Flash[] {
+    return this[EXCHANGE].flashes();
+  }
+
+  status(code: number): void {
+    setStatus(this[EXCHANGE], code);
+  }
+
+  header(name: string, value: string | number | readonly string[]): void {
+    setOwnHeader(this[EXCHANGE], this, name, value);
+  }
+
+  /** HttpOnly, SameSite=Lax, and Secure on HTTPS, unless the options say otherwise. */
+  setCookie(name: string, value: string, options: CookieOptions = {}): void {
+    const cookie = formatCookie(name, value, options, this[EXCHANGE].runtime.proxy.isHttps(this.request));
+    if (`${cookie};`.indexOf(";") > MAX_COOKIE_SIZE) {
+      throw new Error(`The cookie "${name}" is over ${MAX_COOKIE_SIZE} bytes, so browsers would drop it.`);
+    }
+    setOwnHeader(this[EXCHANGE], this, "set-cookie", cookie);
+  }
+
+  /** Throws an `HttpError`. The client sees the message and the details. */
+  error(status: number, message?: string, ...details: unknown[]): never {
+    throw new HttpError(status, message, details.length > 0 ? details : undefined);
+  }
+
+  /** Skips the steps after this one. */
+  stopChain(): void {
+    this[EXCHANGE].isStopped = true;
+  }
+
+  /** Called in place of the verb when the request does not fit a schema. The status is 400 unless it is changed. */
+  invalid(error: ValidationError): unknown {
+    throw error;
+  }
+
+  /** Runs once, after the response, whatever happened. */
+  destroy(): unknown {
+    return undefined;
+  }
+}

@@ -1,0 +1,229 @@
+import type { Duplex } from "node:stream";
+import type { WebSocket } from "ws";
+import type { Binder } from "../binding/binder.js";
+import { ClientLeftError, HttpError, ParseError, toError } from "../http/errors.js";
+import { parseJson } from "../http/json.js";
+import { after, inTurn, isPromise, type MaybePromise } from "../http/maybe.js";
+import { EVERYONE, type Cursor } from "../rooms/engine.js";
+import { readResume } from "../rooms/frames.js";
+import type { Member } from "../rooms/member.js";
+import type { Wire } from "../rooms/outbox.js";
+import { canonicalPath } from "../routing/router.js";
+import type { Exchange } from "./exchange.js";
+import { Inbox, type Incoming } from "./inbox.js";
+import type { WebSocketHandler } from "./websocket-handler.js";
+
+/** A handshake that waits for the guards. */
+export interface Upgrade {
+  readonly socket: Duplex;
+  /** Throws if the handshake is not valid, or the client has left. */
+  accept(conversation: Conversation): WebSocket;
+}
+
+export interface SocketRules {
+  messageBinders: Binder[];
+  protocols: readonly string[];
+}
+
+const MAX_REASON = 123;
+const SKIPPED = Symbol("skipped");
+
+/** The life of one socket: its handler's hooks, run one at a time and in order. */
+export class Conversation implements Wire {
+  readonly exchange: Exchange;
+  readonly rules: SocketRules;
+  readonly member: Member;
+  readonly room: string;
+  readonly socket: Duplex;
+  /** The handler's guards have let it in. */
+  handler: WebSocketHandler | undefined;
+  /** What a hook threw. */
+  error: Error | undefined;
+  #connection: WebSocket | undefined;
+  #inbox: Inbox | undefined;
+  #isBusy = true;
+  #ending: { code: number; reason: string } | undefined;
+  #wakeReader: (() => void) | undefined;
+  #onOver: (() => void) | undefined;
+
+  constructor(exchange: Exchange, rules: SocketRules) {
+    const { match, runtime, plan } = exchange;
+    this.exchange = exchange;
+    this.rules = rules;
+    this.socket = exchange.extras!.upgrade!.socket;
+    this.room = canonicalPath(match!.leaf.target.pattern, match!);
+    this.member = runtime.hub.newMember(plan.limits.sendBuffer, cursorsOf(exchange));
+  }
+
+  get connection(): WebSocket {
+    if (!this.#connection)
+      throw new Error("There is no connection before onConnect. In init(), return a status to refuse it.");
+    return this.#connection;
+  }
+
+  get isOpen(): boolean {
+    return this.#connection?.readyState === 1;
+  }
+
+  get hasEnded(): boolean {
+    return this.#ending !== undefined;
+  }
+
+  /** Joins the rooms first, so that a client that sees the socket open misses nothing. */
+  async accept(): Promise<void> {
+    const { runtime, extras } = this.exchange;
+    await Promise.all([runtime.hub.join(this.member, this.room), runtime.hub.join(this.member, EVERYONE)]);
+    if (runtime.activity.isStopping) throw new HttpError(503, "The server is stopping.");
+    this.#connection = extras!.upgrade!.accept(this);
+    this.member.outbox.open(this);
+  }
+
+  /** Calls `onOver` after `onClose`. */
+  start(onOver: () => void): void {
+    const handler = this.handler!;
+    const args = this.exchange.args as never[];
+    this.#onOver = onOver;
+    this.#run(() =>
+      after(handler.onConnect?.(...args), () => {
+        if (handler.serve) return after(handler.serve(...args), () => this.dismiss(1000, ""));
+      }),
+    );
+  }
+
+  receive(data: Buffer, isBinary: boolean): void {
+    if (this.#ending) return;
+    if (!this.#isBusy) return this.#run(() => this.#dispatch({ data, isBinary }));
+    (this.#inbox ??= new Inbox(this.connection, this.exchange.plan.limits.message)).push({ data, isBinary });
+    this.#wakeReader?.();
+  }
+
+  async *messages(): AsyncGenerator<unknown> {
+    if (!this.handler?.serve) throw new Error("messages() can only be read in serve().");
+    for (;;) {
+      const message = this.#inbox?.shift();
+      if (message) {
+        const value =
+          this.rules.messageBinders.length > 0 ? await this.#toValue(message) : toPayload(message);
+        if (value !== SKIPPED) yield value;
+      } else if (this.#ending) return;
+      else await new Promise<void>((resolve) => (this.#wakeReader = resolve));
+    }
+  }
+
+  /** Closes from this side. The messages that have arrived are still handled. */
+  close(code: number, reason: string): void {
+    if (this.#ending) return;
+    this.connection.close(code, shorten(reason));
+    // The peer may never answer, so onClose does not wait for that.
+    this.end(code, reason);
+  }
+
+  /** Closes, and handles nothing more from this peer. */
+  dismiss(code: number, reason: string): void {
+    this.#inbox?.clear();
+    this.close(code, reason);
+  }
+
+  onTooFarBehind(): void {
+    this.close(1013, `Too far behind (limits.sendBuffer is ${this.exchange.plan.limits.sendBuffer}).`);
+  }
+
+  end(code: number, reason: string): void {
+    if (this.#ending) return;
+    this.#ending = { code, reason };
+    this.exchange.runtime.hub.remove(this.member);
+    this.exchange.extras!.abort?.abort(new ClientLeftError());
+    this.#wakeReader?.();
+    if (!this.#isBusy) this.#goOn();
+  }
+
+  #run(hook: () => unknown): void {
+    if (this.#attempt(hook)) this.#goOn();
+  }
+
+  /** True if the hook is done. If it is not, the conversation goes on when it is. */
+  #attempt(hook: () => unknown): boolean {
+    this.#isBusy = true;
+    try {
+      const result = hook();
+      if (!isPromise(result)) return true;
+      void Promise.resolve(result)
+        .catch((error: unknown) => this.#fail(error))
+        .then(() => this.#goOn());
+      return false;
+    } catch (error) {
+      this.#fail(error);
+      return true;
+    }
+  }
+
+  #goOn(): void {
+    for (let message = this.#inbox?.shift(); message; message = this.#inbox?.shift()) {
+      if (!this.#attempt(() => this.#dispatch(message))) return;
+    }
+    this.#isBusy = this.hasEnded;
+    if (this.#ending) void this.#finish(this.#ending.code, this.#ending.reason);
+  }
+
+  async #finish(code: number, reason: string): Promise<void> {
+    try {
+      await this.handler!.onClose?.(code, reason);
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.#onOver!();
+  }
+
+  #dispatch(message: Incoming): unknown {
+    const handler = this.handler!;
+    if (!handler.onJSON) return handler.onMessage?.(toPayload(message));
+    return after(this.#toValue(message), (value) => value === SKIPPED || handler.onJSON!(value));
+  }
+
+  #toValue({ data }: Incoming): MaybePromise<unknown> {
+    const refuse = (error: HttpError): MaybePromise<symbol> =>
+      after(this.handler!.onBadMessage(error), () => SKIPPED);
+    let parsed: unknown;
+    try {
+      parsed = parseJson(data.toString(), this.exchange.plan.limits.depth);
+    } catch (error) {
+      return refuse(error as HttpError);
+    }
+
+    let value = parsed;
+    let failure: HttpError | undefined;
+    const checked = inTurn(this.rules.messageBinders, (binder) =>
+      after(binder.bindJson(parsed), (bound) => {
+        if (bound.error) failure ??= bound.error;
+        else (this.exchange.more().inputs ??= new Map()).set(binder.schema, (value = bound.value));
+      }),
+    );
+    return after(checked, () => (failure ? refuse(failure) : value));
+  }
+
+  #fail(thrown: unknown): void {
+    const error = toError(thrown);
+    const isAbort = this.hasEnded && (error instanceof ClientLeftError || error.name === "AbortError");
+    if (isAbort) return;
+    this.error ??= error;
+    this.exchange.report(error, "A WebSocket handler failed.");
+    this.dismiss(1011, "Internal error.");
+  }
+}
+
+function toPayload({ data, isBinary }: Incoming): string | Buffer {
+  return isBinary ? data : data.toString();
+}
+
+function cursorsOf({ request }: Exchange): Map<string, Cursor> | undefined {
+  try {
+    return readResume(request.headers["sec-websocket-protocol"]);
+  } catch {
+    throw new ParseError("The kwiscale.resume subprotocol is malformed.");
+  }
+}
+
+/** A close frame has room for 123 bytes, cut between characters. */
+function shorten(reason: string): string {
+  return reason.slice(0, new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON)).read);
+}

@@ -1,0 +1,187 @@
+import { METHODS } from "node:http";
+import { isSchema, type Schema } from "../binding/json-schema.js";
+import { ConfigError, type Place } from "../http/errors.js";
+import { suggest } from "../http/suggest.js";
+import type { Needs } from "../injection/providers.js";
+import { BaseHandler } from "./base-handler.js";
+import type { HandlerClass } from "./group.js";
+import {
+  isMiddlewareClass,
+  type AnyMiddleware,
+  type MiddlewareList,
+  type RouteMiddleware,
+} from "./middleware.js";
+import { RequestHandler, VERBS } from "./request-handler.js";
+import { WebSocketHandler } from "./websocket-handler.js";
+
+// Reads what classes declare, and refuses what would otherwise be ignored without a word.
+
+export interface Declaring {
+  readonly name: string;
+  readonly prototype: object;
+}
+
+/** A route as it was added. */
+export interface RouteSetup {
+  handler: HandlerClass;
+  path: string;
+  groupMiddleware: MiddlewareList;
+  middleware: RouteMiddleware;
+}
+
+export type SchemaLists = Record<Place | "response", Schema[]>;
+
+/** Each class's own value for a static member, the parent's first. */
+export function declared<T>(Class: object, member: string): T[] {
+  if (Class === BaseHandler || Class === Function.prototype) return [];
+  const own = Object.hasOwn(Class, member) ? (Class as Record<string, T | undefined>)[member] : undefined;
+  return [
+    ...declared<T>(Object.getPrototypeOf(Class) as object, member),
+    ...(own === undefined ? [] : [own]),
+  ];
+}
+
+export function needsOf(Class: object): Needs {
+  return declared<Needs>(Class, "needs").flat();
+}
+
+export function hasMethod(Class: Declaring, name: string): boolean {
+  return typeof (Class.prototype as Record<string, unknown>)[name] === "function";
+}
+
+export function isSocketClass(Class: Declaring): boolean {
+  return Class.prototype instanceof WebSocketHandler || Class === WebSocketHandler;
+}
+
+export function checkHandlerClass(value: unknown, path: string): void {
+  const isHandler =
+    typeof value === "function" &&
+    (value.prototype instanceof RequestHandler || value === RequestHandler || isSocketClass(value));
+  if (!isHandler)
+    throw new ConfigError(
+      `The handler of "${path}" must be a class that extends RequestHandler or WebSocketHandler.`,
+    );
+}
+
+/** The verbs that a class may define, in lower case. */
+export function possibleVerbs(Class: Declaring): string[] {
+  if (isSocketClass(Class)) return ["get"];
+  const extra = declared<string[]>(Class, "extraMethods")
+    .flat()
+    .map((method) => method.toLowerCase());
+  const verbs = [...new Set([...VERBS, ...extra])];
+  for (const verb of verbs) {
+    const method = verb.toUpperCase();
+    if (!METHODS.includes(method))
+      throw new ConfigError(`${Class.name}.extraMethods: Node does not know the method ${method}.`);
+    if (verb in RequestHandler.prototype)
+      throw new ConfigError(`${Class.name}.extraMethods: ${method} clashes with the member "${verb}".`);
+    const goName = method[0] + verb.slice(1);
+    const misspelt = [method, goName].find((name) => hasMethod(Class, name) && !hasMethod(Class, verb));
+    if (misspelt)
+      throw new ConfigError(`${Class.name}.${misspelt}() would never be called. Name it ${verb}().`);
+  }
+  return verbs;
+}
+
+/** All that runs before a verb: the app's, the groups', the route's, and the class's. */
+export function middlewareOf(setup: RouteSetup, ofApp: MiddlewareList, verb: string): MiddlewareList {
+  const { handler, path, groupMiddleware, middleware } = setup;
+  const verbs = possibleVerbs(handler);
+  const ofClass = declared<RouteMiddleware>(handler, "middleware").flatMap((given) =>
+    middlewareFor(given, verb, verbs, handler.name),
+  );
+  return [
+    ...ofApp,
+    ...groupMiddleware,
+    ...middlewareFor(middleware, verb, verbs, `"${path}"`),
+    ...new Set(ofClass),
+  ];
+}
+
+/** The part of a list, or of lists by verb, that applies to a verb. */
+export function middlewareFor(
+  given: RouteMiddleware,
+  verb: string,
+  verbs: string[],
+  owner: string,
+): MiddlewareList {
+  if (Array.isArray(given)) return checkMiddleware(given as MiddlewareList, owner);
+  if (typeof given !== "object" || given === null)
+    throw new ConfigError(`The middleware of ${owner} must be a list, or lists by verb.`);
+  const lists = Object.entries(given as Record<string, MiddlewareList>).map(([key, list]) => {
+    checkKey(key.toLowerCase(), verbs, `The middleware of ${owner}`);
+    return [key.toLowerCase(), checkMiddleware(list, owner)] as const;
+  });
+  // HEAD tells what GET would, so it passes GET's guards.
+  return lists.flatMap(([key, list]) => (key === verb || (key === "get" && verb === "head") ? list : []));
+}
+
+export function checkMiddleware(list: MiddlewareList, owner: string): MiddlewareList {
+  if (!Array.isArray(list)) throw new ConfigError(`The middleware of ${owner} must be in a list.`);
+  for (const item of list as MiddlewareList) {
+    const problem = middlewareProblem(item);
+    if (problem) throw new ConfigError(`The middleware of ${owner}: ${problem}.`);
+  }
+  return list as MiddlewareList;
+}
+
+function middlewareProblem(item: AnyMiddleware): string | undefined {
+  if (typeof item !== "function") return "one is not a class or a function. Is there an import cycle?";
+  if (isMiddlewareClass(item)) {
+    if (!hasMethod(item, "handle")) return `${item.name} has no handle() method`;
+    return hasMethod(item, "init")
+      ? `${item.name}.init() would never be called. Put its code in handle()`
+      : undefined;
+  }
+  if (/^class\b/.test(Function.prototype.toString.call(item)))
+    return `${item.name} does not extend Middleware`;
+  return item.length > 3
+    ? `${item.name || "a function"} is Express error middleware. Use app.setErrorHandler`
+    : undefined;
+}
+
+export function verbSchemas(Class: Declaring, verb: string): SchemaLists {
+  return schemasOf(Class, ["params", "query", "form", "body", "response"], {
+    verb,
+    verbs: possibleVerbs(Class),
+  });
+}
+
+/** The schemas of a middleware or socket class, or with `verb`, of one verb of a handler. */
+export function schemasOf(
+  Class: Declaring,
+  allowed: readonly string[],
+  byVerb?: { verb: string; verbs: string[] },
+): SchemaLists {
+  const lists: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
+  const where = `${Class.name}.schema${byVerb ? `.${byVerb.verb}` : ""}`;
+  for (const declaration of declared<Record<string, unknown>>(Class, "schema")) {
+    if (byVerb)
+      for (const key of Object.keys(declaration)) checkKey(key, byVerb.verbs, `${Class.name}.schema`);
+    const places = (byVerb ? declaration[byVerb.verb] : declaration) ?? {};
+    if (isSchema(places))
+      throw new ConfigError(`${where} must say where the schema applies, as in { ${allowed.at(-2)}: … }.`);
+    for (const [place, schema] of Object.entries(places)) {
+      checkKey(place, allowed, where);
+      if (!isSchema(schema)) throw new ConfigError(`${where}.${place} is not a Standard Schema.`);
+      const list = lists[place as keyof SchemaLists];
+      if (!list.includes(schema)) list.push(schema);
+    }
+  }
+
+  if (lists.body.length > 0 && lists.form.length > 0)
+    throw new ConfigError(`${where} has both a body and a form. Keep one.`);
+  const inputs = [lists.params, lists.query, lists.body, lists.form, lists.message].flat();
+  if (new Set(inputs).size < inputs.length) {
+    throw new ConfigError(
+      `${where} uses one schema in two places, so input() could not tell them apart. Make a copy.`,
+    );
+  }
+  return lists;
+}
+
+function checkKey(key: string, valid: readonly string[], where: string): void {
+  if (!valid.includes(key))
+    throw new ConfigError(`${where} has the unknown key "${key}".${suggest(key, valid)}`);
+}

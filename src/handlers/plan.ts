@@ -1,0 +1,249 @@
+import { Binder } from "../binding/binder.js";
+import { toJsonSchema } from "../binding/json-schema.js";
+import { Shape } from "../binding/shape.js";
+import { overrideLimits } from "../config/settings.js";
+import type { HandlerLimits } from "../config/types.js";
+import { SAFE_METHODS } from "../http/cross-site.js";
+import { ConfigError, HttpError, type Place } from "../http/errors.js";
+import type { Limits } from "../http/limits.js";
+import { Conversation } from "./conversation.js";
+import {
+  declared,
+  hasMethod,
+  middlewareFor,
+  middlewareOf,
+  needsOf,
+  possibleVerbs,
+  schemasOf,
+  verbSchemas,
+  type Declaring,
+  type RouteSetup,
+  type SchemaLists,
+} from "./declarations.js";
+import type { HandlerClass } from "./group.js";
+import { isMiddlewareClass, type MiddlewareList, type RouteMiddleware } from "./middleware.js";
+import { RequestHandler } from "./request-handler.js";
+import type { Runtime } from "./runtime.js";
+import {
+  bind,
+  callConnect,
+  callHandle,
+  callInit,
+  callInvalid,
+  callVerb,
+  checkOrigin,
+  construct,
+  loadSession,
+  type Run,
+  type Step,
+} from "./steps.js";
+import { WebSocketHandler } from "./websocket-handler.js";
+
+/** All that a request will run, worked out once at start-up. */
+export interface Plan {
+  steps: Step[];
+  limits: Limits;
+  responseShape: Shape | undefined;
+}
+
+/** One plan for safe methods, and one with the cross-site check. */
+export type Fallback = (method: string) => Plan;
+
+export interface RoutePlans {
+  /** By method in upper case. HEAD is there if GET is. */
+  verbs: Map<string, Plan>;
+  otherwise: Fallback;
+}
+
+const unnamed = (run: Run): Step => ({ name: undefined, run });
+
+/** Turns declarations into steps, and throws for each mistake in them. */
+export class Planner {
+  readonly #runtime: Runtime;
+  readonly #appMiddleware: MiddlewareList;
+
+  constructor(runtime: Runtime, appMiddleware: MiddlewareList) {
+    this.#runtime = runtime;
+    this.#appMiddleware = appMiddleware;
+  }
+
+  /** For a request that no handler takes: the app's middleware, and then `last`. */
+  fallback(last: Run, more: MiddlewareList = [], session = true): Fallback {
+    const steps = [
+      ...(session ? [unnamed(loadSession)] : []),
+      ...this.#middlewareSteps([...this.#appMiddleware, ...more]),
+      unnamed(last),
+    ];
+    const safe = { steps, limits: this.#runtime.config.limits, responseShape: undefined };
+    const unsafe = { ...safe, steps: [unnamed(checkOrigin), ...steps] };
+    return (method) => (SAFE_METHODS.has(method) ? safe : unsafe);
+  }
+
+  /** A static file loads no session, unless the app has middleware that could be a guard and need it. */
+  staticFile(send: Run): Plan {
+    const needsSession = this.#appMiddleware.some(
+      (item) => isMiddlewareClass(item) && !optsOut(item, "session"),
+    );
+    return this.fallback(send, [], needsSession)("GET");
+  }
+
+  http(setup: RouteSetup): RoutePlans {
+    const { handler } = setup;
+    const verbs = new Map<string, Plan>();
+    for (const verb of possibleVerbs(handler)) {
+      const method = verb === "head" && !hasMethod(handler, verb) ? "get" : verb;
+      // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.
+      const middleware = middlewareOf(setup, this.#appMiddleware, verb);
+      const schemas = verbSchemas(handler, method);
+      if (!hasMethod(handler, method)) continue;
+
+      const name = `${handler.name}.${method}`;
+      const afterInit = [...bindSteps(schemas, ["body", "form"], false), callVerb(method)];
+      const isUnsafe = !SAFE_METHODS.has(verb.toUpperCase());
+      const steps = [
+        ...this.#opening(handler, middleware, isUnsafe),
+        ...this.#handlerSteps(handler, schemas, name, afterInit),
+      ];
+      verbs.set(verb.toUpperCase(), {
+        steps,
+        limits: this.#limitsOf(handler),
+        responseShape: responseShape(schemas, name),
+      });
+    }
+    const allow = [...new Set([...verbs.keys(), "OPTIONS"])].join(", ");
+    return {
+      verbs,
+      otherwise: this.#missingVerb(
+        setup,
+        answerMissingVerb(allow, this.#runtime.config.methodNotAllowed ? 405 : 404),
+      ),
+    };
+  }
+
+  socket(setup: RouteSetup): RoutePlans {
+    const { handler } = setup;
+    const schemas = schemasOf(handler, ["params", "query", "message"]);
+    checkSocketStyle(handler, schemas);
+    const rules = {
+      messageBinders: schemas.message.map((schema) => new Binder("message", schema)),
+      protocols: declared<string[]>(handler, "protocols").at(-1) ?? [],
+    };
+    const middleware = middlewareOf(setup, this.#appMiddleware, "get");
+    const begin: Run = (exchange) => void (exchange.more().conversation = new Conversation(exchange, rules));
+    const admit: Run = (exchange) =>
+      void (exchange.extras!.conversation!.handler = exchange.instance as WebSocketHandler);
+    const steps = [
+      ...this.#opening(handler, middleware, true),
+      unnamed(begin),
+      ...this.#handlerSteps(handler, schemas, `${handler.name}.init`, [admit]),
+    ];
+    const plan = { steps, limits: this.#limitsOf(handler), responseShape: undefined };
+    return { verbs: new Map([["GET", plan]]), otherwise: this.#missingVerb(setup, askForUpgrade) };
+  }
+
+  /** Of a group's middleware only the Connect functions run, so that a CORS preflight gets past its guards. */
+  #missingVerb({ handler, groupMiddleware }: RouteSetup, answer: Run): Fallback {
+    return this.fallback(
+      answer,
+      groupMiddleware.filter((item) => !isMiddlewareClass(item)),
+      !optsOut(handler, "session"),
+    );
+  }
+
+  #opening(handler: Declaring, middleware: MiddlewareList, isUnsafe: boolean): Step[] {
+    return [
+      ...(isUnsafe && !optsOut(handler, "csrf") ? [unnamed(checkOrigin)] : []),
+      ...(optsOut(handler, "session") ? [] : [unnamed(loadSession)]),
+      ...this.#middlewareSteps(middleware),
+    ];
+  }
+
+  #middlewareSteps(list: MiddlewareList): Step[] {
+    return list.flatMap((item): Step[] => {
+      if (!isMiddlewareClass(item)) return [{ name: item.name || "anonymous", run: callConnect(item) }];
+      const before = declared<RouteMiddleware>(item, "middleware").flatMap((given) =>
+        middlewareFor(given, "", [], item.name),
+      );
+      const runs = [
+        this.#construct(item),
+        ...bindSteps(schemasOf(item, ["params", "query"]), ["params", "query"], false),
+        callHandle,
+      ];
+      return [...this.#middlewareSteps(before), ...runs.map((run) => ({ name: item.name, run }))];
+    });
+  }
+
+  #handlerSteps(handler: HandlerClass, schemas: SchemaLists, name: string, afterInit: Run[]): Step[] {
+    const early = bindSteps(schemas, ["params", "query"], true);
+    const hasInit = [RequestHandler, WebSocketHandler].every(
+      (Base) => handler.prototype.init !== Base.prototype.init,
+    );
+    const initName = hasInit ? `${handler.name}.init` : name;
+    return [
+      // init() is always called: one that is an instance's field cannot be seen from here, and may be a guard.
+      ...[this.#construct(handler), ...early, callInit].map((run) => ({ name: initName, run })),
+      ...[...(early.length > 0 ? [callInvalid] : []), ...afterInit].map((run) => ({ name, run })),
+    ];
+  }
+
+  #construct(Class: Parameters<typeof construct>[0]): Run {
+    const { providers } = this.#runtime;
+    providers.check(needsOf(Class), Class.name);
+    return construct(
+      Class,
+      needsOf(Class).filter((key) => providers.factories.has(key)),
+    );
+  }
+
+  #limitsOf(handler: Declaring): Limits {
+    return declared<HandlerLimits>(handler, "limits").reduce<Limits>(
+      (limits, overrides) => overrideLimits(limits, overrides, handler.name),
+      this.#runtime.config.limits,
+    );
+  }
+}
+
+function optsOut(Class: object, member: "csrf" | "session"): boolean {
+  return declared(Class, member).at(-1) === false;
+}
+
+function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Run[] {
+  return places.flatMap((place) =>
+    schemas[place].map((schema) => bind(new Binder(place, schema), guardsFollow)),
+  );
+}
+
+function responseShape({ response }: SchemaLists, owner: string): Shape | undefined {
+  const schema = response.at(-1);
+  if (!schema) return undefined;
+  const jsonSchema = toJsonSchema(schema, "output");
+  const shape = jsonSchema && new Shape(jsonSchema);
+  if (shape && !shape.isOpen) return shape;
+  throw new ConfigError(
+    `The response schema of ${owner} gives no JSON Schema to prune by. Does it end in a transform?`,
+  );
+}
+
+function checkSocketStyle(handler: Declaring, schemas: SchemaLists): void {
+  const styles = ["onJSON", "onMessage", "serve"].filter((hook) => hasMethod(handler, hook));
+  if (styles.length > 1) throw new ConfigError(`${handler.name} has ${styles.join("() and ")}(). Keep one.`);
+  if (styles[0] === "onMessage" && schemas.message.length > 0) {
+    throw new ConfigError(
+      `${handler.name} has a message schema, which onMessage() would go around. Use onJSON().`,
+    );
+  }
+}
+
+function answerMissingVerb(allow: string, status: number): Run {
+  return ({ request, response }) => {
+    response.setHeader("allow", allow);
+    if (request.method !== "OPTIONS")
+      throw new HttpError(status, `This path does not answer ${request.method}.`);
+    response.statusCode = 204;
+  };
+}
+
+const askForUpgrade: Run = ({ response }) => {
+  response.setHeader("upgrade", "websocket");
+  throw new HttpError(426, "This path is a WebSocket.");
+};

@@ -1,0 +1,45 @@
+import type { Schema } from "../binding/json-schema.js";
+import type { HandlerLimits } from "../config/types.js";
+import type { OperationNotes } from "../openapi/document.js";
+import type { InitResult } from "./base-handler.js";
+import { Responder } from "./responder.js";
+
+export const VERBS = ["get", "head", "post", "put", "patch", "delete", "options", "trace"] as const;
+export type Verb = (typeof VERBS)[number];
+
+export interface VerbSchemas {
+  params?: Schema;
+  query?: Schema;
+  /** JSON. A verb has this or `form`. */
+  body?: Schema;
+  form?: Schema;
+  /** Successful JSON replies lose the fields that this does not declare. */
+  response?: Schema;
+}
+
+export type ByVerb<T> = { readonly [Name in Verb]?: T } & { readonly [extraMethod: string]: T | undefined };
+export type Schemas = ByVerb<VerbSchemas>;
+
+/**
+ * One resource, with a method for each verb that it answers: `get`, `head`, `post`, `put`, `patch`,
+ * `delete`, `options` and `trace`. Each takes the route's parameters in order.
+ *
+ * @example
+ * class Article extends RequestHandler {
+ *   get(id: number) { this.render("article", { id }); }
+ * }
+ * app.addRoute("/article/{id:int}", Article);
+ */
+export class RequestHandler extends Responder {
+  declare static schema?: Schemas;
+  declare static limits?: HandlerLimits;
+  /** False lets other sites post here. */
+  declare static csrf?: boolean;
+  /** More methods to answer, such as "PROPFIND", each with a method of its name in lower case. */
+  declare static extraMethods?: readonly string[];
+  /** Notes for the OpenAPI document, or false to stay out of it. */
+  declare static openapi?: false | ByVerb<OperationNotes>;
+
+  /** Runs before the verb, and can refuse the request. */
+  init(): InitResult {}
+}

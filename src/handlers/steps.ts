@@ -1,0 +1,152 @@
+import type { Binder, Bound } from "../binding/binder.js";
+import { hasBody } from "../http/body.js";
+import { readCookie } from "../http/cookies.js";
+import { refuseCrossSite } from "../http/cross-site.js";
+import { HttpError } from "../http/errors.js";
+import { after, isPromise, type MaybePromise } from "../http/maybe.js";
+import type { Needs } from "../injection/providers.js";
+import { Session } from "../sessions/session.js";
+import { takeResult, takeVerdict } from "./answer.js";
+import { BaseHandler } from "./base-handler.js";
+import type { Exchange } from "./exchange.js";
+import { instantiate } from "./instantiate.js";
+import type { ConnectMiddleware, Middleware } from "./middleware.js";
+import type { RequestHandler } from "./request-handler.js";
+
+/** A step returns this if it will call `resume` itself. */
+export const HANDED_OVER = Symbol("handed over");
+
+export type Resume = (exchange: Exchange, error?: unknown) => void;
+export type Run = (exchange: Exchange, resume: Resume) => MaybePromise<void> | typeof HANDED_OVER;
+
+export interface Step {
+  /** For the route callback. The framework's own steps have none. */
+  name: string | undefined;
+  run: Run;
+}
+
+export const checkOrigin: Run = ({ request, runtime }) =>
+  refuseCrossSite(request, runtime.config.csrf.trustedOrigins, runtime.proxy);
+
+export const loadSession: Run = (exchange) => {
+  const { sessions, config } = exchange.runtime;
+  const cookie = (exchange.sessionCookie = readCookie(exchange.request, config.session.name));
+  if (!cookie) return void (exchange.canUseSession = true);
+  return after(sessions.load(cookie), (stored) => {
+    exchange.session = new Session(stored);
+    exchange.canUseSession = true;
+  });
+};
+
+export function construct(Class: new () => BaseHandler, needs: Needs): Run {
+  if (needs.length === 0) return (exchange) => void instantiate(Class, exchange);
+  return (exchange) => exchange.useScope().prepare(needs, instantiate(Class, exchange));
+}
+
+export const callHandle: Run = (exchange) =>
+  settle(exchange, (exchange.instance as Middleware).handle(), takeVerdict);
+
+export const callInit: Run = (exchange) =>
+  settle(exchange, (exchange.instance as RequestHandler).init(), takeVerdict);
+
+export function callVerb(verb: string): Run {
+  return (exchange) => {
+    const handler = exchange.instance as unknown as Record<string, (...args: unknown[]) => unknown>;
+    return settle(exchange, handler[verb]!(...exchange.args), takeResult);
+  };
+}
+
+/** Like `after`, without making a closure for a value that is already there. */
+function settle(
+  exchange: Exchange,
+  value: unknown,
+  take: (exchange: Exchange, value: unknown) => MaybePromise<void>,
+): MaybePromise<void> {
+  return isPromise(value)
+    ? Promise.resolve(value).then((result) => take(exchange, result))
+    : take(exchange, value);
+}
+
+/** `guardsFollow`: a page's own `invalid()` must wait for `init()`, or it would show to those whom that refuses. */
+export function bind(binder: Binder, guardsFollow: boolean): Run {
+  return (exchange) => {
+    const extras = exchange.more();
+    if (extras.rejection) return;
+    return after(read(exchange, binder), (bound) => {
+      if (!bound.error) return void (extras.inputs ??= new Map()).set(binder.schema, bound.value);
+      extras.rejection = bound.error;
+      if (!guardsFollow || exchange.instance.invalid === BaseHandler.prototype.invalid)
+        return callInvalid(exchange);
+    });
+  };
+}
+
+function read(exchange: Exchange, binder: Binder): MaybePromise<Bound> {
+  const { limits } = exchange.plan;
+  if (binder.place === "params") return binder.bindEntries(Object.entries(exchange.vars), limits);
+  if (binder.place === "query") return binder.bindEntries(exchange.query, limits);
+  const body = exchange.useBody();
+  if (binder.place === "body")
+    return hasBody(exchange.request)
+      ? body.json().then((json) => binder.bindJson(json))
+      : binder.bindJson(undefined);
+  if (!body.isForm && hasBody(exchange.request)) {
+    throw new HttpError(415, "A form is expected: application/x-www-form-urlencoded or multipart/form-data.");
+  }
+  return body.form().then(({ fields, files }) => binder.bindEntries([...fields, ...files], limits));
+}
+
+export function callInvalid(exchange: Exchange): MaybePromise<void> {
+  const error = exchange.extras?.rejection;
+  if (!error) return;
+  exchange.response.statusCode = 400;
+  return after(settle(exchange, exchange.instance.invalid(error), takeResult), () => {
+    const hasAnswered = exchange.isStopped || exchange.isTakenOver || exchange.response.statusCode !== 400;
+    exchange.isStopped = true;
+    if (!hasAnswered) throw error;
+  });
+}
+
+/** The rest of the chain runs inside `next`, so a context that the function opens covers it. */
+export function callConnect(middleware: ConnectMiddleware): Run {
+  return (exchange, resume) => {
+    const { request, response } = exchange;
+    let isDone = false;
+    const next = (error?: unknown): void => {
+      if (isDone && error) exchange.report(error, "Middleware failed after it had called next().");
+      if (isDone) return;
+      isDone = true;
+      response.off("close", stop);
+      if (response.headersSent) exchange.isStopped = true;
+      resume(exchange, error ? fromConnect(error) : undefined);
+    };
+    const stop = (): void => {
+      exchange.isStopped = true;
+      next();
+    };
+    const fail = (error: unknown): void => next(error || new Error("Middleware threw an empty value."));
+
+    try {
+      const result = middleware(request, response, next);
+      if (isPromise(result)) result.then(undefined, fail);
+    } catch (error) {
+      fail(error);
+    }
+    if (!isDone && response.destroyed) stop();
+    else if (!isDone) response.once("close", stop);
+    return HANDED_OVER;
+  };
+}
+
+/** Connect middleware marks an error that is the client's with its status. */
+function fromConnect(error: unknown): unknown {
+  if (error instanceof HttpError) return error;
+  const {
+    statusCode,
+    status = statusCode,
+    message,
+  } = error as { status?: number; statusCode?: number; message?: string };
+  return Number.isInteger(status) && status! >= 400 && status! < 500
+    ? new HttpError(status!, message, undefined, { cause: error })
+    : error;
+}

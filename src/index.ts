@@ -1,0 +1,30 @@
+export { App } from "./app.js";
+export { register } from "./config/catalog.js";
+export { setDebug } from "./config/settings.js";
+export type { Config, HandlerLimits } from "./config/types.js";
+export type { BaseHandler, InitResult, SessionData } from "./handlers/base-handler.js";
+export { ErrorHandler } from "./handlers/error-handler.js";
+export type { Group, HandlerClass, Route } from "./handlers/group.js";
+export {
+  Middleware,
+  type MiddlewareList,
+  type MiddlewareSchemas,
+  type RouteMiddleware,
+} from "./handlers/middleware.js";
+export { RequestHandler, type Schemas } from "./handlers/request-handler.js";
+export type { RouteStat } from "./handlers/trace.js";
+export { WebSocketHandler, type SocketSchemas } from "./handlers/websocket-handler.js";
+export type { Failure } from "./http/error-page.js";
+export { ConfigError, HttpError, InjectionError, ParseError, ValidationError } from "./http/errors.js";
+export type { Logger } from "./http/logger.js";
+export type { ServerEvent } from "./http/source.js";
+export type { Upload } from "./http/uploads.js";
+export { token, type Needs, type Token } from "./injection/providers.js";
+export type { RoomEngine, RoomEngineSetup } from "./rooms/engine.js";
+export { registerRoomEngine } from "./rooms/hub.js";
+export type { Routes } from "./routing/declared.js";
+export type { SessionEngine, SessionEngineSetup, StoredSession } from "./sessions/engine.js";
+export { registerSessionEngine } from "./sessions/sessions.js";
+export type { TemplateContext, Templates } from "./templates/declared.js";
+export type { TemplateEngine, TemplateEngineSetup } from "./templates/engine.js";
+export { registerTemplateEngine } from "./templates/renderer.js";

@@ -1,0 +1,61 @@
+import { fileURLToPath } from "node:url";
+import type { App } from "../app.js";
+import type { ResolvedConfig } from "../config/settings.js";
+import { Activity } from "../handlers/activity.js";
+import type { RouteTable } from "../handlers/route-table.js";
+import type { Runtime } from "../handlers/runtime.js";
+import { lazy } from "../http/lazy.js";
+import { consoleLogger } from "../http/logger.js";
+import { ProxyTrust } from "../http/proxy.js";
+import { Providers } from "../injection/providers.js";
+import { Hub } from "../rooms/hub.js";
+import { SessionStore } from "../sessions/sessions.js";
+import { Statics } from "../static/statics.js";
+import type { Helpers } from "../templates/engine.js";
+import { Renderer } from "../templates/renderer.js";
+import type { Sockets } from "./sockets.js";
+
+const CLIENT_PATH = "/_kwiscale/client.js";
+const CLIENT_FILE = fileURLToPath(new URL("../client/index.js", import.meta.url));
+
+/** Makes an app's parts, and hands each what it needs of the others. */
+export function assemble(app: App, config: ResolvedConfig, table: RouteTable, sockets: Sockets): Runtime {
+  const log = config.logger ?? consoleLogger(() => config.debug);
+  const hub = new Hub(config.rooms, log, (ids) => sockets.closeSessions(ids));
+  const statics = new Statics(() => config.staticCache);
+  statics.addFile(CLIENT_PATH, CLIENT_FILE);
+  if (config.staticDir) statics.addFolder(config.staticDir);
+
+  const helpers: Helpers = {
+    url: table.router.url.bind(table.router),
+    clientUrl: () => statics.fingerprint(CLIENT_PATH),
+    staticUrl(file: string) {
+      const url = statics.url(file);
+      if (!url) throw new Error(`There is no static file named ${JSON.stringify(file)}.`);
+      return url;
+    },
+  };
+  const { engine, dir, options } = config.template;
+
+  return {
+    app,
+    config,
+    log,
+    hub,
+    statics,
+    proxy: new ProxyTrust(config.trustProxy, log),
+    providers: new Providers(),
+    sessions: new SessionStore(config.session, log, (ids) => hub.endSessions(ids)),
+    activity: new Activity(),
+    renderer: lazy(
+      () =>
+        new Renderer(
+          engine,
+          { dir, options, helpers: { ...helpers, ...config.template.helpers }, debug: config.debug },
+          () => app.context,
+        ),
+    ),
+    errorHandler: undefined,
+    routeCallback: undefined,
+  };
+}

@@ -1,0 +1,139 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import type { App } from "../app.js";
+import { bareName, Catalog } from "../config/catalog.js";
+import { importFunctions, importModule } from "../config/modules.js";
+import { configError, type KeyPath } from "../config/setting.js";
+import type { Settings } from "../config/settings.js";
+import type { Reference } from "../config/types.js";
+import type { ErrorHandlerClass } from "../handlers/error-handler.js";
+import type { HandlerClass } from "../handlers/group.js";
+import type { AnyMiddleware, MiddlewareList } from "../handlers/middleware.js";
+import { RequestHandler } from "../handlers/request-handler.js";
+import { ConfigError } from "../http/errors.js";
+
+type RouteSettings = Settings["config"]["routes"][string];
+
+/** Gives an app what its configuration names: the setup module, the routes and the error handler. */
+export class Configurer {
+  readonly catalog = new Catalog();
+  readonly #app: App;
+  readonly #settings: Settings;
+  readonly #onProblem: (error: ConfigError) => void;
+
+  /** `onProblem` may return, and the routes after the bad one are then added too. */
+  constructor(app: App, settings: Settings, onProblem: (error: ConfigError) => void) {
+    this.#app = app;
+    this.#settings = settings;
+    this.#onProblem = onProblem;
+  }
+
+  /** Synchronous unless there are modules to import. */
+  run(): Promise<void> | undefined {
+    const { config, helpersFile, origin } = this.#settings;
+    if (config.setup || config.handlers || helpersFile || origin.locate)
+      return this.#loadModules().then(() => this.#addRoutes());
+    this.#addRoutes();
+    return undefined;
+  }
+
+  async #loadModules(): Promise<void> {
+    const { config, helpersFile, origin } = this.#settings;
+    const setup = config.setup === undefined ? undefined : await this.#importSetup(config.setup);
+    if (config.handlers !== undefined) await this.catalog.load(this.#existing(config.handlers, "handlers"));
+    if (helpersFile)
+      Object.assign(
+        config.template.helpers,
+        await importFunctions(this.#existing(helpersFile, "template", "helpers")),
+      );
+    await setup?.(this.#app);
+
+    const usual = join(origin.dir, "handlers");
+    const isLacking = namesIn(this.#settings).some((name) => !this.catalog.has(name));
+    if (config.handlers === undefined && isLacking && existsSync(usual)) await this.catalog.load(usual);
+  }
+
+  async #importSetup(file: string): Promise<((app: App) => unknown) | undefined> {
+    const exported = (await importModule(this.#existing(file, "setup"))).default;
+    // A module that was compiled to CommonJS has its default export one level down.
+    const setup =
+      typeof exported === "object" ? (exported as { default?: unknown } | null)?.default : exported;
+    if (setup === undefined || typeof setup === "function") return setup as (app: App) => unknown;
+    throw new ConfigError("The default export must be a function that takes the app.", { file });
+  }
+
+  #existing(path: string, ...keys: KeyPath): string {
+    if (!existsSync(path))
+      throw configError(keys, this.#settings.origin, `names ${path}, which does not exist.`);
+    return path;
+  }
+
+  #addRoutes(): void {
+    const { routes, errorHandler, openapi } = this.#settings.config;
+    for (const [path, route] of Object.entries(routes))
+      this.#at(["routes", path], () => this.#addRoute(path, route));
+    if (errorHandler)
+      this.#at(["errorHandler"], () =>
+        this.#app.setErrorHandler(this.catalog.resolve(errorHandler) as ErrorHandlerClass),
+      );
+    if (openapi.path) this.#at(["openapi", "path"], () => this.#app.addRoute(openapi.path!, OpenApiDocument));
+  }
+
+  #addRoute(path: string, route: RouteSettings): void {
+    const { handler, alias, middleware = [] } = expand(route);
+    const resolve = (reference: Reference, ...keys: KeyPath): unknown =>
+      this.#at(["routes", path, ...keys], () => this.catalog.resolve(reference));
+    // One that is missing has been reported, and the route's other mistakes can still be found without it.
+    const resolveAll = (list: Reference[], ...keys: KeyPath): MiddlewareList =>
+      list.flatMap(
+        (item, index) => (resolve(item, "middleware", ...keys, index) as AnyMiddleware | undefined) ?? [],
+      );
+
+    const Class = (resolve(handler, "handler") as HandlerClass | undefined) ?? standIn(handler);
+    const options = {
+      middleware: Array.isArray(middleware)
+        ? resolveAll(middleware)
+        : Object.fromEntries(
+            Object.entries(middleware).map(([verb, list]) => [verb, resolveAll(list, verb)]),
+          ),
+    };
+    if (alias === undefined) this.#app.addRoute(path, Class, options);
+    else this.#app.addNamedRoute(path, Class, alias, options);
+  }
+
+  /** Gives a mistake the place of the key that it comes from. */
+  #at<T>(keys: KeyPath, action: () => T): T | undefined {
+    try {
+      return action();
+    } catch (error) {
+      if (!(error instanceof ConfigError) || error.position || error.cause) throw error;
+      const position = this.#settings.origin.locate?.(keys);
+      this.#onProblem(new ConfigError(`${keys.join(".")}: ${error.reason}`, position, { cause: error }));
+      return undefined;
+    }
+  }
+}
+
+export function expand(route: RouteSettings): Exclude<RouteSettings, Reference> {
+  return typeof route === "object" ? route : { handler: route, alias: undefined, middleware: undefined };
+}
+
+function namesIn({ config }: Settings): string[] {
+  const references = Object.values(config.routes)
+    .map(expand)
+    .flatMap(({ handler, middleware = [] }) => [handler, ...Object.values(middleware).flat()]);
+  return [...references, config.errorHandler].filter((reference) => typeof reference === "string");
+}
+
+/** Keeps the name of a route whose handler is missing known, so that links to it are not reported too. */
+function standIn(name: Reference): HandlerClass {
+  return Object.defineProperty(class extends RequestHandler {}, "name", { value: bareName(name as string) });
+}
+
+class OpenApiDocument extends RequestHandler {
+  static override openapi = false as const;
+
+  get(): unknown {
+    return this.app.openapi();
+  }
+}

@@ -1,0 +1,91 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { parseAddress } from "../config/address.js";
+import type { ResolvedConfig } from "../config/settings.js";
+import { ConfigError, errorCode, toError } from "../http/errors.js";
+import { lazyPackage } from "../http/lazy.js";
+
+const https = lazyPackage<typeof import("node:https")>("node:https");
+
+export interface Listening {
+  /** Without a trailing slash. */
+  url: string;
+  port: number;
+  server: Server;
+}
+
+export function createAppServer({ tls, limits }: ResolvedConfig): Server {
+  const options = {
+    keepAliveTimeout: limits.keepAlive,
+    requestTimeout: limits.request,
+    headersTimeout: Math.min(limits.stall, limits.request),
+    connectionsCheckingInterval: Math.ceil(Math.min(limits.stall, limits.request) / 4),
+  };
+  const server = tls ? createSecureServer(options, tls) : createServer(options);
+  return server.on("checkContinue", (request, response) => {
+    continueWhenRead(request, response);
+    server.emit("request", request, response);
+  });
+}
+
+function createSecureServer(
+  options: { headersTimeout: number },
+  { cert, key }: NonNullable<ResolvedConfig["tls"]>,
+): Server {
+  const read = (pem: string | Buffer): Buffer => (typeof pem === "string" ? readFileSync(pem) : pem);
+  try {
+    return https().createServer({
+      ...options,
+      handshakeTimeout: options.headersTimeout,
+      cert: read(cert),
+      key: read(key),
+    });
+  } catch (error) {
+    throw new ConfigError(`tls: the certificate and key cannot be used: ${toError(error).message}`);
+  }
+}
+
+/** Node would invite the body at once. This waits until something reads it, so a refused client sends none. */
+function continueWhenRead(request: IncomingMessage, response: ServerResponse): void {
+  const read = request._read.bind(request);
+  request._read = (size) => {
+    request._read = read;
+    if (!response.headersSent) response.writeContinue();
+    read(size);
+  };
+}
+
+const REASONS: Record<string, string> = {
+  EADDRINUSE: "the address is in use",
+  EACCES: "this user may not open that port",
+  EADDRNOTAVAIL: "this machine does not have that address",
+  ENOTFOUND: "that host name is not known",
+};
+
+export async function listen(
+  server: Server,
+  address: string | number,
+  isSecure: boolean,
+): Promise<Listening> {
+  const { host, port: wanted } = parseAddress(address);
+  try {
+    await once(server.listen(wanted, host), "listening");
+  } catch (error) {
+    const code = errorCode(error) ?? "";
+    throw new ConfigError(
+      `Cannot listen on ${address}: ${REASONS[code] ?? toError(error).message} (${code}).`,
+      undefined,
+      { cause: error },
+    );
+  }
+  const { port } = server.address() as AddressInfo;
+  const name =
+    host === undefined || host === "0.0.0.0" || host === "::"
+      ? "localhost"
+      : host.includes(":")
+        ? `[${host}]`
+        : host;
+  return { url: `${isSecure ? "https" : "http"}://${name}:${port}`, port, server };
+}

@@ -1,0 +1,27 @@
+import type { Logger } from "../http/logger.js";
+
+const SIGNALS = ["SIGINT", "SIGTERM"] as const;
+/** A terminal's Ctrl-C reaches the process once directly, and again through npm. */
+const ECHO_WINDOW = 1000;
+
+/**
+ * For a process that exists to serve. It stops softly on the first signal and at once on a later one, and
+ * outlives a promise that a handler forgot to await. Returns a function that undoes this.
+ */
+export function ownProcess(stop: () => Promise<void>, log: Logger): () => void {
+  let firstAt: number | undefined;
+  const onSignal = (): void => {
+    if (firstAt !== undefined && Date.now() - firstAt > ECHO_WINDOW) process.exit(130);
+    firstAt ??= Date.now();
+    stop().catch((error: unknown) => log.error({ err: error }, "The stop failed."));
+  };
+  const onRejection = (error: unknown): void =>
+    log.error({ err: error }, "A promise failed, and nothing awaited it.");
+
+  for (const signal of SIGNALS) process.on(signal, onSignal);
+  process.on("unhandledRejection", onRejection);
+  return () => {
+    for (const signal of SIGNALS) process.off(signal, onSignal);
+    process.off("unhandledRejection", onRejection);
+  };
+}

@@ -1,0 +1,179 @@
+import { existsSync } from "node:fs";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import type { Settings } from "../config/settings.js";
+import { needsOf } from "../handlers/declarations.js";
+import { Exchange } from "../handlers/exchange.js";
+import type { RouteTable } from "../handlers/route-table.js";
+import type { Runtime } from "../handlers/runtime.js";
+import { ConfigError, HttpError } from "../http/errors.js";
+import { withDeadline } from "../http/maybe.js";
+import { checkRoomEngine } from "../rooms/hub.js";
+import { checkSessionEngine } from "../sessions/sessions.js";
+import { checkTemplateEngine } from "../templates/renderer.js";
+import { Dispatcher, fail, type Next } from "./dispatcher.js";
+import { createAppServer, listen, type Listening } from "./listen.js";
+import type { Sockets } from "./sockets.js";
+import { handleConnect, handleUpgrade } from "./upgrade.js";
+
+/** Past the deadline, what is cut off still gets a moment to run `destroy()`, and stores to close. */
+const GRACE = 500;
+
+/** An app's life as a server: the checks at its start, its listeners, and its stop. */
+export class Service {
+  /** The modules that the configuration names, while they load. */
+  loading: Promise<void> | undefined;
+  readonly #runtime: Runtime;
+  readonly #settings: Settings;
+  readonly #table: RouteTable;
+  readonly #sockets: Sockets;
+  readonly #servers: Server[] = [];
+  readonly #connections = new Set<Socket>();
+  readonly #attached = new WeakSet<Server>();
+  #dispatcher: Dispatcher | undefined;
+  #stopped: Promise<void> | undefined;
+  #isClosed = false;
+
+  constructor(runtime: Runtime, settings: Settings, table: RouteTable, sockets: Sockets) {
+    this.#runtime = runtime;
+    this.#settings = settings;
+    this.#table = table;
+    this.#sockets = sockets;
+  }
+
+  /** Throws for every mistake that can be found without a request. */
+  start(): Dispatcher {
+    if (this.#dispatcher) return this.#dispatcher;
+    const runtime = this.#runtime;
+    const { config, errorHandler, providers, statics, log } = runtime;
+    checkTemplateEngine(config.template.engine);
+    checkSessionEngine(config.session.engine);
+    checkRoomEngine(config.rooms.engine);
+    providers.check([...providers.factories.keys()], "The app");
+    if (errorHandler) providers.check(needsOf(errorHandler), errorHandler.name);
+    const dispatcher = new Dispatcher(runtime, this.#table, this.#table.start(runtime));
+
+    if (this.#settings.has("template")) runtime.renderer();
+    if (this.#settings.has("session")) runtime.sessions.start();
+    if (this.#settings.has("rooms")) runtime.hub.start();
+    for (const { path } of statics.mounts)
+      if (!existsSync(path)) log.warn({ path }, "A static path does not exist.");
+    return (this.#dispatcher = dispatcher);
+  }
+
+  serve(request: IncomingMessage, response: ServerResponse, next?: Next): void {
+    if (this.#dispatcher && !this.#isClosed) return this.#dispatcher.serve(request, response, next);
+    this.#whenStarted(
+      (dispatcher) => dispatcher.serve(request, response, next),
+      (error) => fail(new Exchange(this.#runtime, request, response), error),
+    );
+  }
+
+  attach(server: Server): void {
+    if (this.#attached.has(server)) return;
+    if (!this.loading) this.start();
+    this.#attached.add(server);
+    if (server.listenerCount("request") === 0)
+      server.on("request", (request, response) => this.serve(request, response));
+    server.on("upgrade", (request, socket: Socket, head) => {
+      this.#whenStarted(
+        (dispatcher) => handleUpgrade(server, dispatcher, this.#sockets, request, socket, head),
+        () => socket.destroy(),
+      );
+    });
+    if (server.listenerCount("connect") > 0) return;
+    server.on("connect", (request, socket: Socket, head) => {
+      this.#whenStarted(
+        (dispatcher) => handleConnect(dispatcher, request, socket, head),
+        () => socket.destroy(),
+      );
+    });
+  }
+
+  async listen(address: string | number, config = this.#runtime.config): Promise<Listening> {
+    const { log } = this.#runtime;
+    await this.loading;
+    if (this.#stopped)
+      throw new ConfigError("This app has been stopped, and its stores are closed. Make a new one.");
+    const server = createAppServer(config);
+    this.attach(server);
+    this.#trackConnections(server);
+    const listening = await listen(server, address, config.tls !== undefined);
+    this.#servers.push(
+      server.on("error", (error) => log.error({ err: error }, "The server failed to accept a connection.")),
+    );
+    return listening;
+  }
+
+  stop(): Promise<void> {
+    return (this.#stopped ??= this.#stop());
+  }
+
+  #whenStarted(action: (dispatcher: Dispatcher) => void, onError: (error: unknown) => void): void {
+    if (this.loading) return void this.loading.then(() => this.#whenStarted(action, onError), onError);
+    let dispatcher: Dispatcher;
+    try {
+      if (this.#isClosed) throw new HttpError(503, "The server has stopped.");
+      dispatcher = this.start();
+    } catch (error) {
+      return onError(error);
+    }
+    action(dispatcher);
+  }
+
+  #trackConnections(server: Server): void {
+    const connections = this.#connections;
+    function forget(this: Socket): void {
+      connections.delete(this);
+    }
+    server.on(
+      "connection",
+      (socket) => connections.has(socket) || connections.add(socket.on("close", forget)),
+    );
+  }
+
+  async #stop(): Promise<void> {
+    const { config, log, activity, hub, sessions, providers } = this.#runtime;
+    const deadline = Date.now() + config.limits.shutdown;
+    const inTime = (work: Promise<unknown>, least = 0): Promise<boolean> =>
+      withDeadline(work, Math.max(deadline - Date.now(), least), () => new Error()).then(
+        () => true,
+        () => false,
+      );
+
+    const closed = Promise.all(
+      this.#servers.map((server) => new Promise((resolve) => server.close(resolve))),
+    );
+    activity.stop();
+    this.#sockets.closeAll();
+    // A connection whose response was under way becomes idle later, and Node would keep it.
+    const sweeper = setInterval(() => this.#closeIdle(), 20);
+    const isClean = await inTime(closed.then(() => activity.idle()));
+    clearInterval(sweeper);
+    this.#isClosed = true;
+
+    if (!isClean) {
+      log.warn(
+        { unfinished: activity.count },
+        `The stop took over limits.shutdown (${config.limits.shutdown} ms), so connections are cut.`,
+      );
+      this.#sockets.terminateAll();
+      for (const socket of this.#connections) socket.destroy();
+      await inTime(activity.idle(), GRACE);
+    }
+    const closers = [() => hub.close(), () => sessions.close(), ...providers.takeClosers()];
+    for (const close of closers) {
+      const closing = Promise.resolve()
+        .then(close)
+        .catch((error: unknown) => log.error({ err: error }, "A store or provider failed to close."));
+      if (!(await inTime(closing, GRACE)))
+        log.warn("A store or provider did not close within limits.shutdown.");
+    }
+  }
+
+  #closeIdle(): void {
+    for (const server of this.#servers) server.closeIdleConnections();
+    // Browsers open connections ahead of need, which Node does not count as idle.
+    for (const socket of this.#connections) if (socket.bytesRead === 0) socket.destroy();
+  }
+}

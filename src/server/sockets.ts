@@ -1,0 +1,169 @@
+import type { Socket } from "node:net";
+import type { WebSocket, WebSocketServer } from "ws";
+import type { Conversation } from "../handlers/conversation.js";
+import { ClientLeftError, HttpError } from "../http/errors.js";
+import { lazy } from "../http/lazy.js";
+import { ignore } from "../http/maybe.js";
+import { controlFrame, PROTOCOL, ws } from "../rooms/frames.js";
+
+interface Connection extends WebSocket {
+  conversation: Conversation | undefined;
+  hasAnswered: boolean;
+  closeCode: number | undefined;
+}
+
+const connectionClass = lazy(
+  () =>
+    class extends ws().WebSocket implements Connection {
+      conversation: Conversation | undefined;
+      hasAnswered = true;
+      closeCode: number | undefined;
+
+      /** What waits in the outbox was sent first, so it leaves first. */
+      override send(...args: unknown[]): void {
+        this.conversation?.member.outbox.flush();
+        super.send(...(args as [string]));
+      }
+
+      override close(code?: number, reason?: string | Buffer): void {
+        const { conversation } = this;
+        conversation?.member.outbox.flush();
+        this.closeCode ??= code;
+        // ws gives no reason when it refuses a message itself.
+        const tooLarge = `The message is too large (limits.message is ${conversation?.exchange.plan.limits.message}).`;
+        super.close(code, reason ?? (code === 1009 ? tooLarge : undefined));
+      }
+    },
+);
+
+// Shared by all sockets, since closures for each would be a large part of an idle socket's memory.
+
+function onMessage(this: WebSocket, data: Buffer, isBinary: boolean): void {
+  (this as Connection).hasAnswered = true;
+  (this as Connection).conversation!.receive(data, isBinary);
+}
+
+function onPong(this: WebSocket): void {
+  (this as Connection).hasAnswered = true;
+}
+
+/** The peer broke the protocol, and ws has closed the socket. That is not the server's fault, so it is not logged. */
+function onError(this: WebSocket, error: Error): void {
+  const { conversation, closeCode = 1006 } = this as Connection;
+  conversation!.end(closeCode, error.message);
+}
+
+/** The open WebSockets of one app: handshakes, the heartbeat, and closing them from outside. */
+export class Sockets {
+  readonly #heartbeat: number;
+  readonly #open = new Set<Connection>();
+  readonly #onClose: (this: WebSocket, code: number, reason: Buffer) => void;
+  /** By the largest message that they take. */
+  readonly #servers = new Map<number, WebSocketServer>();
+  readonly #ping = lazy(() => controlFrame({ type: "ping", every: this.#heartbeat }));
+  #timer: NodeJS.Timeout | undefined;
+  #handshake: { conversation: Conversation; problem?: Error } | undefined;
+
+  constructor(heartbeat: number) {
+    this.#heartbeat = heartbeat;
+    const open = this.#open;
+    this.#onClose = function (code, reason) {
+      open.delete(this as Connection);
+      (this as Connection).conversation!.end(code, reason.toString());
+    };
+  }
+
+  accept(conversation: Conversation, head: Buffer): WebSocket {
+    const { request, response, plan } = conversation.exchange;
+    const socket = conversation.socket as Socket;
+    let connection: Connection | undefined;
+    const handshake = (this.#handshake = { conversation } as { conversation: Conversation; problem?: Error });
+    this.#server(plan.limits.message).handleUpgrade(
+      request,
+      socket,
+      head,
+      (made) => (connection = made as Connection),
+    );
+    this.#handshake = undefined;
+    if (handshake.problem) {
+      response.setHeader("sec-websocket-version", "13");
+      throw new HttpError(400, `The WebSocket handshake is not valid: ${handshake.problem.message}.`);
+    }
+    if (!connection) throw new ClientLeftError();
+
+    response.detachSocket(socket);
+    connection.conversation = conversation;
+    connection.on("message", onMessage).on("pong", onPong).on("error", onError).on("close", this.#onClose);
+    this.#open.add(connection);
+    this.#timer ??= setInterval(() => this.#beat(), this.#heartbeat).unref();
+    if (conversation.member.resume) conversation.member.outbox.push(this.#ping());
+    this.#closeIfSessionEnded(conversation);
+    return connection;
+  }
+
+  closeSessions(ids: string[]): void {
+    const ended = new Set(ids);
+    for (const { conversation } of this.#open) {
+      if (ended.has(conversation!.exchange.session?.current?.id ?? "")) dismissSignedOut(conversation!);
+    }
+  }
+
+  closeAll(): void {
+    clearInterval(this.#timer);
+    for (const { conversation } of this.#open) conversation!.close(1001, "The server is stopping.");
+  }
+
+  terminateAll(): void {
+    for (const connection of this.#open) connection.terminate();
+  }
+
+  /** A session that ended while the guards ran was announced before this socket could hear of it. */
+  #closeIfSessionEnded(conversation: Conversation): void {
+    const { session, sessionCookie, runtime } = conversation.exchange;
+    if (!session?.loaded || session.loaded.id !== session.current?.id) return;
+    Promise.resolve()
+      .then(() => runtime.sessions.hasEnded(sessionCookie!))
+      .then((hasEnded) => hasEnded && dismissSignedOut(conversation), ignore);
+  }
+
+  #beat(): void {
+    for (const connection of this.#open) {
+      const { member, isOpen } = connection.conversation!;
+      // A socket that is paused for a busy handler is not being read, so its answer cannot be seen.
+      if (!connection.hasAnswered && !connection.isPaused) {
+        connection.terminate();
+        continue;
+      }
+      connection.hasAnswered = connection.isPaused;
+      if (isOpen) connection.ping();
+      if (member.resume) member.outbox.push(this.#ping());
+    }
+  }
+
+  #server(maxPayload: number): WebSocketServer {
+    let server = this.#servers.get(maxPayload);
+    if (server) return server;
+    server = new (ws().WebSocketServer)({
+      noServer: true,
+      clientTracking: false,
+      maxPayload,
+      WebSocket: connectionClass() as unknown as typeof WebSocket,
+      // ws would accept the first one offered, whatever it is.
+      handleProtocols: (offered) =>
+        [PROTOCOL, ...this.#handshake!.conversation.rules.protocols].find((name) => offered.has(name)) ??
+        false,
+    });
+    server.on("wsClientError", (error) => (this.#handshake!.problem = error));
+    server.on("headers", (lines) => {
+      const headers = Object.entries(this.#handshake!.conversation.exchange.response.getHeaders());
+      for (const [name, values] of headers)
+        for (const value of [values].flat()) lines.push(`${name}: ${value}`);
+    });
+    this.#servers.set(maxPayload, server);
+    return server;
+  }
+}
+
+function dismissSignedOut(conversation: Conversation): void {
+  conversation.dismiss(1008, "The session has ended.");
+}

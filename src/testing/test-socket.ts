@@ -1,0 +1,81 @@
+import { WebSocket } from "ws";
+import { withDeadline } from "../http/maybe.js";
+import type { CookieJar } from "./cookie-jar.js";
+
+const RECEIVE_TIMEOUT = 2000;
+
+/** A WebSocket that keeps each message until the test asks for it. */
+export class TestSocket {
+  /** The `ws` socket. */
+  readonly connection: WebSocket;
+  readonly closed: Promise<{ code: number; reason: string }>;
+  readonly #messages: (string | Buffer)[] = [];
+  #wake: (() => void) | undefined;
+
+  /** @internal */
+  constructor(connection: WebSocket) {
+    this.connection = connection;
+    connection.on("message", (data: Buffer, isBinary) => {
+      this.#messages.push(isBinary ? data : data.toString());
+      this.#wake?.();
+    });
+    this.closed = new Promise((resolve) =>
+      connection.on("close", (code, reason) => resolve({ code, reason: reason.toString() })),
+    );
+    void this.closed.then(() => this.#wake?.());
+  }
+
+  /** A string or bytes as they are, and anything else as JSON. */
+  send(data: unknown): void {
+    this.connection.send(
+      typeof data === "string" || data instanceof Uint8Array ? data : JSON.stringify(data),
+    );
+  }
+
+  /** The next message. Rejects if the socket closes first, or none comes in time. */
+  async receive(timeout = RECEIVE_TIMEOUT): Promise<string | Buffer> {
+    if (this.#messages.length === 0 && this.connection.readyState !== WebSocket.CLOSED) {
+      const woken = new Promise<void>((resolve) => (this.#wake = resolve));
+      await withDeadline(woken, timeout, () => new Error(`No message came within ${timeout} ms.`));
+    }
+    const message = this.#messages.shift();
+    if (message !== undefined) return message;
+    const { code, reason } = await this.closed;
+    throw new Error(`The socket closed with ${code} before a message came. ${reason}`.trim());
+  }
+
+  async receiveJSON<T = unknown>(timeout?: number): Promise<T> {
+    return JSON.parse((await this.receive(timeout)).toString()) as T;
+  }
+
+  close(code = 1000, reason?: string): Promise<{ code: number; reason: string }> {
+    this.connection.close(code, reason);
+    return this.closed;
+  }
+}
+
+export interface SocketOptions {
+  headers?: Record<string, string>;
+  protocols?: string[];
+}
+
+export function openSocket(
+  url: URL,
+  jar: CookieJar,
+  { headers, protocols }: SocketOptions,
+): Promise<TestSocket> {
+  const cookie = jar.headerFor(url.pathname);
+  const connection = new WebSocket(url.href.replace(/^http/, "ws"), protocols, {
+    headers: { ...(cookie && { cookie }), ...headers },
+  });
+  const socket = new TestSocket(connection);
+  return new Promise((resolve, reject) => {
+    connection.on("error", reject).on("open", () => resolve(socket));
+    connection.on("upgrade", (response) => jar.receive(response.headers["set-cookie"] ?? [], url.pathname));
+    connection.on("unexpected-response", (_request, { statusCode: status, headers: received }) => {
+      jar.receive(received["set-cookie"] ?? [], url.pathname);
+      reject(Object.assign(new Error(`The WebSocket was refused with ${status}.`), { status }));
+      connection.terminate();
+    });
+  });
+}
