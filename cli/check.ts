@@ -1,0 +1,39 @@
+import { App } from "../src/app.js";
+import { checkApp } from "./check/app.js";
+import { writeDeclarations } from "./check/declarations.js";
+import { checkHtmlContexts } from "./check/html-context.js";
+import { checkLinks } from "./check/links.js";
+import { formatProblems, fromError, withSourceLines, type Problem } from "./check/problem.js";
+import { Project } from "./check/project.js";
+import { checkTypes } from "./check/types.js";
+import { configFile, printAndExit, readSettings, type Options } from "./project.js";
+
+export default function check(options: Options): Promise<void> {
+  const file = configFile(options);
+  return printAndExit(async () => {
+    const problems = withSourceLines(await findProblems(options, file));
+    process.exitCode = problems.some(({ severity }) => severity === "error") ? 1 : 0;
+    return options.json ? JSON.stringify(problems, null, 2) : formatProblems(problems);
+  });
+}
+
+async function findProblems(options: Options, file: string): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  let app: App;
+  try {
+    app = new App(readSettings(options), (error) => problems.push(fromError(error, { file })));
+    await app.internals.service.loading;
+  } catch (error) {
+    // Without the app's routes, every link would be reported.
+    return [...problems, fromError(error, { file })];
+  }
+
+  const project = new Project(app, file);
+  writeDeclarations(project);
+  problems.push(...checkApp(project), ...project.unreadable);
+  for (const template of project.templates)
+    problems.push(...checkLinks(template, project), ...checkHtmlContexts(template));
+  problems.push(...checkTypes(project));
+  await app.softStop();
+  return problems;
+}

@@ -1,0 +1,80 @@
+import { statSync } from "node:fs";
+import { dirname } from "node:path";
+import type { App } from "../../src/app.js";
+import { findUp } from "../../src/config/modules.js";
+import type { KeyPath } from "../../src/config/setting.js";
+import type { SourcePosition } from "../../src/http/errors.js";
+import { EtaSyntax } from "../../src/templates/eta-syntax.js";
+import { ETA_EXTENSIONS, TemplateFiles } from "../../src/templates/files.js";
+import { isEta } from "../../src/templates/renderer.js";
+import { Sources } from "../sources.js";
+import { fromError, type Problem } from "./problem.js";
+import { Template } from "./template.js";
+
+const ADDED_ROUTE =
+  /\.add(?:Named)?Route\(\s*(?:"[^"]*"|'[^']*'|`[^`]*`|[\w.]+)\s*,\s*(?:\w+\.)?(\w+)\s*(?:,\s*["'`]([^"'`]+))?/g;
+
+/** What the checks know of an app. */
+export class Project {
+  readonly app: App;
+  readonly configFile: string;
+  readonly tsconfig: string | undefined;
+  /** Where the declarations go: beside the tsconfig.json that covers the handlers. */
+  readonly root: string;
+  readonly sources: Sources;
+  readonly syntax: EtaSyntax | undefined;
+  readonly files: TemplateFiles;
+  /** None unless the engine is eta. */
+  readonly templates: Template[] = [];
+  readonly unreadable: Problem[] = [];
+  /** The names of routes that code adds after the configuration is loaded, as in a main file. */
+  readonly laterRoutes: Set<string>;
+
+  constructor(app: App, configFile: string) {
+    const { handlers, template } = app.config;
+    const dir = dirname(configFile);
+    const handlersDir =
+      handlers === undefined ? dir : statSync(handlers).isDirectory() ? handlers : dirname(handlers);
+    this.app = app;
+    this.configFile = configFile;
+    this.tsconfig = ownTsconfig(handlersDir);
+    this.root = this.tsconfig ? dirname(this.tsconfig) : dir;
+    this.sources = new Sources([this.root, handlersDir]);
+
+    const added = [...this.sources.files.values()].flatMap((text) =>
+      [...text.matchAll(ADDED_ROUTE)].flatMap((found) => found.slice(1)),
+    );
+    this.laterRoutes = new Set(
+      added.filter((name) => name !== undefined && app.getRoute(name) === undefined),
+    );
+
+    this.files = new TemplateFiles(template.dir, ETA_EXTENSIONS);
+    this.syntax = isEta(template.engine) ? new EtaSyntax(template.options) : undefined;
+    for (const file of this.syntax ? this.files.list() : []) {
+      try {
+        this.templates.push(new Template(file, this.syntax!));
+      } catch (error) {
+        this.unreadable.push(fromError(error, { file }));
+      }
+    }
+  }
+
+  keyPosition(...keys: KeyPath): SourcePosition {
+    return this.app.internals.settings.origin.locate!(keys);
+  }
+
+  /** Its line in the configuration, or else where code adds it. */
+  routePosition(path: string, handler: string): SourcePosition {
+    const inCode = Object.hasOwn(this.app.config.routes, path) ? undefined : this.sources.findClass(handler);
+    return inCode ?? this.keyPosition("routes", path);
+  }
+}
+
+/** One above the app's own package.json belongs to another project. */
+function ownTsconfig(dir: string): string | undefined {
+  const tsconfig = findUp("tsconfig.json", dir);
+  const manifest = findUp("package.json", dir);
+  return tsconfig && dirname(tsconfig).length >= (manifest ? dirname(manifest).length : 0)
+    ? tsconfig
+    : undefined;
+}

@@ -1,0 +1,40 @@
+// The process that `kwiscale dev` runs the app in.
+import { Project } from "../check/project.js";
+import { writeDeclarations } from "../check/declarations.js";
+import { describeError, loadApp, type Options } from "../project.js";
+import { exitOnSignals } from "../serve.js";
+import { LiveReload } from "./live-reload.js";
+
+export type ChildMessage = { port: number } | { error: string };
+
+const options = JSON.parse(process.argv[2]!) as Options;
+process.on("disconnect", () => process.exit());
+process.setSourceMapsEnabled(true);
+
+try {
+  const app = await loadApp(options, { debug: true, staticCache: false });
+  const { server, url, port } = await app.listen(options.listen);
+  const live = new LiveReload();
+  server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP));
+  exitOnSignals(app);
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => live.hangUp());
+
+  const declare = (): void => {
+    try {
+      writeDeclarations(new Project(app, options.config!));
+    } catch (error) {
+      app.log.warn({ err: error }, "The declarations for editors could not be written.");
+    }
+  };
+  declare();
+  process.on("message", () => {
+    declare();
+    live.reload();
+  });
+  process.send!({ port } satisfies ChildMessage);
+  console.log(`Listening on ${url}`);
+} catch (error) {
+  const text = describeError(error);
+  console.error(`kwiscale: ${text}`);
+  process.send!({ error: text } satisfies ChildMessage, () => process.exit(1));
+}

@@ -1,0 +1,41 @@
+import { Settings, type ResolvedConfig } from "../../src/config/settings.js";
+import { page } from "../../src/http/error-page.js";
+import { escapeHtml } from "../../src/http/escape.js";
+import { HTML } from "../../src/http/reply.js";
+import { createAppServer, listen } from "../../src/server/listen.js";
+import { LiveReload } from "./live-reload.js";
+
+interface ErrorServer {
+  url: string;
+  port: number;
+  close(this: void): Promise<void>;
+}
+
+/** Stands in for an app that cannot start. Undefined if the address cannot be used either. */
+export async function serveError(
+  text: string,
+  address: string | number,
+  config: ResolvedConfig = new Settings({}).config,
+): Promise<ErrorServer | undefined> {
+  const html = page(
+    "The app cannot start",
+    `<pre>${escapeHtml(text)}</pre><p>This page reloads when you save a fix.</p>`,
+  );
+  try {
+    const server = createAppServer(config);
+    server.on(
+      "request",
+      new LiveReload().wrap((_request, response) =>
+        response.writeHead(500, { "content-type": HTML }).end(html),
+      ),
+    );
+    const { url, port } = await listen(server, address, config.tls !== undefined);
+    return {
+      url,
+      port,
+      close: () => new Promise((resolve) => server.close(() => resolve()).closeAllConnections()),
+    };
+  } catch {
+    return undefined;
+  }
+}

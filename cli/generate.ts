@@ -1,0 +1,49 @@
+import { existsSync } from "node:fs";
+import { basename, join } from "node:path";
+import { bareName } from "../src/config/catalog.js";
+import { ConfigError } from "../src/http/errors.js";
+import { parsePattern, type Pattern } from "../src/routing/pattern.js";
+import { expand } from "../src/server/configure.js";
+import { Changes } from "./generation/changes.js";
+import { handlerSource, isClassName, slugOf } from "./generation/handler-source.js";
+import { readLayout, type Layout } from "./generation/layout.js";
+import { specifier, type Options } from "./project.js";
+
+const MAIN_FILES = ["main.ts", "main.mts", "main.js", "main.mjs"];
+
+export default function generate(options: Options): void {
+  const layout = readLayout(options);
+  const changes = new Changes();
+  for (const [className, patterns] of missingHandlers(layout)) {
+    const usual = join(layout.handlersDir, `${slugOf(className)}.ts`);
+    const file = changes.isTaken(usual) ? usual.replace(/\.ts$/, "-handler.ts") : usual;
+    changes.create(file, handlerSource(className, patterns, "json"));
+  }
+  if (!MAIN_FILES.some((name) => existsSync(join(layout.dir, name))))
+    changes.create(join(layout.dir, "main.ts"), mainSource(layout));
+  console.log(changes.isEmpty ? "Nothing is missing." : changes.apply().join("\n"));
+}
+
+function missingHandlers({ config, sources }: Layout): Map<string, Pattern[]> {
+  const missing = new Map<string, Pattern[]>();
+  for (const [path, route] of Object.entries(config.routes)) {
+    const className = bareName(expand(route).handler as string);
+    if (!isClassName(className))
+      throw new ConfigError(`The handler of "${path}" is not a class's name: ${JSON.stringify(className)}.`);
+    if (!sources.findClass(className))
+      missing.set(className, [...(missing.get(className) ?? []), parsePattern(path)]);
+  }
+  return missing;
+}
+
+function mainSource({ file, dir, handlersDir, isOverridden }: Layout): string {
+  const overrides = isOverridden
+    ? `, { handlers: join(import.meta.dirname, ${JSON.stringify(specifier(dir, handlersDir))}) }`
+    : "";
+  return `import { join } from "node:path";
+import { App } from "kwiscale";
+
+const app = await App.fromConfigFile(join(import.meta.dirname, ${JSON.stringify(basename(file))})${overrides});
+await app.listenAndServe();
+`;
+}

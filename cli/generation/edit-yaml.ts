@@ -1,0 +1,69 @@
+import { readFileSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
+import { childOf, outlineYaml, parseYaml } from "../../src/config/yaml.js";
+import { ConfigError } from "../../src/http/errors.js";
+import { decoderFor, sniffCharset } from "../../src/http/text.js";
+
+/** A YAML scalar that reads back as this text, with no variable filled in. */
+export function yamlText(text: string): string {
+  const isPlain = /^[\p{L}/][\p{L}\d_/.-]*$/u.test(text) && !/^(?:true|false|null)$/i.test(text);
+  return isPlain ? text : JSON.stringify(text);
+}
+
+/** The file's bytes with one more route. Everything else in it stays as it is, its encoding too. */
+export function withRoute(file: string, path: string, route: { handler: string; alias?: string }): Buffer {
+  const bytes = readFileSync(file);
+  const charset = sniffCharset(bytes);
+  const [, mark, text] = /^(\uFEFF?)(.*)$/s.exec(decoderFor(charset)(bytes))!;
+  const before = parseYaml(text!, file) as Record<string, object | null>;
+  const key = String(childOf(outlineYaml(text!), "routes")?.key ?? "routes");
+  const expected = { ...before, [key]: { ...before[key], [path]: route } };
+  const fields = Object.entries(route).map(([name, value]) => `${name}: ${yamlText(value)}`);
+
+  // YAML has many layouts, so an edit counts only if the result parses to what was meant.
+  for (const edited of edits(text!, `${yamlText(path)}: { ${fields.join(", ")} }`)) {
+    if (!parsesTo(edited, expected)) continue;
+    if (!charset?.startsWith("utf-16")) return Buffer.from(mark + edited);
+    const encoded = Buffer.from(mark + edited, "utf16le");
+    return charset === "utf-16be" ? encoded.swap16() : encoded;
+  }
+  throw new ConfigError("The route cannot be added to this layout of `routes` safely. Nothing was changed.", {
+    file,
+  });
+}
+
+function* edits(text: string, entry: string): Generator<string> {
+  const eol = /\r\n?|\n/.exec(text)?.[0] ?? "\n";
+  const insert = (at: number, added: string): string => text.slice(0, at) + added + text.slice(at);
+  const positions = (pattern: RegExp, from: number): number[] =>
+    Array.from(text.slice(from).matchAll(pattern), ({ index }) => from + index);
+  const lineEnds = (from: number): number[] => positions(/\r\n?|\n|$/g, from);
+  const indentAt = (offset: number): string => " ".repeat(/[^\r\n]*$/.exec(text.slice(0, offset))![0].length);
+
+  const root = outlineYaml(text);
+  const routes = childOf(root, "routes");
+  const first = routes?.value.children[0];
+  if (!routes) {
+    const indent = indentAt(root?.children[0]?.offset ?? 0);
+    const section = `${indent}routes:${eol}${indent}  ${entry}`;
+    yield `${text}${/(?:^|[\r\n])$/.test(text) ? "" : eol}${section}${eol}`;
+    for (const at of lineEnds(root?.end ?? 0)) yield insert(at, eol + section);
+  } else if (!first) {
+    const [end] = lineEnds(routes.offset);
+    const line = text.slice(routes.offset, end).replace(/:[ \t]*(?:\{\s*\}|~|null\b)/i, ":");
+    yield `${text.slice(0, routes.offset)}${line}${eol}${indentAt(routes.offset)}  ${entry}${text.slice(end)}`;
+  } else if (text[routes.value.offset] === "{") {
+    for (const at of positions(/ *\}/g, routes.value.end))
+      yield* [insert(at, `, ${entry}`), insert(at, ` ${entry}`)];
+  } else {
+    for (const at of lineEnds(routes.value.end - 1)) yield insert(at, eol + indentAt(first.offset) + entry);
+  }
+}
+
+function parsesTo(text: string, expected: unknown): boolean {
+  try {
+    return isDeepStrictEqual(parseYaml(text, ""), expected);
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,127 @@
+import { ConfigError } from "../../src/http/errors.js";
+import { escapeHtml } from "../../src/http/escape.js";
+import type { Pattern } from "../../src/routing/pattern.js";
+
+export interface HandlerName {
+  className: string;
+  /** For its files and its default route. */
+  slug: string;
+}
+
+interface Parameter {
+  name: string;
+  type: string;
+  isOptional: boolean;
+}
+
+const TAKEN = new Set(
+  `arguments await break case catch class const continue debugger default delete do else enum eval export extends false
+  finally for function if implements import in instanceof interface let new null package private protected public return
+  static super switch this throw true try typeof undefined var void while with yield`.split(/\s+/),
+);
+
+/** "blog-post", "BlogPost" and "BlogPostHandler" all give BlogPostHandler, in blog-post.ts. */
+export function handlerName(name: string): HandlerName {
+  if (!/^\p{L}[\p{L}\d]*(?:[-_][\p{L}\d]+)*$/u.test(name) || name.length > 100) {
+    throw new ConfigError(
+      `${JSON.stringify(name)} cannot name a handler. Use letters and digits, such as "user" or "blog-post".`,
+    );
+  }
+  const pascal = name.replace(/(?:^|[-_])(.)/gu, (_, letter: string) => letter.toUpperCase());
+  const className = pascal.endsWith("Handler") ? pascal : `${pascal}Handler`;
+  return { className, slug: slugOf(className) };
+}
+
+export function slugOf(className: string): string {
+  return className
+    .replace(/(?<=.)Handler$/, "")
+    .replace(/(?<=[\p{Ll}\d])(?=\p{Lu})/gu, "-")
+    .toLowerCase();
+}
+
+export function isClassName(name: string): boolean {
+  return /^[\p{L}_$][\p{L}\d_$]*$/u.test(name) && !TAKEN.has(name);
+}
+
+/** Parameters that fit every one of a class's routes. */
+function parametersOf(patterns: Pattern[]): Parameter[] {
+  const longest = patterns.reduce((a, b) => (b.params.length > a.params.length ? b : a));
+  const names = new Set<string>();
+  return longest.params.map((param, index) => {
+    let name = isClassName(param.name) ? param.name : `param${index + 1}`;
+    while (names.has(name)) name += "_";
+    names.add(name);
+    const types = new Set(
+      patterns.flatMap(({ params }) =>
+        params[index] ? (params[index].converter?.typeName ?? "string") : [],
+      ),
+    );
+    return {
+      name,
+      type: [...types].join(" | "),
+      isOptional: patterns.some(({ params }) => params[index]?.isOptional ?? true),
+    };
+  });
+}
+
+function signature(parameters: Parameter[]): string {
+  return parameters
+    .map(({ name, type, isOptional }, index) => {
+      const isTrailing = parameters.slice(index).every((later) => later.isOptional);
+      return isTrailing ? `${name}?: ${type}` : `${name}: ${type}${isOptional ? " | undefined" : ""}`;
+    })
+    .join(", ");
+}
+
+export function handlerSource(
+  className: string,
+  patterns: Pattern[],
+  kind: "json" | "socket" | { template: string },
+): string {
+  const parameters = parametersOf(patterns);
+  const names = parameters.map(({ name }) => name);
+  const data = names.length > 0 ? `{ ${names.join(", ")} }` : "";
+  const base = kind === "socket" ? "WebSocketHandler" : "RequestHandler";
+  const parent = className === base ? "Base" : base;
+
+  let body: string;
+  if (kind === "socket") {
+    body = `  onConnect(${signature(parameters)}) {
+    this.log.info(${data && `${data}, `}"connected");
+  }
+
+  onJSON(message: unknown) {
+    this.sendJSONToThisRoom(message);
+  }`;
+  } else {
+    const answer =
+      kind === "json"
+        ? `return ${data || `{ handler: "${className}" }`};`
+        : `this.render(${JSON.stringify(kind.template)}${data && `, ${data}`});`;
+    body = `  get(${signature(parameters)}) {\n    ${answer}\n  }`;
+  }
+  return `import { ${base}${parent === base ? "" : ` as ${parent}`} } from "kwiscale";
+
+export class ${className} extends ${parent} {
+${body}
+}
+`;
+}
+
+export function templateSource(
+  title: string,
+  pattern: Pattern,
+  engine: "eta" | "nunjucks",
+  layout: string | undefined,
+): string {
+  const parameters = parametersOf([pattern]);
+  const heading = `<h1>${escapeHtml(title)}</h1>\n`;
+  const rows = parameters
+    .map(({ name }) => `<p>${name}: ${engine === "eta" ? `<%= it.${name} %>` : `{{ ${name} }}`}</p>\n`)
+    .join("");
+  if (engine === "nunjucks") return heading + rows;
+  const fields = parameters
+    .map(({ name, type, isOptional }) => `${name}${isOptional ? "?" : ""}: ${type}`)
+    .join("; ");
+  return `<%/* @data {${fields && ` ${fields} `}} */%>\n${layout ? `<% layout(${JSON.stringify(layout)}) %>\n` : ""}${heading}${rows}`;
+}

@@ -1,0 +1,128 @@
+import { spawnSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { ConfigError } from "../src/http/errors.js";
+import { Changes } from "./generation/changes.js";
+import { yamlText } from "./generation/edit-yaml.js";
+import { manifest, PACKAGE_DIR } from "./package.js";
+import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "./project.js";
+
+const SCAFFOLD = fileURLToPath(new URL("scaffold", import.meta.url));
+const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
+
+export default function newApp(options: Options, name = options.project || DEFAULT_PROJECT): void {
+  const dir = resolve(name);
+  const title = basename(dir);
+  const handlers = options.handlers?.replace(/^\.\/|\/$/g, "") || DEFAULT_HANDLERS;
+  if (name === "" || !FOLDER_NAME.test(title))
+    throw new ConfigError(
+      `${JSON.stringify(name)} cannot name an app. Use letters, digits, spaces, "-", "_" and ".".`,
+    );
+  if (
+    !handlers.split("/").every((part) => FOLDER_NAME.test(part)) ||
+    /^(?:statics|templates|node_modules)(?:\/|$)/.test(handlers)
+  ) {
+    throw new ConfigError(
+      `--handlers must name a folder of its own inside the app, not ${JSON.stringify(options.handlers)}.`,
+    );
+  }
+  if (options.framework?.trim() === "") throw new ConfigError("--framework is empty.");
+  if (
+    existsSync(dir) &&
+    (!statSync(dir).isDirectory() || readdirSync(dir).some((entry) => entry !== ".git"))
+  ) {
+    throw new ConfigError(`${shown(dir)} exists and is not an empty folder. Nothing was changed.`);
+  }
+
+  const changes = new Changes();
+  const values: Record<string, string> = {
+    TITLE: title,
+    TITLE_YAML: yamlText(title),
+    HANDLERS: handlers,
+    HANDLERS_YAML: yamlText(handlers),
+  };
+  for (const file of readdirSync(SCAFFOLD, { recursive: true, encoding: "utf8" }).sort()) {
+    if (statSync(join(SCAFFOLD, file)).isDirectory()) continue;
+    // npm leaves a file named .gitignore out of a package.
+    const target = file === "gitignore" ? ".gitignore" : file.replace(/^handlers/, handlers);
+    const text = readFileSync(join(SCAFFOLD, file), "utf8");
+    changes.create(
+      join(dir, target),
+      text.replace(/APP_([A-Z_]+)/g, (_, key: string) => values[key]!),
+    );
+  }
+  changes.create(join(dir, ".env"), `SECRET=${randomBytes(32).toString("hex")}\n`, 0o600);
+
+  const tarball = `vendor/kwiscale-${manifest.version}.tgz`;
+  if (!options.framework) changes.create(join(dir, tarball), packThisCopy());
+  changes.create(
+    join(dir, "package.json"),
+    packageJson(title, options.framework ? toSpec(options.framework) : `file:${tarball}`),
+  );
+  changes.apply();
+
+  const folder = shown(dir);
+  console.log(
+    `Created ${folder}. To run it:\n\n  cd ${/^[\w./-]+$/.test(folder) ? folder : JSON.stringify(folder)}\n  npm install\n  npm run dev`,
+  );
+}
+
+/** A path is meant from here, but npm would read it from the new app. */
+function toSpec(framework: string): string {
+  const path = framework.replace(/^file:(?!\/\/)/, "");
+  return existsSync(path) ? `file:${resolve(path)}` : framework;
+}
+
+function packageJson(title: string, framework: string): string {
+  const { tsx, typescript } = manifest.devDependencies;
+  const slug = title
+    .normalize("NFD")
+    .replace(/\p{M}/gu, "")
+    .toLowerCase()
+    .replace(/[^a-z\d]+/g, "-")
+    .replace(/^-|-$/g, "");
+  const json = {
+    // A package named kwiscale would import itself.
+    name: slug === "" || slug === "kwiscale" ? DEFAULT_PROJECT : slug,
+    private: true,
+    type: "module",
+    scripts: {
+      dev: "kwiscale dev",
+      start: "kwiscale serve",
+      check: "kwiscale check",
+      test: "node --import tsx --test test/*.test.ts",
+    },
+    dependencies: { kwiscale: framework, tsx },
+    devDependencies: { typescript },
+  };
+  return `${JSON.stringify(json, null, 2)}\n`;
+}
+
+/** The app keeps a tarball, so it still installs on another machine, or after this copy is gone. */
+function packThisCopy(): Buffer {
+  const stage = mkdtempSync(join(tmpdir(), "kwiscale-pack-"));
+  try {
+    for (const name of ["dist", "README.md", "LICENSE"])
+      cpSync(join(PACKAGE_DIR, name), join(stage, name), { recursive: true });
+    // Without its scripts, which build from sources that an installed copy does not have.
+    writeFileSync(join(stage, "package.json"), JSON.stringify({ ...manifest, scripts: undefined }, null, 2));
+    const { status } = spawnSync("npm pack --silent --pack-destination .", { cwd: stage, shell: true });
+    if (status !== 0)
+      throw new ConfigError("`npm pack` failed on this copy of kwiscale. Name another with --framework.");
+    return readFileSync(join(stage, `kwiscale-${manifest.version}.tgz`));
+  } finally {
+    rmSync(stage, { recursive: true, force: true });
+  }
+}

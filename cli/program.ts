@@ -1,0 +1,105 @@
+import { Argument, Command, InvalidArgumentError, Option } from "commander";
+import { escapeControls } from "../src/http/escape.js";
+import { complete, completionScript, SHELLS } from "./completion.js";
+import { manifest } from "./package.js";
+import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";
+
+type Action = (options: Options, ...args: never[]) => unknown;
+
+/** Each command's code is imported when it runs, so `serve` does not load the others. */
+function run(load: () => Promise<{ default: Action }>): (this: Command) => Promise<void> {
+  return async function () {
+    const options = this.optsWithGlobals<Options>();
+    await (await load()).default(options, ...(this.processedArgs as never[]));
+  };
+}
+
+function workerCount(text: string): number {
+  if (!/^[1-9]\d{0,2}$/.test(text))
+    throw new InvalidArgumentError("It must be a whole number from 1 to 999.");
+  return Number(text);
+}
+
+export function buildProgram(): Command {
+  const program = new Command("kwiscale")
+    .description("Makes, checks and serves Kwiscale apps.")
+    .version(manifest.version)
+    .addOption(
+      new Option(
+        "--project <dir>",
+        `the app's folder (default: the one you are in, or ${DEFAULT_PROJECT})`,
+      ).env("KWISCALE_PROJECT"),
+    )
+    .addOption(
+      new Option(
+        "--handlers <dir>",
+        `the folder of handlers in it (default: as configured, or ${DEFAULT_HANDLERS})`,
+      ).env("KWISCALE_HANDLERS"),
+    )
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          `kwiscale: ${escapeControls(
+            text
+              .trim()
+              .replace(/^error: /, "")
+              .replace("\n(", " ("),
+          )}\n`,
+        ),
+    });
+  const withConfig = (parent: Command, name: string, description: string): Command =>
+    parent
+      .command(name)
+      .description(description)
+      .option("--config <file>", "the configuration (default: kwiscale.yaml)");
+  const listen = ["--listen <address>", 'a port or an address, such as 8000 or "127.0.0.1:8000"'] as const;
+
+  const make = program.command("new").description("make an app or a handler");
+  make
+    .command("app [name]")
+    .description("make a project that runs at once")
+    .option(
+      "--framework <spec>",
+      "where npm gets kwiscale: a tarball, a folder or a git URL (default: this copy)",
+    )
+    .action(run(() => import("./new-app.js")));
+  withConfig(
+    make,
+    "handler <name> [route] [alias]",
+    "write a handler, and add its route to the configuration",
+  )
+    .addOption(new Option("--websocket", "make a WebSocket handler").conflicts("template"))
+    .option("--template", "also write a template for it to render")
+    .action(run(() => import("./new-handler.js")));
+
+  withConfig(
+    program,
+    "generate",
+    "write the handlers that the configuration names and that are missing",
+  ).action(run(() => import("./generate.js")));
+  withConfig(program, "dev", "serve with debug on, restarting and reloading the browser on changes")
+    .option(...listen)
+    .action(run(() => import("./dev.js")));
+  withConfig(program, "serve", "serve the app")
+    .option(...listen)
+    .option("--workers <count>", "serve from several processes", workerCount)
+    .action(run(() => import("./serve.js")));
+  withConfig(program, "check", "find broken templates, links, routes and types")
+    .option("--json", "print the problems as JSON")
+    .action(run(() => import("./check.js")));
+  withConfig(program, "routes", "list the routes")
+    .option("--json", "print them as JSON")
+    .action(run(() => import("./routes.js")));
+  withConfig(program, "openapi", "print the OpenAPI document").action(run(() => import("./openapi.js")));
+
+  program
+    .command("completion")
+    .description("print a script that completes commands in your shell")
+    .addArgument(new Argument("<shell>", "bash, zsh or fish").choices(SHELLS))
+    .action((shell: string) => console.log(completionScript(shell)));
+  program.command("__complete [words...]", { hidden: true }).action((words: string[]) => {
+    for (const word of complete(program, words)) console.log(word);
+  });
+  return program;
+}

@@ -1,0 +1,60 @@
+import { middlewareOf } from "../src/handlers/declarations.js";
+import { definedVerbs } from "../src/handlers/describe.js";
+import type { Entry, RouteTable } from "../src/handlers/route-table.js";
+import { loadApp, printAndExit, type Options } from "./project.js";
+
+interface Row {
+  path: string;
+  name: string;
+  handler: string;
+  verbs: string[];
+  middleware: string[];
+}
+
+const COLUMNS = ["path", "name", "handler", "verbs", "middleware"] as const;
+
+export default function routes(options: Options): Promise<void> {
+  return printAndExit(async () => {
+    const app = await loadApp(options);
+    const { table } = app.internals;
+    const rows = table.router.entries.map((entry) => toRow(entry, table));
+    await app.softStop();
+    return options.json ? JSON.stringify(rows, null, 2) : formatTable(rows);
+  });
+}
+
+function toRow(entry: Entry, table: RouteTable): Row {
+  const { path, name, handler } = entry.route;
+  const verbs = definedVerbs(entry);
+  const lists = verbs.map((verb) => middlewareOf(entry.data.setup, table.middleware, verb));
+  const middleware = [...new Set(lists.flat())].map((item) => {
+    const covered = verbs.filter((_verb, index) => lists[index]!.includes(item));
+    return (
+      (item.name || "anonymous") +
+      (covered.length < verbs.length ? ` (${covered.join(" ").toUpperCase()})` : "")
+    );
+  });
+  return {
+    path,
+    name,
+    handler: handler.name,
+    verbs: entry.isSocket ? ["WS"] : verbs.map((verb) => verb.toUpperCase()),
+    middleware,
+  };
+}
+
+function formatTable(rows: Row[]): string {
+  const lines = [
+    COLUMNS.map((column) => column.toUpperCase()),
+    ...rows.map((row) => COLUMNS.map((column) => [row[column]].flat().join(", "))),
+  ];
+  const widths = COLUMNS.map((_column, index) => Math.max(...lines.map((cells) => cells[index]!.length)));
+  return lines
+    .map((cells) =>
+      cells
+        .map((cell, index) => cell.padEnd(widths[index]!))
+        .join("  ")
+        .trimEnd(),
+    )
+    .join("\n");
+}

@@ -1,0 +1,29 @@
+# yaml-language-server: $schema=node_modules/kwiscale/dist/config.schema.json
+
+# ${NAME} and ${NAME:-default} read the environment, and then the .env file.
+# Set HOST=0.0.0.0 to accept visitors from other machines.
+listen: "${HOST:-127.0.0.1}:${PORT:-8000}"
+
+# A verb that a handler lacks gets 405, not 404.
+methodNotAllowed: true
+
+# Served under /statics/. In templates, link to a file with staticUrl("site.css").
+staticDir: statics
+
+template:
+  dir: templates
+
+session:
+  # 32 random characters or more. Keep it out of git.
+  secret: "${SECRET}"
+
+# Every template can read these, as it.siteName.
+context:
+  siteName: APP_TITLE_YAML
+
+# The classes that are exported in this folder can be named below.
+handlers: APP_HANDLERS_YAML
+
+# `npx kwiscale new handler NAME` adds to this list.
+routes:
+  /: { handler: HomeHandler, alias: home }

@@ -1,0 +1,23 @@
+import cluster from "node:cluster";
+import type { App } from "../src/app.js";
+import { ownProcess } from "../src/server/process.js";
+import { loadApp, type Options } from "./project.js";
+import { refuseSplitState, superviseWorkers } from "./workers.js";
+
+export default async function serve(options: Options): Promise<void> {
+  if (options.workers && cluster.isPrimary) return superviseWorkers(options.workers);
+  const app = await loadApp(options);
+  if (options.workers && options.workers > 1) refuseSplitState(app);
+  const { url } = await app.listen(options.listen);
+  exitOnSignals(app);
+  if (options.workers) process.send!({ listening: url });
+  else console.log(`Listening on ${url}`);
+}
+
+/** A timer in the app's own code does not keep a stopped server alive. */
+export function exitOnSignals(app: App): void {
+  ownProcess(async () => {
+    await app.softStop();
+    process.stdout.write("", () => process.exit());
+  }, app.log);
+}

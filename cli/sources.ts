@@ -1,0 +1,63 @@
+import { existsSync, readFileSync } from "node:fs";
+import { listModules } from "../src/config/modules.js";
+import type { SourcePosition } from "../src/http/errors.js";
+import { positionAt } from "../src/http/text.js";
+
+/** Finds things in a project's modules by their text, where running them is not possible or would not say where. */
+export class Sources {
+  readonly #roots: string[];
+  readonly #texts = new Map<string, string>();
+
+  /** The last folder is searched first. */
+  constructor(roots: string[]) {
+    this.#roots = roots;
+  }
+
+  get files(): Map<string, string> {
+    if (this.#texts.size > 0) return this.#texts;
+    for (const root of this.#roots.filter((dir) => existsSync(dir)).reverse()) {
+      for (const file of listModules(root, ["dist", "build"]))
+        this.#texts.set(file, maskComments(readFileSync(file, "utf8")));
+    }
+    return this.#texts;
+  }
+
+  /** Where a class is declared, or with `member`, the first place after that where the pattern matches. */
+  findClass(name: string, member?: RegExp): SourcePosition | undefined {
+    const escaped = name.replaceAll("$", "\\$");
+    const declaration = new RegExp(`(?<=\\b(?:class|const|as)\\s+)${escaped}(?![\\w$])`);
+    for (const [file, text] of /^[\p{L}\d_$]+$/u.test(name) ? this.files : []) {
+      const start = text.search(declaration);
+      if (start === -1) continue;
+      const body = text.slice(start).split(/^(?:export |abstract )*class /m, 1)[0]!;
+      return { file, ...positionAt(text, start + Math.max(member ? body.search(member) : 0, 0)) };
+    }
+    return undefined;
+  }
+
+  find(pattern: RegExp): SourcePosition | undefined {
+    for (const [file, text] of this.files) {
+      const offset = text.search(pattern);
+      if (offset !== -1) return { file, ...positionAt(text, offset) };
+    }
+    return undefined;
+  }
+}
+
+const STRING_OR_COMMENT = /"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\.|[^`\\])*`|\/\/.*|\/\*[^]*?\*\//g;
+
+/** Turns comments into spaces, so that offsets stay. */
+export function maskComments(code: string): string {
+  return code.replace(STRING_OR_COMMENT, (found) => (found.startsWith("/") ? blank(found) : found));
+}
+
+/** The same for the inside of strings too, except for the code in a template literal. */
+export function maskStrings(code: string): string {
+  return maskComments(code).replace(STRING_OR_COMMENT, (found) =>
+    found.startsWith("`") && found.includes("${") ? found : found[0] + blank(found.slice(1, -1)) + found[0],
+  );
+}
+
+export function blank(text: string): string {
+  return text.replace(/[^\n]/g, " ");
+}
