@@ -1,0 +1,14 @@
+import { RequestHandler } from "kwiscale";
+import { Rooms } from "../models.js";
+
+export class Home extends RequestHandler {
+  async get() {
+    const cards = await Promise.all(
+      this.inject(Rooms).map(async (room) => {
+        const present = await this.app.rooms.presence(this.app.url("chatSocket", { slug: room.slug }));
+        return { ...room, present: present.length };
+      }),
+    );
+    this.render("home", { member: this.getSession("member"), cards });
+  }
+}
