@@ -32,6 +32,8 @@ class Supervisor {
   #config: ResolvedConfig | undefined;
   /** What port 0 turned out to be, so that a restart keeps it. */
   #chosenPort: number | undefined;
+  /** Where the browser is looking, which is where an error must show. */
+  #lastServed: string | number | undefined;
   #child: ChildProcess | undefined;
   #closeErrorServer: (() => Promise<void>) | undefined;
   #queue = Promise.resolve();
@@ -88,8 +90,10 @@ class Supervisor {
     const child = (this.#child = fork(new URL("dev/child.js", import.meta.url), [JSON.stringify(options)]));
     let failure = "The app stopped. The terminal shows why.";
     child.on("error", console.error).on("message", (message: ChildMessage) => {
-      if ("port" in message) this.#chosenPort = message.port;
-      else failure = message.error;
+      if ("error" in message) failure = message.error;
+      if (!("port" in message)) return;
+      this.#chosenPort = message.port;
+      this.#lastServed = this.#address;
     });
     child.on("close", () => {
       if (this.#child !== child) return;
@@ -100,7 +104,7 @@ class Supervisor {
 
   async #showError(failure: string): Promise<void> {
     if (this.#child) return;
-    const server = await serveError(failure, this.#address, this.#config);
+    const server = await serveError(failure, this.#lastServed ?? this.#address, this.#config);
     this.#closeErrorServer = server?.close;
     this.#chosenPort ??= server?.port;
     console.error(`Waiting for a change${server ? `. The error is also at ${server.url}` : ""}`);

@@ -17,7 +17,9 @@ type UrlArguments<Name> = [Name] extends [keyof Routes]
   : [params?: object, query?: Query];
 
 // A value that the caller's own data may hold is taken to be there, since an \`if\` around the call may have made sure.
-type Holds<Have, Need, Key extends keyof Need> = Key extends keyof Have ? ([Have[Key] & Need[Key]] extends [never] ? false : true) : false;
+type Holds<Have, Need, Key extends keyof Need> = Key extends keyof Have
+  ? Need[Key] extends Have[Key] ? true : [Extract<NonNullable<Have[Key]>, Need[Key]>] extends [never] ? false : true
+  : false;
 type Lacking<Need, Have> = Need extends unknown
   ? { [Key in keyof Need as Holds<Have, Need, Key> extends true ? never : Key]: Need[Key] } & Partial<Need>
   : never;
@@ -67,7 +69,7 @@ export function templateCode(project: Project, dir: string): GeneratedFile[] {
   const code = new GeneratedFile(join(dir, "templates.mjs"));
   const helpers = Object.keys(project.app.config.template.helpers);
   types.add(PRELUDE + helpersType(project, helpers, dir));
-  code.add("// @ts-check\n");
+  code.add("// @ts-check\n/** @type {unknown} */\nlet __printed;\n");
 
   const indexes = new Map(project.templates.map(({ file }, index) => [file, index]));
   for (const [index, template] of project.templates.entries()) {
@@ -138,8 +140,8 @@ export function template${index}(${varName}, { ${names.join(", ")} }) { { ${func
     end = tag.end;
     if (tag.type === "e") code.add(`${tag.code}\n`, explain);
     else if (tag.type === "i" || tag.type === "r") {
-      code.add("void (");
-      code.add(`${tag.code.replace(/;$/, "")});\n`, explain);
+      code.add("__printed = ");
+      code.add(`${tag.code};\n`, explain);
     }
   }
   code.add("; } }\n");

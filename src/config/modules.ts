@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { pathToFileURL } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { ConfigError, errorCode } from "../http/errors.js";
 import { findPackage } from "../http/lazy.js";
 
@@ -61,6 +61,12 @@ async function registerTsx(manifest: string, project: string): Promise<void> {
   esm.register({ tsconfig: findUp("tsconfig.json", project) ?? false });
   // For a project without "type": "module".
   (require("tsx/cjs/api") as { register(): unknown }).register();
+  // There, tsx would compile a second copy of this package, whose classes the app would not know.
+  const index = new URL("../index.js", import.meta.url);
+  require.cache[fileURLToPath(index)] ??= {
+    exports: await import(index.href),
+    loaded: true,
+  } as NodeJS.Module;
 }
 
 export function findUp(name: string, dir: string): string | undefined {

@@ -161,13 +161,7 @@ export class Exchange {
   }
 }
 
-// oxlint-disable-next-line no-control-regex -- the range is all of ASCII
-const NOT_ASCII = /[^\0-\x7f]/;
-
-/** Drops the origin that a proxy may send, and encodes the raw bytes that curl does. */
+/** Drops the origin that a proxy may send. CONNECT names only a host, and is routed as "/". */
 function normalizeTarget(target: string): string {
-  const url = target[0] === "/" ? target : target.replace(/^[a-z]+:\/\/[^/?]*\/?|^[^/*]+$/i, "/");
-  return NOT_ASCII.test(url)
-    ? url.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`)
-    : url;
+  return target[0] === "/" ? target : target.replace(/^[a-z]+:\/\/[^/?]*\/?|^[^/*]+$/i, "/");
 }

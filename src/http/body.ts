@@ -49,7 +49,11 @@ export class RequestBody {
 
   /** Stops a read that nobody waited for, and deletes the uploads. */
   close(): MaybePromise<void> {
-    if (!this.#request.readableEnded) this.#reading?.abort(new ClientLeftError());
+    if (this.#reading && !this.#request.readableEnded) {
+      this.#reading.abort(new ClientLeftError());
+      // The rest is thrown away, or the connection would wait behind it.
+      this.#request.resume();
+    }
     const spool = this.#spool;
     if (spool) return this.#form!.catch(ignore).then(() => spool.remove());
   }

@@ -51,8 +51,9 @@ export class EtaSyntax {
   toStatement(piece: Piece): string {
     if (typeof piece === "string") return piece && this.#eta.compileBody([piece]);
     const isRaw = piece.type === "r" || (piece.type === "i" && !this.config.autoEscape);
-    const expression = piece.code.replace(/;$/, "");
-    const val = isRaw ? `(${expression}) ?? ""` : piece.type === "i" ? expression : piece.code;
+    // An assignment needs no closing bracket, so the code can go on in a later tag, as a block's default does.
+    if (isRaw && !this.config.autoFilter) return `__eta.raw=${piece.code};\n`;
+    const val = piece.type === "i" ? piece.code.replace(/;$/, "") : piece.code;
     return this.#eta.compileBody([{ t: piece.type as "e", val }]);
   }
 

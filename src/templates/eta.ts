@@ -57,7 +57,7 @@ export class EtaEngine implements TemplateEngine {
   }
 }
 
-/** One run of one template. eta's generated code knows it as `__eta`, and uses `res`, `e` and `f`. */
+/** One run of one template. eta's generated code knows it as `__eta`, and uses `res`, `raw`, `e` and `f`. */
 class Frame {
   res = "";
   readonly e: (value: unknown) => string;
@@ -109,6 +109,10 @@ class Frame {
     return new Frame(this.#engine, layout, data, blocks, true, this.#depth + 1).render();
   }
 
+  set raw(value: unknown) {
+    this.res += toText(value);
+  }
+
   f(value: unknown): string {
     return this.#engine.syntax.config.filterFunction(value);
   }
@@ -150,7 +154,7 @@ class Frame {
   }
 
   output(text: unknown): void {
-    this.res += toText(text);
+    this.raw = text;
   }
 }
 
