@@ -1,0 +1,36 @@
+import { createServer } from "node:http";
+import { pageData, STATIC_FILE, VIEWS } from "../support/fixtures.js";
+
+// No routing and no checks: the least that Node can do for each reply.
+
+function send(response, type, body) {
+  response.writeHead(200, { "content-type": type, "content-length": Buffer.byteLength(body) }).end(body);
+}
+
+const sendJson = (response, value) =>
+  send(response, "application/json; charset=utf-8", JSON.stringify(value));
+
+const setups = {
+  json: () => (_request, response) => sendJson(response, { hello: "world" }),
+  routes: () => (request, response) => {
+    const [, , , id, , item] = request.url.split("/");
+    sendJson(response, { id, item });
+  },
+  echo: () => (request, response) => {
+    const chunks = [];
+    request
+      .on("data", (chunk) => chunks.push(chunk))
+      .on("end", () => sendJson(response, JSON.parse(Buffer.concat(chunks).toString())));
+  },
+  async page() {
+    const eta = new (await import("eta")).Eta({ views: VIEWS, cache: true });
+    return (_request, response) => send(response, "text/html; charset=utf-8", eta.render("page", pageData()));
+  },
+  static() {
+    const file = Buffer.from(STATIC_FILE);
+    return (_request, response) => send(response, "text/plain; charset=utf-8", file);
+  },
+};
+
+const server = createServer(await setups[process.argv[2]]());
+server.listen(0, "127.0.0.1", () => console.log(String(server.address().port)));

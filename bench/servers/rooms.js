@@ -1,0 +1,54 @@
+// Every socket is in one room. A message is the number of broadcasts to make at once.
+
+const MESSAGE = { user: "someone", text: "A chat message of a usual length, sent to the whole room." };
+const repeat = (count, action) => Array.from({ length: Number(count) }, action);
+
+const setups = {
+  async kwiscale() {
+    const { App, WebSocketHandler } = await import("../../dist/src/index.js");
+    const url = process.env.REDIS;
+    const app = new App({ rooms: url ? { engine: "redis", history: 100, options: { url } } : undefined });
+    app.addRoute(
+      "/",
+      class extends WebSocketHandler {
+        onMessage(count) {
+          repeat(count, () => this.sendJSONToThisRoom(MESSAGE));
+        }
+      },
+    );
+    return (await app.listen("127.0.0.1:0")).server;
+  },
+  async ws() {
+    const sockets = new (await import("ws")).WebSocketServer({ server: await listen() });
+    const broadcast = () => {
+      const text = JSON.stringify(MESSAGE);
+      for (const socket of sockets.clients) if (socket.readyState === socket.OPEN) socket.send(text);
+    };
+    sockets.on("connection", (socket) =>
+      socket.on("error", console.error).on("message", (count) => repeat(count, broadcast)),
+    );
+    return sockets;
+  },
+  async "socket.io"() {
+    const server = await listen();
+    const io = new (await import("socket.io")).Server(server, {
+      transports: ["websocket"],
+      serveClient: false,
+    });
+    // Its docs advise dropping the first request, to save memory.
+    io.engine.on("connection", (socket) => (socket.request = null));
+    io.on("connection", (socket) => {
+      void socket.join("room");
+      socket.on("message", (count) => repeat(count, () => io.to("room").emit("message", MESSAGE)));
+    });
+    return server;
+  },
+};
+
+async function listen() {
+  const server = (await import("node:http")).createServer();
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  return server;
+}
+
+console.log(String((await setups[process.argv[2]]()).address().port));

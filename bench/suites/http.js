@@ -1,0 +1,151 @@
+import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { ECHOED, STATIC_FILE } from "../support/fixtures.js";
+import { cpuPerOperation, figure, interleave, printTable, verdict } from "../support/measure.js";
+import { startServer, tempDir } from "../support/server.js";
+
+const ALL = ["kwiscale", "bare", "fastify", "hono", "express"];
+const WITH_SESSIONS = ["kwiscale", "fastify", "hono"];
+const WARM_UP = 3000;
+/** Short, so that all servers meet nearly the same machine within a round. */
+const TURN = 200;
+/** More than one turn can use. */
+const COLD_COOKIES = 1200;
+const PAGE = /Signed in as nobody.*<td>Item &lt;11&gt; &amp; co<\/td>/s;
+const SIGNED_IN_PAGE = /Signed in as visitor\d+</;
+const routes = (count) => ({
+  setup: "routes",
+  env: { ROUTES: count },
+  path: `/api/resource${count - 1}/7/items/9`,
+  reply: '{"id":"7","item":"9"}',
+});
+const write = (engine) => ({
+  setup: "session",
+  env: { ENGINE: engine },
+  servers: WITH_SESSIONS,
+  visitors: 1000,
+  follow: true,
+  path: "/count",
+  reply: '{"count":1}',
+});
+
+const WORKLOADS = {
+  json: { title: "Small JSON reply", target: 1, reply: '{"hello":"world"}' },
+  routes: { title: "Last of 200 routes", target: 1, ...routes(200) },
+  routes2000: { title: "Last of 2,000 routes", target: 1, ...routes(2000), servers: ALL.slice(0, -1) },
+  echo: { title: "1 KB of JSON echoed", target: 1, body: ECHOED, reply: ECHOED },
+  page: { title: "Page with a layout and 12 rows", target: 0.9, reply: PAGE },
+  session: {
+    title: "That page, 1,000 visitors, `cookie`",
+    target: 0.75,
+    servers: WITH_SESSIONS,
+    visitors: 1000,
+    reply: SIGNED_IN_PAGE,
+  },
+  gcm: { title: "Session write, `gcm`", target: 1, ...write("gcm") },
+  static: { title: "10 KB static file", target: 0.25, path: "/statics/file.txt", reply: STATIC_FILE },
+  iron: { title: "Session write, `cookie`", ...write("cookie") },
+  miss: {
+    title: "That page, `cookie`, every request a cache miss",
+    setup: "session",
+    servers: WITH_SESSIONS,
+    visitors: 1000,
+    isCold: true,
+    reply: SIGNED_IN_PAGE,
+  },
+  validated: {
+    title: "1 KB validated, behind two middleware",
+    servers: ["kwiscale", "fastify"],
+    body: ECHOED,
+    reply: '{"count":16}',
+  },
+};
+
+export default async function http(only) {
+  const dir = tempDir();
+  writeFileSync(join(dir, "file.txt"), STATIC_FILE);
+  const rows = [];
+  for (const [name, workload] of Object.entries(WORKLOADS)) {
+    if (only.length > 0 && !only.includes(name)) continue;
+    const results = await compare({ setup: name, path: "/", servers: ALL, ...workload }, dir);
+    const cheapestPeer = Math.min(...ALL.slice(2).map((peer) => results[peer]?.cpu ?? Infinity));
+    const { cpu, rate, p99 } = results.kwiscale;
+    const cell = (result) =>
+      result ? `${figure(result.cpu)} (${figure(result.rate / 1000)}k, ${figure(result.p99)})` : "";
+    rows.push([
+      workload.title,
+      cell({ cpu, rate, p99 }),
+      ...ALL.slice(1).map((peer) => cell(results[peer])),
+      verdict(cpu / cheapestPeer, workload.target),
+    ]);
+  }
+  printTable(
+    "µs of CPU for each request (requests per second, p99 in ms)",
+    ["Workload", ...ALL, "Ours ÷ cheapest framework"],
+    rows,
+  );
+}
+
+async function compare(workload, dir) {
+  const subjects = [];
+  for (const name of workload.servers) {
+    const server = await startServer(name, workload.setup, { STATICS: dir, ...workload.env });
+    const subject = {
+      server,
+      cookies: await signIn(server, workload.visitors ?? 0),
+      file: join(dir, `${name}.cookies`),
+    };
+    await checkReply(subject, workload);
+    await runWrk(subject, workload, WARM_UP);
+    subjects.push(subject);
+  }
+  // It has the same secret, and its cookies are in no other process's cache.
+  const elsewhere = workload.isCold && (await startServer("kwiscale", "session"));
+  const medians = await interleave(subjects, async (subject) => {
+    if (workload.isCold && subject.server.name === "kwiscale")
+      subject.cookies = await signIn(elsewhere, COLD_COOKIES);
+    return cpuPerOperation(subject.server, () => runWrk(subject, workload, TURN));
+  });
+  for (const { server } of subjects) await server.stop();
+  if (elsewhere) await elsewhere.stop();
+  return Object.fromEntries(workload.servers.map((name, index) => [name, medians[index]]));
+}
+
+async function signIn({ url }, count) {
+  const cookies = [];
+  for (let index = 0; index < count; index++)
+    cookies.push((await fetch(`${url}/login/visitor${index}`)).headers.get("set-cookie").split(";")[0]);
+  return cookies;
+}
+
+async function checkReply({ server, cookies }, { path, body, reply }) {
+  const headers = { cookie: cookies[0] ?? "", ...(body && { "content-type": "application/json" }) };
+  const response = await fetch(server.url + path, { method: body ? "POST" : "GET", body, headers });
+  assert.equal(response.status, 200, server.name);
+  assert[typeof reply === "string" ? "equal" : "match"](await response.text(), reply);
+}
+
+async function runWrk({ server, cookies, file }, { path, body, follow }, milliseconds) {
+  writeFileSync(file, cookies.join("\n"));
+  const script = ["-s", join(import.meta.dirname, "../support/load.lua")];
+  const forScript = [body ? "POST" : "GET", body ?? "", file, follow ? "follow" : ""];
+  const running = promisify(execFile)("wrk", [
+    "-t1",
+    "-c32",
+    "-d10s",
+    ...script,
+    server.url + path,
+    "--",
+    ...forScript,
+  ]);
+  // wrk's shortest run is a second, but it also stops and reports on SIGINT.
+  setTimeout(() => running.child.kill("SIGINT"), milliseconds);
+  const { stdout } = await running;
+  const [operations, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(" ").map(Number);
+  assert.equal(errors, 0, `${server.name} failed under load`);
+  assert.ok(cookies.length !== COLD_COOKIES || operations < COLD_COOKIES, "A cookie was used twice.");
+  return { operations, rate: (operations / microseconds) * 1e6, p99: p99 / 1000 };
+}

@@ -1,0 +1,45 @@
+export const ROUNDS = Number(process.env.ROUNDS ?? 40);
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/**
+ * Measures each subject once in each round, starting with another each time, because the machine's speed
+ * drifts. `measure` gives an object of numbers, and so does this, for each subject: their medians.
+ */
+export async function interleave(subjects, measure, rounds = ROUNDS) {
+  const samples = subjects.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (let turn = 0; turn < subjects.length; turn++) {
+      const index = (round + turn) % subjects.length;
+      samples[index].push(await measure(subjects[index]));
+    }
+  }
+  return samples.map((list) =>
+    Object.fromEntries(Object.keys(list[0]).map((key) => [key, median(list.map((sample) => sample[key]))])),
+  );
+}
+
+/** The server's CPU time in microseconds, for each of the operations that `load` says it caused. */
+export async function cpuPerOperation(server, load) {
+  const before = await server.ask("cpu");
+  const { operations, ...rest } = await load();
+  return { cpu: ((await server.ask("cpu")) - before) / operations, ...rest };
+}
+
+export function verdict(ratio, target) {
+  return target === undefined
+    ? ratio.toFixed(2)
+    : `${ratio.toFixed(2)} (target ${target}: ${ratio <= target ? "met" : "MISSED"})`;
+}
+
+export function figure(value) {
+  return value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(3);
+}
+
+export function printTable(title, head, rows) {
+  const line = (cells) => `| ${cells.join(" | ")} |`;
+  console.log(`\n${title}\n\n${[head, head.map(() => "---"), ...rows].map(line).join("\n")}`);
+}
