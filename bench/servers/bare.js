@@ -4,7 +4,12 @@ import { pageData, STATIC_FILE, VIEWS } from "../support/fixtures.js";
 // No routing and no checks: the least that Node can do for each reply.
 
 function send(response, type, body) {
-  response.writeHead(200, { "content-type": type, "content-length": Buffer.byteLength(body) }).end(body);
+  const size = Buffer.byteLength(body);
+  response.writeHead(200, { "content-type": type, "content-length": size });
+  response.cork();
+  response.write(body, size === body.length ? "latin1" : "utf8");
+  response.uncork();
+  response.end();
 }
 
 const sendJson = (response, value) =>

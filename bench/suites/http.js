@@ -4,16 +4,18 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { ECHOED, STATIC_FILE } from "../support/fixtures.js";
-import { cpuPerOperation, figure, interleave, printTable, verdict } from "../support/measure.js";
+import { cpuPerOperation, figure, interleave, mediansOf, printTable, verdict } from "../support/measure.js";
 import { startServer, tempDir } from "../support/server.js";
 
 const ALL = ["kwiscale", "bare", "fastify", "hono", "express"];
 const WITH_SESSIONS = ["kwiscale", "fastify", "hono"];
-const WARM_UP = 3000;
+/** Two processes of one server can differ by a tenth for their whole lives. */
+const PROCESSES = 3;
+const WARM_UP_ROUNDS = 12;
 /** Short, so that all servers meet nearly the same machine within a round. */
-const TURN = 200;
+const TURN = 100;
 /** More than one turn can use. */
-const COLD_COOKIES = 1200;
+const COLD_COOKIES = 600;
 const PAGE = /Signed in as nobody.*<td>Item &lt;11&gt; &amp; co<\/td>/s;
 const SIGNED_IN_PAGE = /Signed in as visitor\d+</;
 const routes = (count) => ({
@@ -91,27 +93,30 @@ export default async function http(only) {
 
 async function compare(workload, dir) {
   const subjects = [];
-  for (const name of workload.servers) {
+  for (const name of Array(PROCESSES).fill(workload.servers).flat()) {
     const server = await startServer(name, workload.setup, { STATICS: dir, ...workload.env });
     const subject = {
       server,
       cookies: await signIn(server, workload.visitors ?? 0),
-      file: join(dir, `${name}.cookies`),
+      file: join(dir, "cookies"),
     };
     await checkReply(subject, workload);
-    await runWrk(subject, workload, WARM_UP);
     subjects.push(subject);
   }
   // It has the same secret, and its cookies are in no other process's cache.
   const elsewhere = workload.isCold && (await startServer("kwiscale", "session"));
-  const medians = await interleave(subjects, async (subject) => {
-    if (workload.isCold && subject.server.name === "kwiscale")
+  const takeTurn = async (subject) => {
+    if (elsewhere && subject.server.name === "kwiscale")
       subject.cookies = await signIn(elsewhere, COLD_COOKIES);
-    return cpuPerOperation(subject.server, () => runWrk(subject, workload, TURN));
-  });
+    return cpuPerOperation(subject.server, () => runWrk(subject, workload));
+  };
+
+  await interleave(subjects, takeTurn, WARM_UP_ROUNDS);
+  const medians = await interleave(subjects, takeTurn);
   for (const { server } of subjects) await server.stop();
   if (elsewhere) await elsewhere.stop();
-  return Object.fromEntries(workload.servers.map((name, index) => [name, medians[index]]));
+  const ofServer = (name) => medians.filter((_result, index) => subjects[index].server.name === name);
+  return Object.fromEntries(workload.servers.map((name) => [name, mediansOf(ofServer(name))]));
 }
 
 async function signIn({ url }, count) {
@@ -128,7 +133,7 @@ async function checkReply({ server, cookies }, { path, body, reply }) {
   assert[typeof reply === "string" ? "equal" : "match"](await response.text(), reply);
 }
 
-async function runWrk({ server, cookies, file }, { path, body, follow }, milliseconds) {
+async function runWrk({ server, cookies, file }, { path, body, follow }) {
   writeFileSync(file, cookies.join("\n"));
   const script = ["-s", join(import.meta.dirname, "../support/load.lua")];
   const forScript = [body ? "POST" : "GET", body ?? "", file, follow ? "follow" : ""];
@@ -142,7 +147,7 @@ async function runWrk({ server, cookies, file }, { path, body, follow }, millise
     ...forScript,
   ]);
   // wrk's shortest run is a second, but it also stops and reports on SIGINT.
-  setTimeout(() => running.child.kill("SIGINT"), milliseconds);
+  setTimeout(() => running.child.kill("SIGINT"), TURN);
   const { stdout } = await running;
   const [operations, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(" ").map(Number);
   assert.equal(errors, 0, `${server.name} failed under load`);

@@ -1,6 +1,6 @@
-export const ROUNDS = Number(process.env.ROUNDS ?? 40);
+export const ROUNDS = Number(process.env.ROUNDS ?? 25);
 
-export function median(values) {
+function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
@@ -17,8 +17,12 @@ export async function interleave(subjects, measure, rounds = ROUNDS) {
       samples[index].push(await measure(subjects[index]));
     }
   }
-  return samples.map((list) =>
-    Object.fromEntries(Object.keys(list[0]).map((key) => [key, median(list.map((sample) => sample[key]))])),
+  return samples.map(mediansOf);
+}
+
+export function mediansOf(samples) {
+  return Object.fromEntries(
+    Object.keys(samples[0]).map((key) => [key, median(samples.map((sample) => sample[key]))]),
   );
 }
 

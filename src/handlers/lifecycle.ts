@@ -2,7 +2,7 @@ import { conclude } from "./conclude.js";
 import type { Exchange } from "./exchange.js";
 import { recordFailure } from "./failure.js";
 import type { Plan } from "./plan.js";
-import { HANDED_OVER } from "./steps.js";
+import { failing, HANDED_OVER, type Run } from "./steps.js";
 
 // The one lifecycle: the plan's steps here, then the response (conclude.ts), then destroy() (clean-up.ts).
 // It stays synchronous for as long as the user's code does.
@@ -13,20 +13,20 @@ export function runPlan(exchange: Exchange, plan: Plan): void {
   proceed(exchange);
 }
 
-function proceed(exchange: Exchange, error?: unknown): void {
+function proceed(exchange: Exchange, rest?: Run): void {
   const { steps } = exchange.plan;
   try {
-    if (error !== undefined) throw error;
-    while (!exchange.isStopped && exchange.nextStep < steps.length) {
+    let result = rest?.(exchange, proceed);
+    while (result === undefined && !exchange.isStopped && exchange.nextStep < steps.length) {
       const step = steps[exchange.nextStep++]!;
       exchange.trace?.enter(step.name);
-      const result = step.run(exchange, proceed);
-      if (result === undefined) continue;
-      if (result === HANDED_OVER) return;
+      result = step.run(exchange, proceed);
+    }
+    if (result === HANDED_OVER) return;
+    if (result) {
       result.then(
         () => proceed(exchange),
-        (thrown: unknown) =>
-          proceed(exchange, thrown ?? new Error("A promise was rejected without a reason.")),
+        (error: unknown) => proceed(exchange, failing(error)),
       );
       return;
     }

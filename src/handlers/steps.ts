@@ -16,7 +16,8 @@ import type { RequestHandler } from "./request-handler.js";
 /** A step returns this if it will call `resume` itself. */
 export const HANDED_OVER = Symbol("handed over");
 
-export type Resume = (exchange: Exchange, error?: unknown) => void;
+/** Goes on with the plan. `rest` is what is left of the step that handed over. */
+export type Resume = (exchange: Exchange, rest?: Run) => void;
 export type Run = (exchange: Exchange, resume: Resume) => MaybePromise<void> | typeof HANDED_OVER;
 
 export interface Step {
@@ -43,28 +44,38 @@ export function construct(Class: new () => BaseHandler, needs: Needs): Run {
   return (exchange) => exchange.useScope().prepare(needs, instantiate(Class, exchange));
 }
 
-export const callHandle: Run = (exchange) =>
-  settle(exchange, (exchange.instance as Middleware).handle(), takeVerdict);
+export const callHandle: Run = (exchange, resume) =>
+  settle(exchange, resume, (exchange.instance as Middleware).handle(), takeVerdict);
 
-export const callInit: Run = (exchange) =>
-  settle(exchange, (exchange.instance as RequestHandler).init(), takeVerdict);
+export const callInit: Run = (exchange, resume) =>
+  settle(exchange, resume, (exchange.instance as RequestHandler).init(), takeVerdict);
 
 export function callVerb(verb: string): Run {
-  return (exchange) => {
+  return (exchange, resume) => {
     const handler = exchange.instance as unknown as Record<string, (...args: unknown[]) => unknown>;
-    return settle(exchange, handler[verb]!(...exchange.args), takeResult);
+    return settle(exchange, resume, handler[verb]!(...exchange.args), takeResult);
   };
 }
 
-/** Like `after`, without making a closure for a value that is already there. */
+/** Hands what a user's method gave to `take`. For a promise, that and the next step share one reaction. */
 function settle(
   exchange: Exchange,
+  resume: Resume,
   value: unknown,
   take: (exchange: Exchange, value: unknown) => MaybePromise<void>,
-): MaybePromise<void> {
-  return isPromise(value)
-    ? Promise.resolve(value).then((result) => take(exchange, result))
-    : take(exchange, value);
+): ReturnType<Run> {
+  if (!isPromise(value)) return take(exchange, value);
+  Promise.resolve(value).then(
+    (result) => resume(exchange, () => take(exchange, result)),
+    (error: unknown) => resume(exchange, failing(error)),
+  );
+  return HANDED_OVER;
+}
+
+export function failing(error: unknown): Run {
+  return () => {
+    throw error;
+  };
 }
 
 /** `guardsFollow`: a page's own `invalid()` must wait for `init()`, or it would show to those whom that refuses. */
@@ -100,11 +111,14 @@ export function callInvalid(exchange: Exchange): MaybePromise<void> {
   const error = exchange.extras?.rejection;
   if (!error) return;
   exchange.response.statusCode = 400;
-  return after(settle(exchange, exchange.instance.invalid(error), takeResult), () => {
-    const hasAnswered = exchange.isStopped || exchange.isTakenOver || exchange.response.statusCode !== 400;
-    exchange.isStopped = true;
-    if (!hasAnswered) throw error;
-  });
+  return after(
+    after(exchange.instance.invalid(error), (result) => takeResult(exchange, result)),
+    () => {
+      const hasAnswered = exchange.isStopped || exchange.isTakenOver || exchange.response.statusCode !== 400;
+      exchange.isStopped = true;
+      if (!hasAnswered) throw error;
+    },
+  );
 }
 
 /** The rest of the chain runs inside `next`, so a context that the function opens covers it. */
@@ -118,7 +132,7 @@ export function callConnect(middleware: ConnectMiddleware): Run {
       isDone = true;
       response.off("close", stop);
       if (response.headersSent) exchange.isStopped = true;
-      resume(exchange, error ? fromConnect(error) : undefined);
+      resume(exchange, error ? failing(fromConnect(error)) : undefined);
     };
     const stop = (): void => {
       exchange.isStopped = true;

@@ -20,7 +20,8 @@ export class RequestBody {
   readonly #contentType: string;
   #reading: Reading<unknown> | undefined;
   #spool: Spool | undefined;
-  #bytes: Promise<Buffer> | undefined;
+  #collecting: Promise<unknown> | undefined;
+  #bytes: Buffer | undefined;
   #json: Promise<unknown> | undefined;
   #form: Promise<Form> | undefined;
 
@@ -35,11 +36,11 @@ export class RequestBody {
   }
 
   bytes(): Promise<Buffer> {
-    return handled(this.#read());
+    return this.#read((bytes) => bytes);
   }
 
   json(): Promise<unknown> {
-    return (this.#json ??= handled(this.#read().then((bytes) => this.#parseJson(bytes))));
+    return (this.#json ??= this.#read((bytes) => this.#parseJson(bytes)));
   }
 
   /** Empty for a body that is not a form. */
@@ -58,33 +59,40 @@ export class RequestBody {
     if (spool) return this.#form!.catch(ignore).then(() => spool.remove());
   }
 
-  #read(): Promise<Buffer> {
+  /** The first reader's promise is the read itself, so the usual request makes only that one. */
+  #read<T>(parse: (bytes: Buffer) => T): Promise<T> {
+    if (this.#collecting) {
+      const parseKept = (error?: unknown): T => {
+        if (!this.#bytes) throw error;
+        return parse(this.#bytes);
+      };
+      return handled(this.#collecting.then(parseKept, parseKept));
+    }
     try {
-      return (this.#bytes ??= this.#collect());
+      return (this.#collecting = this.#collect((bytes) => parse((this.#bytes = bytes))));
     } catch (error) {
-      return Promise.reject(error as Error);
+      return handled(Promise.reject(error as Error));
     }
   }
 
-  #collect(): Promise<Buffer> {
+  #collect<T>(finish: (bytes: Buffer) => T): Promise<T> {
     if (this.#reading) {
       throw new Error(
         "A multipart body is not kept once it is parsed. Call payload() before reading the form.",
       );
     }
-    if (this.#request.readableEnded) return Promise.resolve(this.#parsedElsewhere());
+    if (this.#request.readableEnded) return Promise.resolve(finish(this.#parsedElsewhere()));
 
-    const { body } = this.#limits;
-    const tooLarge = (): Error => new LimitError(413, "The body is too large", "body", body);
-    if (this.#declaredLength > body) throw tooLarge();
+    const limit = this.#limits.body;
+    if (this.#declaredLength > limit) throw tooLarge(limit);
     const chunks: Buffer[] = [];
     let size = 0;
     return this.#pour({
       write(chunk) {
-        if ((size += chunk.length) > body) throw tooLarge();
+        if ((size += chunk.length) > limit) throw tooLarge(limit);
         chunks.push(chunk);
       },
-      end: () => (chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)),
+      end: () => finish(chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)),
     });
   }
 
@@ -122,15 +130,19 @@ export class RequestBody {
     if (!this.isForm) return { fields: new URLSearchParams(), files: [] };
     if (mainValue(this.#contentType) === URLENCODED) {
       const decode = decoderFor(parameterOf(this.#contentType, "charset"));
-      return { fields: parseUrlencoded(await this.#read(), decode, this.#limits.fields), files: [] };
+      return { fields: parseUrlencoded(await this.bytes(), decode, this.#limits.fields), files: [] };
     }
 
     if (this.#declaredLength > maxMultipartSize(this.#limits)) throw uploadTooLarge(this.#limits);
     const sink = new MultipartSink(this.#contentType, this.#limits, (this.#spool = new Spool()));
-    if (!this.#bytes && !this.#request.readableEnded) return this.#pour(sink);
-    await sink.write(await this.#read());
+    if (!this.#collecting && !this.#request.readableEnded) return this.#pour(sink);
+    await sink.write(await this.bytes());
     return sink.end();
   }
+}
+
+function tooLarge(limit: number): LimitError {
+  return new LimitError(413, "The body is too large", "body", limit);
 }
 
 export function hasBody({ headers }: IncomingMessage): boolean {

@@ -42,3 +42,8 @@ export function formatCookie(name: string, value: string, options: CookieOptions
     partitioned: options.partitioned,
   });
 }
+
+/** What follows a cookie's value. */
+export function cookieAttributes(name: string, options: CookieOptions, isHttps: boolean): string {
+  return formatCookie(name, "", options, isHttps).slice(name.length + 1);
+}

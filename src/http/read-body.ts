@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Readable, Transform } from "node:stream";
 import { ClientLeftError, HttpError, LimitError, ParseError, toError } from "./errors.js";
 import { lazyPackage } from "./lazy.js";
-import type { MaybePromise } from "./maybe.js";
+import { ignore, type MaybePromise } from "./maybe.js";
 
 const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
 
@@ -24,15 +24,21 @@ export interface Reading<T> {
 export function readBody<T>(request: IncomingMessage, stallLimit: number, sink: BodySink<T>): Reading<T> {
   let resolve!: (value: MaybePromise<T>) => void;
   let reject!: (error: unknown) => void;
-  const result = new Promise<T>((onValue, onError) => {
+  const result: Promise<T> = new Promise((onValue, onError) => {
     resolve = onValue;
-    reject = onError;
+    reject = (error) => {
+      // The handler may never await it.
+      result.catch(ignore);
+      onError(error);
+    };
   });
 
   const decompressor = decompressorFor(request.headers["content-encoding"]);
   const source: Readable = decompressor ?? request;
   const stall = setTimeout(onStall, stallLimit).unref();
   let writing: Promise<void> | undefined;
+  /** Since the timer was last set. Setting it again for each chunk would cost more. */
+  let hasPaused = true;
   let isOver = false;
 
   function abort(error: unknown): void {
@@ -49,12 +55,14 @@ export function readBody<T>(request: IncomingMessage, stallLimit: number, sink: 
   }
 
   function onStall(): void {
-    if (writing) stall.refresh();
-    else abort(new LimitError(408, "The request's body stopped arriving", "stall", stallLimit));
+    if (hasPaused && !writing)
+      return abort(new LimitError(408, "The request's body stopped arriving", "stall", stallLimit));
+    hasPaused = true;
+    stall.refresh();
   }
 
   function onData(chunk: Buffer): void {
-    stall.refresh();
+    hasPaused = false;
     try {
       const written = sink.write(chunk);
       if (!written) return;

@@ -42,8 +42,17 @@ export function send(
     return 0;
   }
   if (status >= 400 && !request.complete && hasBody(request)) refuseUnread(request, response, headers, body);
-  else response.writeHead(status, headers).end(body);
+  else writeWhole(response.writeHead(status, headers), body, size);
   return size;
+}
+
+/** `end(body)` would add an empty chunk, and a write of two chunks costs more than all the routing does. */
+function writeWhole(response: ServerResponse, body: string | Uint8Array, size: number): void {
+  response.cork();
+  // Text with one byte for each character is ASCII, which can be copied without being encoded.
+  response.write(body, size === body.length ? "latin1" : "utf8");
+  response.uncork();
+  response.end();
 }
 
 /** Closing on a client that is still sending resets the connection, and it never reads the refusal. */

@@ -6,9 +6,11 @@ const UTF8_LABEL = /^utf-?8$/i;
 
 export type Decode = (bytes: Buffer) => string;
 
+const decodeUtf8: Decode = (bytes) => bytes.toString();
+
 /** A decoder that keeps a byte-order mark and replaces bad bytes, as forms require. */
 export function decoderFor(charset: string | undefined): Decode {
-  if (charset === undefined || UTF8_LABEL.test(charset)) return (bytes) => bytes.toString();
+  if (charset === undefined || UTF8_LABEL.test(charset)) return decodeUtf8;
   try {
     const decoder = new TextDecoder(charset, { ignoreBOM: true });
     // Outside streaming mode, Node 20 reads windows-1252 as Latin-1 and loses the euro sign.
@@ -30,8 +32,9 @@ export function sniffCharset(bytes: Buffer): string | undefined {
 /** A whole document without its byte-order mark; undefined if it should be UTF-8 and is not. */
 export function decodeDocument(bytes: Buffer, declared?: string): string | undefined {
   const charset = sniffCharset(bytes) ?? declared;
-  if ((charset === undefined || UTF8_LABEL.test(charset)) && !isUtf8(bytes)) return undefined;
   const text = decoderFor(charset)(bytes);
+  if (text.includes("\uFFFD") && (charset === undefined || UTF8_LABEL.test(charset)) && !isUtf8(bytes))
+    return undefined;
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
 }
 

@@ -9,8 +9,8 @@ export interface Matcher {
   /** Equal for matchers that accept the same text. */
   key: string;
   spans: boolean;
-  /** The parameters' text, in order. */
-  match(segments: readonly string[], at: number): string[] | undefined;
+  /** If it matches, adds the parameters' text to `values`. */
+  capture(segments: readonly string[], at: number, values: string[]): boolean;
 }
 
 // Stands for an encoded slash while segments are joined. Decoding never gives a lone surrogate.
@@ -53,7 +53,7 @@ export function compileMatcher(parts: Part[]): Matcher {
     return {
       key,
       spans,
-      match: (segments, at) => (fits(param, segments[at]!) ? [segments[at]!] : undefined),
+      capture: (segments, at, values) => fits(param, segments[at]!) && values.push(segments[at]!) > 0,
     };
   }
 
@@ -62,11 +62,13 @@ export function compileMatcher(parts: Part[]): Matcher {
   return {
     key,
     spans,
-    match(segments, at) {
+    capture(segments, at, values) {
       const text = spans ? segments.slice(at).map(hideSlashes).join("/") : hideSlashes(segments[at]!);
       const found = expression.exec(text)?.groups;
-      const values = found && groups.map((group) => found[group]!.replace(/\uD800(?![\uDC00-\uDFFF])/g, "/"));
-      return values?.every((value, index) => fits(params[index]!, value)) ? values : undefined;
+      const texts = found && groups.map((group) => found[group]!.replace(/\uD800(?![\uDC00-\uDFFF])/g, "/"));
+      if (!texts?.every((value, index) => fits(params[index]!, value))) return false;
+      values.push(...texts);
+      return true;
     },
   };
 }

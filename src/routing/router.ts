@@ -150,6 +150,7 @@ function unfitValue(parts: Part[], params: UrlParams): string | undefined {
 
 /** The converted values in route order, with undefined for an optional one that is absent. */
 export function argumentsOf({ leaf, values }: Match<unknown>): (ParamValue | undefined)[] {
+  if (leaf.isVerbatim) return values;
   const args: (ParamValue | undefined)[] = [];
   for (let at = 0; at < values.length; at++) {
     const { index, converter } = leaf.params[at]!;

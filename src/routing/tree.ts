@@ -6,6 +6,8 @@ export interface Leaf<T> {
   target: T;
   /** The parameters that this variant of the pattern has. */
   params: Param[];
+  /** The values are the verb's arguments as they are: none is converted or left out. */
+  isVerbatim: boolean;
   ranks: number[];
   order: number;
   /** How much of the pattern is literal before its first parameter; infinite if it has none. */
@@ -18,10 +20,16 @@ export interface Match<T> {
   values: string[];
 }
 
+interface Edge<T> {
+  rank: number;
+  matcher: Matcher;
+  node: Node<T>;
+}
+
 class Node<T> {
   literals: Map<string, Node<T>> | undefined;
   /** By rank. */
-  readonly edges: { rank: number; matcher: Matcher; node: Node<T> }[] = [];
+  readonly edges: Edge<T>[] = [];
   leaf: Leaf<T> | undefined;
 }
 
@@ -29,6 +37,7 @@ class Node<T> {
 export class RouteTree<T> {
   readonly #root = new Node<T>();
   readonly #literalPaths = new Map<string, Match<T>>();
+  readonly #literalLengths = new Set<number>();
   #count = 0;
 
   /** Returns the earlier target, if it leaves no path for this one. */
@@ -47,22 +56,27 @@ export class RouteTree<T> {
       node.leaf = {
         target,
         params: parts.filter(isParam),
+        isVerbatim: pattern.params.every(({ converter, isOptional }) => !converter && !isOptional),
         ranks: segments.map(rankOf),
         order: this.#count++,
         literalLength: parts.length === 1 ? Infinity : start.length,
       };
-      if (parts.length === 1 && !start.includes("%"))
-        this.#literalPaths.set(start, { leaf: node.leaf, values: [] });
+      if (parts.length > 1 || start.includes("%")) continue;
+      this.#literalPaths.set(start, { leaf: node.leaf, values: [] });
+      this.#literalLengths.add(start.length);
     }
     return isReachable ? undefined : rival;
   }
 
   /** Takes a path as it is in a URL. */
   match(path: string): Match<T> | undefined {
-    const literal = this.#literalPaths.get(path);
+    // The length rules most other paths out, without the cost of hashing them.
+    const literal = this.#literalLengths.has(path.length) ? this.#literalPaths.get(path) : undefined;
     if (literal) return literal;
     const segments = decodeSegments(path);
-    return segments && walk(this.#root, segments, 0);
+    const values: string[] = [];
+    const leaf = segments && walk(this.#root, segments, 0, values);
+    return leaf && { leaf, values };
   }
 
   #grow(segments: Part[][]): Node<T> {
@@ -116,22 +130,37 @@ function decodeSegment(segment: string): string {
   }
 }
 
-function walk<T>(node: Node<T>, segments: string[], at: number): Match<T> | undefined {
-  if (at === segments.length) return node.leaf && { leaf: node.leaf, values: [] };
+/** Leaves the values of the leaf that it finds at the end of `values`. */
+function walk<T>(node: Node<T>, segments: string[], at: number, values: string[]): Leaf<T> | undefined {
+  if (at === segments.length) return node.leaf;
   const literal = node.literals?.get(segments[at]!);
-  let best = literal && walk(literal, segments, at + 1);
-  if (best) return best;
+  const found = literal && walk(literal, segments, at + 1, values);
+  if (found) return found;
+  if (node.edges.length === 1) return follow(node.edges[0]!, segments, at, values);
 
-  for (const { rank, matcher, node: next } of node.edges) {
-    if (best && rank > best.leaf.ranks[at]!) break;
-    const values = matcher.match(segments, at);
-    const found = values && walk(next, segments, matcher.spans ? segments.length : at + 1);
-    if (!found || (best && !beats(found.leaf, best.leaf))) continue;
-    for (const value of found.values) values.push(value);
-    found.values = values;
-    best = found;
+  // Among edges of one rank, the later segments decide.
+  let best: Match<T> | undefined;
+  for (const edge of node.edges) {
+    if (best && edge.rank > best.leaf.ranks[at]!) break;
+    const own: string[] = [];
+    const leaf = follow(edge, segments, at, own);
+    if (leaf && (!best || beats(leaf, best.leaf))) best = { leaf, values: own };
   }
-  return best;
+  if (best) values.push(...best.values);
+  return best?.leaf;
+}
+
+function follow<T>(
+  { matcher, node }: Edge<T>,
+  segments: string[],
+  at: number,
+  values: string[],
+): Leaf<T> | undefined {
+  const before = values.length;
+  if (!matcher.capture(segments, at, values)) return undefined;
+  const leaf = walk(node, segments, matcher.spans ? segments.length : at + 1, values);
+  if (!leaf) values.length = before;
+  return leaf;
 }
 
 function beats<T>(leaf: Leaf<T>, other: Leaf<T>): boolean {

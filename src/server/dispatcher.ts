@@ -5,7 +5,7 @@ import { runPlan } from "../handlers/lifecycle.js";
 import type { Fallback, Plan, Planner } from "../handlers/plan.js";
 import type { Entry, RouteTable } from "../handlers/route-table.js";
 import type { Runtime } from "../handlers/runtime.js";
-import type { Run } from "../handlers/steps.js";
+import { failing, type Run } from "../handlers/steps.js";
 import { HttpError } from "../http/errors.js";
 import { encodeLocation } from "../http/escape.js";
 import { isPromise } from "../http/maybe.js";
@@ -110,11 +110,8 @@ export class Dispatcher {
 
 /** Answers with the error page, and runs nothing else. */
 export function fail(exchange: Exchange, error: unknown): void {
-  const run = (): never => {
-    throw error;
-  };
   runPlan(exchange, {
-    steps: [{ name: undefined, run }],
+    steps: [{ name: undefined, run: failing(error) }],
     limits: exchange.runtime.config.limits,
     responseShape: undefined,
   });

@@ -1,6 +1,6 @@
 import type { LRUCache } from "lru-cache";
 import { lazy, lazyPackage } from "../http/lazy.js";
-import { after, isPromise, type MaybePromise } from "../http/maybe.js";
+import { after, type MaybePromise } from "../http/maybe.js";
 import type { SessionEngine, SessionEngineSetup, StoredSession } from "./engine.js";
 import { GcmSeal, IronSeal, type Payload, type Seal } from "./seals.js";
 
@@ -12,12 +12,12 @@ const MAX_CACHED_BYTES = 16 * 2 ** 20;
 export class CookieEngine implements SessionEngine {
   readonly #seals: Seal[];
   readonly #ttl: number;
-  /** As JSON, so that each request gets its own copy. */
-  readonly #opened = lazy<LRUCache<string, string>>(
+  /** By cookie. A visitor's next request then needs no cryptography. */
+  readonly #opened = lazy<LRUCache<string, Payload>>(
     () =>
       new (lru().LRUCache)({
         maxSize: MAX_CACHED_BYTES,
-        sizeCalculation: (json, cookie) => json.length + cookie.length + 200,
+        sizeCalculation: (_payload, cookie) => 3 * cookie.length,
       }),
   );
 
@@ -29,36 +29,27 @@ export class CookieEngine implements SessionEngine {
 
   load(cookie: string): MaybePromise<StoredSession | undefined> {
     const cached = this.#opened().get(cookie);
-    if (cached !== undefined) return toSession(cached);
-    return after(this.#seals.find(({ mark }) => cookie.startsWith(mark))?.open(cookie), (json) => {
-      const session = json === undefined ? undefined : toSession(json);
-      if (session) this.#remember(cookie, json!);
-      return session;
+    if (cached) return isCurrent(cached) ? cached : undefined;
+    return after(this.#seals.find(({ mark }) => cookie.startsWith(mark))?.open(cookie), (payload) => {
+      if (!payload || !isCurrent(payload)) return undefined;
+      // Copied, because a slice of the Cookie header would keep the whole header alive.
+      this.#opened().set(Buffer.from(cookie).toString(), payload);
+      return payload;
     });
   }
 
   save({ id, owner, data }: StoredSession): MaybePromise<string> {
     const payload: Payload = { v: 1, id, owner, expires: Date.now() + this.#ttl, data };
-    const sealed = this.#seals[0]!.seal(payload);
-    if (!isPromise(sealed)) return sealed;
-    // A slow seal is slow to open too, and the next request will bring it.
-    const json = JSON.stringify(payload);
-    return sealed.then((cookie) => {
-      this.#remember(cookie, json);
+    return after(this.#seals[0]!.seal(payload), (cookie) => {
+      this.#opened().set(cookie, payload);
       return cookie;
     });
   }
 
   /** There is nothing to delete: a copy of the cookie stays valid until it expires. */
   destroy(): void {}
-
-  #remember(cookie: string, json: string): void {
-    // Copied, because a slice of the Cookie header would keep the whole header alive.
-    this.#opened().set(Buffer.from(cookie).toString(), json);
-  }
 }
 
-function toSession(json: string): StoredSession | undefined {
-  const { v, id, owner, expires, data } = JSON.parse(json) as Payload;
-  return v === 1 && expires > Date.now() ? { id, owner, data } : undefined;
+function isCurrent({ v, expires }: Payload): boolean {
+  return v === 1 && expires > Date.now();
 }

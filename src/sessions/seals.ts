@@ -24,8 +24,8 @@ export interface Seal {
   /** What its cookies start with. */
   readonly mark: string;
   seal(payload: Payload): MaybePromise<string>;
-  /** The payload as JSON, or undefined if no secret opens it. */
-  open(cookie: string): MaybePromise<string | undefined>;
+  /** Undefined if no secret opens it. */
+  open(cookie: string): MaybePromise<Payload | undefined>;
 }
 
 export class IronSeal implements Seal {
@@ -48,12 +48,12 @@ export class IronSeal implements Seal {
     return iron().sealData(payload, { password: this.#sealing, ttl: 0 });
   }
 
-  async open(cookie: string): Promise<string | undefined> {
+  async open(cookie: string): Promise<Payload | undefined> {
     const { unsealData } = iron();
     // The suffix is not signed, and version 8 reads the payload differently without it.
     if (!cookie.endsWith("~2") || cookie.indexOf("~") !== cookie.length - 2) return undefined;
     try {
-      return JSON.stringify(await unsealData(cookie, { password: this.#opening, ttl: 0 }));
+      return await unsealData<Payload>(cookie, { password: this.#opening, ttl: 0 });
     } catch {
       return undefined;
     }
@@ -81,7 +81,7 @@ export class GcmSeal implements Seal {
     return this.mark + Buffer.concat(parts).toString("base64url");
   }
 
-  open(cookie: string): string | undefined {
+  open(cookie: string): Payload | undefined {
     const bytes = Buffer.from(cookie.slice(this.mark.length), "base64url");
     if (bytes.length <= NONCE_SIZE + TAG_SIZE) return undefined;
     for (const key of this.#keys) {
@@ -90,7 +90,7 @@ export class GcmSeal implements Seal {
       const json = decipher.update(bytes.subarray(NONCE_SIZE, -TAG_SIZE));
       try {
         decipher.final();
-        return json.toString();
+        return JSON.parse(json.toString()) as Payload;
       } catch {
         // Another secret may open it.
       }

@@ -31,9 +31,11 @@ export class Session {
     return this.changedKeys !== undefined || this.wasCleaned;
   }
 
+  /** A copy: the stored data is never changed in place, so an engine can give one object to many requests. */
   get(key: string): unknown {
     const data = this.current?.data;
-    return data && Object.hasOwn(data, key) ? data[key] : undefined;
+    const value = data && Object.hasOwn(data, key) ? data[key] : undefined;
+    return typeof value === "object" ? copyJson(value, key, 0) : value;
   }
 
   set(key: string, value: unknown): void {

@@ -1,5 +1,5 @@
 import type { ResolvedConfig } from "../config/settings.js";
-import { formatCookie, MAX_COOKIE_SIZE } from "../http/cookies.js";
+import { cookieAttributes, formatCookie, MAX_COOKIE_SIZE } from "../http/cookies.js";
 import { ConfigError, HttpError, UnavailableError } from "../http/errors.js";
 import type { Logger } from "../http/logger.js";
 import { after, isPromise, withDeadline, type MaybePromise } from "../http/maybe.js";
@@ -46,6 +46,8 @@ export class SessionStore implements Sessions {
   readonly #config: ResolvedConfig["session"];
   readonly #log: Logger;
   readonly #onEnded: (ids: string[]) => void;
+  /** The same for every session, so they are formatted once. */
+  readonly #attributes: { http?: string; https?: string } = {};
   #instance: SessionEngine | undefined;
   #hasWarned = false;
 
@@ -125,14 +127,15 @@ export class SessionStore implements Sessions {
   /** An empty value deletes the cookie. */
   #header(value: string, isHttps: boolean): string {
     const { name, ttl, cookie } = this.#config;
-    const header = formatCookie(
+    if (!value) return formatCookie(name, "", { ...cookie, maxAge: 0 }, isHttps);
+    const attributes = (this.#attributes[isHttps ? "https" : "http"] ??= cookieAttributes(
       name,
-      value,
-      { ...cookie, maxAge: value ? Math.ceil(ttl / 1000) : 0 },
+      { ...cookie, maxAge: Math.ceil(ttl / 1000) },
       isHttps,
-    );
-    const size = header.indexOf(";");
-    if (size <= MAX_COOKIE_SIZE) return header;
+    ));
+    const pair = `${name}=${/^[\w.*~-]+$/.test(value) ? value : encodeURIComponent(value)}`;
+    const size = pair.length;
+    if (size <= MAX_COOKIE_SIZE) return pair + attributes;
     throw new Error(
       `The session's cookie would be ${size} bytes, and browsers keep only ${MAX_COOKIE_SIZE}. ` +
         'Store less in it, or set session.engine to "memory" or "redis".',
