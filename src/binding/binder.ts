@@ -1,4 +1,3 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { ValidationError, type Place } from "../http/errors.js";
 import { isRecord } from "../http/json.js";
 import type { SizeLimits } from "../http/limits.js";
@@ -6,6 +5,7 @@ import { after, type MaybePromise } from "../http/maybe.js";
 import { convertObject } from "./convert.js";
 import { toJsonSchema, type Schema } from "./json-schema.js";
 import { nest, type Entry } from "./nest.js";
+import { isLarge, rehearse, toFault, type Fault } from "./rehearse.js";
 import { Shape } from "./shape.js";
 
 export type Bound = { value: unknown; error?: undefined } | { error: ValidationError };
@@ -27,7 +27,11 @@ export class Binder {
   }
 
   bindJson(value: unknown): MaybePromise<Bound> {
-    return this.#validate(value, () => (isRecord(value) ? value : {}));
+    const typed = (): Record<string, unknown> => (isRecord(value) ? value : {});
+    if (!isLarge(value)) return this.#validate(value, typed);
+    return rehearse(this.schema, value).then((faults) =>
+      faults ? this.#refuse(faults, value, typed()) : this.#validate(value, typed),
+    );
   }
 
   /** For a path, a query or a form, where everything arrives as text. */
@@ -38,22 +42,22 @@ export class Binder {
   }
 
   #validate(value: unknown, typed: () => Record<string, unknown>): MaybePromise<Bound> {
-    return after(this.schema["~standard"].validate(value), (result): Bound => {
-      if (!result.issues) return { value: result.value };
-      return { error: new ValidationError(this.place, this.#fields(result.issues, value), typed()) };
-    });
+    return after(this.schema["~standard"].validate(value), (result) =>
+      result.issues
+        ? this.#refuse(Array.from(result.issues, toFault), value, typed())
+        : { value: result.value },
+    );
   }
 
-  #fields(issues: readonly StandardSchemaV1.Issue[], input: unknown): Record<string, string> {
+  #refuse(faults: Fault[], input: unknown, typed: Record<string, unknown>): Bound {
     const fields = new Map<string, string>();
-    for (const { path = [], message } of issues) {
-      const keys = Array.from(path, (segment) => (typeof segment === "object" ? segment.key : segment));
-      const name = keys.map(String).join(".");
+    for (const { path, message } of faults) {
+      const name = path.map(String).join(".");
       if (fields.size === MAX_REPORTED_FIELDS) break;
       if (!fields.has(name))
-        fields.set(name, isMissing(input, keys) && isStockMessage(message) ? "required" : message);
+        fields.set(name, isMissing(input, path) && isStockMessage(message) ? "required" : message);
     }
-    return Object.fromEntries(fields);
+    return { error: new ValidationError(this.place, Object.fromEntries(fields), typed) };
   }
 }
 

@@ -253,3 +253,23 @@ test.each([
     new App({ routes: { "/": handler({ post() {} }, { schema }) } }).listen("127.0.0.1:0"),
   ).rejects.toThrow(message);
 });
+
+test("a large value that fits only as a whole is not refused for its pieces", async () => {
+  const ids = Array.from({ length: 30_000 }, (_, id) => id);
+  const Graph = z
+    .object({
+      nodes: z.array(z.number()),
+      edges: z.array(z.number()),
+      pair: z.tuple([z.array(z.string()), z.array(z.number())]),
+    })
+    .superRefine(({ nodes, edges }, context) => {
+      const known = new Set(nodes);
+      edges.forEach(
+        (id, index) => known.has(id) || context.addIssue({ code: "custom", path: ["edges", index] }),
+      );
+    })
+    .transform(({ nodes }) => nodes[0].toFixed());
+  expect(await new Binder("body", Graph).bindJson({ nodes: ids, edges: ids, pair: [[], ids] })).toEqual({
+    value: "0",
+  });
+});

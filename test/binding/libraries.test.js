@@ -128,6 +128,21 @@ describe.each(Object.entries(LIBRARIES))("%s", (_name, schemas) => {
     });
   });
 
+  test("a large body is taken whole if it fits, and refused early, at the right paths, if much of it does not", async () => {
+    const pets = Array.from({ length: 30_000 }, () => ({ kind: "cat" }));
+    const body = {
+      name: "a",
+      pets,
+      tags: Object.fromEntries(pets.map((_pet, index) => [`k${index}`, index])),
+    };
+    expect((await bind("body", schemas.reply, "/", { json: body })).pets).toHaveLength(30_000);
+    const fieldsOf = async (changes) =>
+      Object.keys((await bind("body", schemas.reply, "/", { json: { ...body, ...changes } })).fields);
+    expect(await fieldsOf({ pets: [...pets, {}] })).toEqual(["pets.30000.kind"]);
+    const many = await fieldsOf({ pets: [...pets, ...Array(500_000).fill({})] });
+    expect([many[0], many.length]).toEqual(["pets.30000.kind", 1000]);
+  });
+
   test("files", async () => {
     const file = new File(["x"], "a.txt");
     const value = await bind("form", schemas.files, "/", {

@@ -67,7 +67,7 @@ test(
         FORM,
       ),
     ).toBe("413 limits.fields");
-    expect(await send("/bound", `{"a":[${"1,".repeat(100_000)}1]}`, {}, "PUT")).toBe("400");
+    expect(await send("/bound", `{"a":[${"1,".repeat(2_000_000)}1]}`, {}, "PUT")).toBe("400");
     expect(await send("/form", files(100, 1))).toBe("200");
     expect(await send("/form", files(101, 1))).toBe("413 limits.files");
     expect(await send("/form", files(1, 256 * MIB))).toBe("200");
