@@ -15,11 +15,9 @@ export function parseYaml(text: string, file: string): unknown {
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
     const line = (error.mark?.line ?? 0) + 1;
-    const hasTab = /^ *\t/.test(text.split("\n")[line - 1] ?? "");
+
     // The error's own message quotes nearby lines, and its reason may quote an alias or a tag. Any could be a secret.
-    const reason = hasTab
-      ? "a tab indents this line, and YAML allows only spaces"
-      : error.reason.replace(/\s*(?:"|!<|: ).*/s, "");
+    const reason = invisibleCause(text.split("\n"), line) ?? error.reason.replace(/\s*(?:"|!<|: ).*/s, "");
     throw new ConfigError(`This is not valid YAML: ${reason}.`, {
       file,
       line,
@@ -29,6 +27,13 @@ export function parseYaml(text: string, file: string): unknown {
   if (documents.length > 1)
     throw new ConfigError('The file holds several documents. Remove the "---" between them.', { file });
   return documents[0] ?? {};
+}
+
+function invisibleCause(lines: string[], line: number): string | undefined {
+  if (/^ *\t/.test(lines[line - 1] ?? "")) return "a tab indents this line, and YAML allows only spaces";
+  // The parser often notices it only on the next line.
+  const index = lines.findIndex((text, at) => at >= line - 2 && at < line && /^\s*\u00a0|:\u00a0/.test(text));
+  return index === -1 ? undefined : `line ${index + 1} has a no-break space where a plain one must be`;
 }
 
 /** Where a value is written. A key's place is that of the key itself. */

@@ -7,6 +7,7 @@ import type { Logger } from "../http/logger.js";
 import { handled } from "../http/maybe.js";
 import { saveUpload, type Upload } from "../http/uploads.js";
 import type { Key, Needs } from "../injection/providers.js";
+import { paramsOf } from "../routing/router.js";
 import type { UrlParams, UrlQuery } from "../routing/url.js";
 import type { Flash } from "../sessions/session.js";
 import { setOwnHeader, setStatus } from "./answer.js";
@@ -86,7 +87,8 @@ export abstract class BaseHandler {
   url(params?: UrlParams, query?: UrlQuery): string {
     const { match } = this[EXCHANGE];
     if (!match) throw new Error("No route matched this request, so it has no URL. Use this.app.url(name).");
-    return match.leaf.target.route.url({ ...this.vars, ...params }, query);
+    const { route, pattern } = match.leaf.target;
+    return route.url({ ...paramsOf(pattern, match), ...params }, query);
   }
 
   getCookie(name: string): string | undefined {

@@ -118,7 +118,8 @@ async function stream(exchange: Exchange): Promise<void> {
   } catch (error) {
     await recover(exchange, error);
   } finally {
-    eventStreams.delete(response);
+    // A source that waits on the signal must also be woken when a stop has ended its stream.
+    if (eventStreams.delete(response)) exchange.extras?.abort?.abort();
   }
 }
 

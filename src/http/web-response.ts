@@ -19,8 +19,10 @@ export async function adoptResponse(
   // `fetch` decodes a body, but leaves the headers that describe its encoded form.
   const wasDecoded = web.url !== "" && web.headers.has("content-encoding");
   for (const [name, value] of web.headers) {
-    if (name === "set-cookie") response.appendHeader(name, value);
+    if (name === "set-cookie" || name === "vary") response.appendHeader(name, value);
     else if (HOP_BY_HOP.has(name) || (wasDecoded && /^content-(?:encoding|length)$/.test(name))) continue;
+    // It is the handler's own word, so it wins over what middleware has set.
+    else if (response.hasHeader(name)) response.setHeader(name, value);
     else reply.headers[name] = value;
   }
   if (!web.body) return;

@@ -165,9 +165,14 @@ export function varsOf({ leaf, values }: Match<unknown>): Record<string, string>
   return vars;
 }
 
+/** The converted values by name. */
+export function paramsOf(pattern: Pattern, match: Match<unknown>): UrlParams {
+  const args = argumentsOf(match);
+  return Object.fromEntries(pattern.params.map(({ name, index }) => [name, args[index]]));
+}
+
 /** One spelling for every path that gives the same converted values. */
 export function canonicalPath(pattern: Pattern, match: Match<unknown>): string {
-  const args = argumentsOf(match);
-  const params = Object.fromEntries(pattern.params.map(({ name, index }) => [name, args[index]]));
+  const params = paramsOf(pattern, match);
   return buildPath(chooseVariant(pattern, params)!, params);
 }

@@ -112,6 +112,7 @@ test.each([
   ["- a", /The configuration must be a map/],
   ["a: 1\n---\nb: 1", /several documents/],
   ["session:\n\tname: x", /yaml:2:\d+: .*a tab indents/],
+  ["listen:\u00a08000\ndebug: true", /line 1 has a no-break space/],
   ["debug: true\ndebug: false", /yaml:2:\d+: .*duplicate/],
   [Buffer.from("debug: true\ncontext: { a: é }", "latin1"), /yaml:2: .*Save it as UTF-8/],
   ["context:\n  a: ${ABSENT}", /yaml:2:3: context.a needs the variable ABSENT/],

@@ -8,7 +8,7 @@ import { startRelay } from "../support/relay.js";
 const startSite = () =>
   startServer([CLI, "serve", "--config", join(ROOT, "kwiscale.yaml.example")], {
     cwd: tempDir(),
-    env: { PORT: "0" },
+    env: { PORT: "0", UPLOADS: tempDir() },
   });
 const expectTexts = (page, selector) => expect.poll(() => page.locator(selector).allTextContents());
 

@@ -130,6 +130,15 @@ test("cookies are safe by default, and keep any text", async () => {
   expect(await text(client.get("/"))).toBe("x; Domain=é\n");
 });
 
+test("a Response's headers win over earlier ones, but add to Vary", async () => {
+  const { headers } = await answer(function () {
+    this.header("cache-control", "max-age=60");
+    this.header("vary", "Origin");
+    return new Response("", { headers: { "cache-control": "no-store", vary: "Accept" } });
+  });
+  expect([headers.get("cache-control"), headers.get("vary")]).toEqual(["no-store", "Origin, Accept"]);
+});
+
 test("a Response from fetch is passed on decoded", async () => {
   const origin = await serve({
     "/": handler({

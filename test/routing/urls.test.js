@@ -74,5 +74,5 @@ test("this.url keeps the parameters that it is not given", async () => {
       },
     }),
   });
-  expect(await json(client.get("/x/1"))).toEqual(["/x/1", "/x/2?q=1"]);
+  expect(await json(client.get("/x/001"))).toEqual(["/x/1", "/x/2?q=1"]);
 });

@@ -176,6 +176,7 @@ test("softStop finishes what is in flight, then closes the providers", async () 
       "/events",
       handler({
         get() {
+          this.signal.addEventListener("abort", () => calls.push("abort"));
           this.sse(new ReadableStream());
         },
       }),
@@ -195,7 +196,7 @@ test("softStop finishes what is in flight, then closes the providers", async () 
     "done",
     1001,
     "",
-    ["onClose", "destroy", "db"],
+    ["abort", "onClose", "destroy", "db"],
   ]);
   await expect(raw(port, "GET /")).rejects.toThrow("ECONNREFUSED");
 });
