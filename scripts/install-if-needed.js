@@ -16,6 +16,7 @@ const isInstalled = Object.keys({ ...dependencies, ...devDependencies }).every((
 });
 
 if (!isInstalled) {
-  const command = "npm ci --include=dev --ignore-scripts --no-audit --no-fund";
-  process.exitCode = spawnSync(command, { cwd: dir, shell: true, stdio: "inherit" }).status ?? 1;
+  // Its output goes to stderr, because `npm pack` prints its result on stdout.
+  const command = "npm ci --include=dev --ignore-scripts --no-dry-run --no-audit --no-fund";
+  process.exitCode = spawnSync(command, { cwd: dir, shell: true, stdio: ["ignore", 2, 2] }).status ?? 1;
 }

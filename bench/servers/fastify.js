@@ -46,8 +46,7 @@ const setups = {
       reply.send({ count });
     });
   },
-  static: async () =>
-    void (await app.register(import("@fastify/static"), { root: process.env.STATICS, prefix: "/statics/" })),
+  static: () => app.register(import("@fastify/static"), { root: process.env.STATICS, prefix: "/statics/" }),
   validated() {
     const item = {
       ...object({
@@ -63,7 +62,10 @@ const setups = {
         reply.header("x-served-by", "bench");
         done();
       },
-      (request, reply, done) => void (request.headers["x-banned"] ? reply.code(403).send() : done()),
+      (request, reply, done) => {
+        if (request.headers["x-banned"]) reply.code(403).send();
+        else done();
+      },
     ];
     const schema = {
       ...replying({ count: number }).schema,
