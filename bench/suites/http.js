@@ -14,8 +14,6 @@ const PROCESSES = 3;
 const WARM_UP_ROUNDS = 12;
 /** Short, so that all servers meet nearly the same machine within a round. */
 const TURN = 100;
-/** More than one turn can use. */
-const COLD_COOKIES = 600;
 const PAGE = /Signed in as nobody.*<td>Item &lt;11&gt; &amp; co<\/td>/s;
 const SIGNED_IN_PAGE = /Signed in as visitor\d+</;
 const routes = (count) => ({
@@ -49,13 +47,20 @@ const WORKLOADS = {
   },
   gcm: { title: "Session write, `gcm`", target: 1, ...write("gcm") },
   static: { title: "10 KB static file", target: 0.25, path: "/statics/file.txt", reply: STATIC_FILE },
+  gcmMiss: {
+    title: "Session write, `gcm`, every request a cache miss",
+    ...write("gcm"),
+    servers: ["kwiscale", "fastify"],
+    follow: false,
+    coldCookies: 3000,
+  },
   iron: { title: "Session write, `cookie`", ...write("cookie") },
   miss: {
     title: "That page, `cookie`, every request a cache miss",
     setup: "session",
     servers: WITH_SESSIONS,
     visitors: 1000,
-    isCold: true,
+    coldCookies: 600,
     reply: SIGNED_IN_PAGE,
   },
   validated: {
@@ -104,10 +109,10 @@ async function compare(workload, dir) {
     subjects.push(subject);
   }
   // It has the same secret, and its cookies are in no other process's cache.
-  const elsewhere = workload.isCold && (await startServer("kwiscale", "session"));
+  const elsewhere = workload.coldCookies && (await startServer("kwiscale", "session", workload.env));
   const takeTurn = async (subject) => {
     if (elsewhere && subject.server.name === "kwiscale")
-      subject.cookies = await signIn(elsewhere, COLD_COOKIES);
+      subject.cookies = await signIn(elsewhere, workload.coldCookies);
     return cpuPerOperation(subject.server, () => runWrk(subject, workload));
   };
 
@@ -133,7 +138,7 @@ async function checkReply({ server, cookies }, { path, body, reply }) {
   assert[typeof reply === "string" ? "equal" : "match"](await response.text(), reply);
 }
 
-async function runWrk({ server, cookies, file }, { path, body, follow }) {
+async function runWrk({ server, cookies, file }, { path, body, follow, coldCookies }) {
   writeFileSync(file, cookies.join("\n"));
   const script = ["-s", join(import.meta.dirname, "../support/load.lua")];
   const forScript = [body ? "POST" : "GET", body ?? "", file, follow ? "follow" : ""];
@@ -151,6 +156,6 @@ async function runWrk({ server, cookies, file }, { path, body, follow }) {
   const { stdout } = await running;
   const [operations, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(" ").map(Number);
   assert.equal(errors, 0, `${server.name} failed under load`);
-  assert.ok(cookies.length !== COLD_COOKIES || operations < COLD_COOKIES, "A cookie was used twice.");
+  assert.ok(cookies.length !== coldCookies || operations < coldCookies, "A cookie was used twice.");
   return { operations, rate: (operations / microseconds) * 1e6, p99: p99 / 1000 };
 }

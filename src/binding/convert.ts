@@ -20,6 +20,8 @@ export function convertObject(
   const result: Record<string, unknown> = {};
   for (const [key, child] of field.children) {
     const property = shape.property(key);
+    // An optional group of inputs, such as an address, that was left alone.
+    if (child.children.size > 0 && shape.declares(key) && !shape.requires(key) && child.isBlank) continue;
     const value = property ? convert(child, property, isForm, depth) : child.raw();
     const isBlankText =
       value === "" && shape.declares(key) && !shape.requires(key) && refusesEmpty(property!);

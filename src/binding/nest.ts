@@ -27,6 +27,13 @@ export class Field {
     return [...repeated, ...indexed.map(([, field]) => field)];
   }
 
+  get isBlank(): boolean {
+    return (
+      this.values.every((value) => value === "") &&
+      [...this.children.values()].every((child) => child.isBlank)
+    );
+  }
+
   /** As it was typed. */
   raw(): unknown {
     if (this.children.size === 0) return this.values.length > 1 ? this.values : this.values[0];

@@ -1,3 +1,4 @@
+import { types } from "node:util";
 import { HttpError } from "../http/errors.js";
 import { toJson } from "../http/json.js";
 import { isPromise, type MaybePromise } from "../http/maybe.js";
@@ -105,12 +106,14 @@ export function takeResult(exchange: Exchange, result: unknown): MaybePromise<vo
     result.constructor !== Object &&
     !Array.isArray(result)
   ) {
+    if (result instanceof Error) throw result;
     if (result instanceof Uint8Array) return write(exchange, result, BYTES);
     if (result instanceof ArrayBuffer) return write(exchange, new Uint8Array(result), BYTES);
     if (isResponse(result)) return writeResponse(exchange, result);
     if (result instanceof Blob)
       return writeStream(exchange, result.stream(), asChunk, "stream", result.type || BYTES);
-    if (isAsyncIterable(result)) return writeStream(exchange, result, asChunk, "stream", BYTES);
+    if (isAsyncIterable(result) || types.isGeneratorObject(result))
+      return writeStream(exchange, result, asChunk, "stream", BYTES);
   }
   write(exchange, toJson(result), JSON_TYPE);
 }

@@ -53,11 +53,7 @@ export abstract class BaseHandler {
 
   /** Node's own. What is written to it leaves at once, so the session can no longer change. */
   get response(): ServerResponse {
-    const { response } = this[EXCHANGE];
-    const extras = this[EXCHANGE].more();
-    if (!extras.isResponseWatched) response.once("pipe", () => (extras.isPiped = true));
-    extras.isResponseWatched = true;
-    return response;
+    return this[EXCHANGE].lendResponse();
   }
 
   /** The path's parameters by name, as decoded text. */

@@ -30,7 +30,7 @@ export class Extras {
   rejection: ValidationError | undefined;
   /** The headers that the handler set, with what they were before. */
   ownHeaders: Map<string, OutgoingHttpHeader | undefined> | undefined;
-  isResponseWatched = false;
+  isResponseLent = false;
   /** A stream is piped into Node's response, and will end it. */
   isPiped = false;
   staticFile: FileEntry | undefined;
@@ -125,6 +125,16 @@ export class Exchange {
 
   more(): Extras {
     return (this.extras ??= new Extras());
+  }
+
+  /** Node's response, for user code to write to. */
+  lendResponse(): ServerResponse {
+    const extras = this.more();
+    if (extras.isResponseLent) return this.response;
+    extras.isResponseLent = true;
+    return this.response
+      .once("pipe", () => (extras.isPiped = true))
+      .on("error", (error) => this.report(error, "A write to this.response failed. Is an `await` missing?"));
   }
 
   useBody(): RequestBody {

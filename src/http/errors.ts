@@ -1,4 +1,5 @@
 import { STATUS_CODES } from "node:http";
+import { types } from "node:util";
 
 /** An error that chooses its status. Its message and details are shown to the client. */
 export class HttpError extends Error {
@@ -113,6 +114,8 @@ export function formatPosition({ file, line, column }: SourcePosition): string {
 
 /** JavaScript can throw anything. */
 export function toError(thrown: unknown): Error {
+  // Even `instanceof` can throw on a proxy.
+  if (types.isProxy(thrown)) return new Error("A proxy was thrown.");
   if (thrown instanceof Error) return thrown;
   const text = typeof thrown === "string" ? thrown : `A value of type ${typeof thrown} was thrown.`;
   return new Error(text, { cause: thrown });

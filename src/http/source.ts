@@ -35,6 +35,8 @@ export function toSource<T>(
 type AnyIterator<T> = { next(): IteratorResult<T> | Promise<IteratorResult<T>> };
 
 function iterate<T>(items: Streamable<T>): { iterator: AnyIterator<T>; close: () => unknown } {
+  if (typeof items === "function")
+    throw new TypeError("A stream cannot be a function. Call it, and pass what it gives.");
   if (items instanceof Readable) {
     // It may fail before it is first read, and an error with no listener ends the process.
     items.on("error", ignore);

@@ -53,6 +53,11 @@ export class Outbox {
     this.#limit = limit;
   }
 
+  /** Only what is left from earlier writes counts, so one large burst does not close a reader that keeps up. */
+  get isTooFarBehind(): boolean {
+    return this.#wire !== undefined && this.#wire.socket.writableLength > this.#limit;
+  }
+
   open(wire: Wire): void {
     this.#wire = wire;
     if (this.#size <= this.#limit) return this.flush();
@@ -79,8 +84,7 @@ export class Outbox {
     this.#size = 0;
     if (!wire.isOpen) return;
     const { socket } = wire;
-    // What is left from earlier turns counts, so one large burst does not close a reader that keeps up.
-    if (socket.writableLength > this.#limit) return wire.onTooFarBehind();
+    if (this.isTooFarBehind) return wire.onTooFarBehind();
     if (size <= MAX_JOINED) return void socket.write(this.#batch.join(frames));
     socket.cork();
     for (const frame of frames) socket.write(frame);

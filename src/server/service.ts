@@ -11,6 +11,7 @@ import { withDeadline } from "../http/maybe.js";
 import { checkRoomEngine } from "../rooms/hub.js";
 import { checkSessionEngine } from "../sessions/sessions.js";
 import { checkTemplateEngine } from "../templates/renderer.js";
+import { Connections } from "./connections.js";
 import { Dispatcher, fail, type Next } from "./dispatcher.js";
 import { createAppServer, listen, type Listening } from "./listen.js";
 import type { Sockets } from "./sockets.js";
@@ -28,7 +29,7 @@ export class Service {
   readonly #table: RouteTable;
   readonly #sockets: Sockets;
   readonly #servers: Server[] = [];
-  readonly #connections = new Set<Socket>();
+  readonly #connections = new Connections();
   readonly #attached = new WeakSet<Server>();
   #dispatcher: Dispatcher | undefined;
   #stopped: Promise<void> | undefined;
@@ -62,6 +63,9 @@ export class Service {
   }
 
   serve(request: IncomingMessage, response: ServerResponse, next?: Next): void {
+    // A pipelined request waits for its turn. Until then, Node would not tell it that the client has left.
+    if (response.socket === null)
+      return void response.once("socket", () => this.serve(request, response, next));
     if (this.#dispatcher && !this.#isClosed) return this.#dispatcher.serve(request, response, next);
     this.#whenStarted(
       (dispatcher) => dispatcher.serve(request, response, next),
@@ -97,7 +101,7 @@ export class Service {
       throw new ConfigError("This app has been stopped, and its stores are closed. Make a new one.");
     const server = createAppServer(config);
     this.attach(server);
-    this.#trackConnections(server);
+    this.#connections.watch(server);
     const listening = await listen(server, address, config.tls !== undefined);
     this.#servers.push(
       server.on("error", (error) => log.error({ err: error }, "The server failed to accept a connection.")),
@@ -121,17 +125,6 @@ export class Service {
     action(dispatcher);
   }
 
-  #trackConnections(server: Server): void {
-    const connections = this.#connections;
-    function forget(this: Socket): void {
-      connections.delete(this);
-    }
-    server.on(
-      "connection",
-      (socket) => connections.has(socket) || connections.add(socket.on("close", forget)),
-    );
-  }
-
   async #stop(): Promise<void> {
     const { config, log, activity, hub, sessions, providers } = this.#runtime;
     const deadline = Date.now() + config.limits.shutdown;
@@ -147,7 +140,7 @@ export class Service {
     activity.stop();
     this.#sockets.closeAll();
     // A connection whose response was under way becomes idle later, and Node would keep it.
-    const sweeper = setInterval(() => this.#closeIdle(), 20);
+    const sweeper = setInterval(() => this.#connections.closeIdle(), 20);
     const isClean = await inTime(closed.then(() => activity.idle()));
     clearInterval(sweeper);
     this.#isClosed = true;
@@ -158,7 +151,7 @@ export class Service {
         `The stop took over limits.shutdown (${config.limits.shutdown} ms), so connections are cut.`,
       );
       this.#sockets.terminateAll();
-      for (const socket of this.#connections) socket.destroy();
+      this.#connections.destroyAll();
       await inTime(activity.idle(), GRACE);
     }
     const closers = [() => hub.close(), () => sessions.close(), ...providers.takeClosers()];
@@ -169,11 +162,5 @@ export class Service {
       if (!(await inTime(closing, GRACE)))
         log.warn("A store or provider did not close within limits.shutdown.");
     }
-  }
-
-  #closeIdle(): void {
-    for (const server of this.#servers) server.closeIdleConnections();
-    // Browsers open connections ahead of need, which Node does not count as idle.
-    for (const socket of this.#connections) if (socket.bytesRead === 0) socket.destroy();
   }
 }

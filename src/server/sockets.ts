@@ -22,6 +22,7 @@ const connectionClass = lazy(
       /** What waits in the outbox was sent first, so it leaves first. */
       override send(...args: unknown[]): void {
         this.conversation?.member.outbox.flush();
+        if (this.conversation?.member.outbox.isTooFarBehind) this.conversation.onTooFarBehind();
         super.send(...(args as [string]));
       }
 

@@ -82,7 +82,7 @@ describe.each(Object.entries(LIBRARIES))("%s", (_name, schemas) => {
   test.each([
     ["n=1&t=1&t=2&on=on", { n: 1, t: [1, 2], on: true }],
     ["n=-1.5&t=1", { n: -1.5, t: [1], on: false }],
-    ["n=1&age=", { n: 1, t: [], on: false }],
+    ["n=1&age=&at[city]=&at[zip]=", { n: 1, t: [], on: false }],
     ["n=1&on=0&on=1&t[]=3&t[]=4", { n: 1, on: true, t: [3, 4] }],
     [
       "n=1&t[10]=2&t[2]=1&at[city]=007&at.zip=75",

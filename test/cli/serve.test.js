@@ -5,6 +5,8 @@ import { expect, test } from "vitest";
 import { SECRET, sleep, text } from "../support/app.js";
 import { startBrowser } from "../support/browser.js";
 import { tempProject, writeFiles } from "../support/files.js";
+import { liveClient } from "../support/live-client.js";
+import { startRedis } from "../support/redis.js";
 import { CLI, kwiscale, startServer } from "../support/programs.js";
 
 const home = (body) => `import { RequestHandler, WebSocketHandler } from "kwiscale";
@@ -65,6 +67,19 @@ test("workers share the port, a dead one is replaced, and all stop together", as
   server.kill("SIGTERM");
   expect((await server.done).code).toBe(0);
   expect(() => process.kill(second, 0)).toThrow("ESRCH");
+});
+
+test("with Redis, sockets on different workers share a room", async (context) => {
+  const store = `{ engine: redis, options: { url: "${(await startRedis(context)).url}" } }`;
+  const cwd = project(`  /live: Live\nrooms: ${store}`, {
+    "handlers/home.ts": home("").replace(
+      "WebSocketHandler {}",
+      "WebSocketHandler { onConnect() { this.track(process.pid); } }",
+    ),
+  });
+  const { url } = await startServer([CLI, "serve", "--workers", "2"], { cwd });
+  const clients = [await liveClient(`${url}/live`), await liveClient(`${url}/live`)];
+  await expect.poll(() => clients.map(({ members }) => new Set(members).size)).toEqual([2, 2]);
 });
 
 test.each([

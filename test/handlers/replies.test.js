@@ -22,6 +22,14 @@ test.each([
   ["a Response", () => Response.json([1]), "application/json", "[1]"],
   // oxlint-disable-next-line unicorn/no-thenable -- query builders return such values
   ["a thenable", () => ({ then: (resolve) => resolve("late") }), "text/plain; charset=utf-8", "late"],
+  [
+    "a generator",
+    function* () {
+      yield "a";
+    },
+    "application/octet-stream",
+    "a",
+  ],
   ["nothing", () => {}, null, ""],
 ])("returning %s", async (_name, get, type, body) => {
   const response = await answer(get);
@@ -35,6 +43,28 @@ test.each([
 test.each([
   [() => 404, /this.status\(\)/],
   [() => ({ big: 1n }), /BigInt/],
+  [() => new Error("returned"), /returned/],
+  [
+    function () {
+      this.sse(function* () {
+        yield 1;
+      });
+    },
+    /Call it/,
+  ],
+  [
+    () => {
+      throw new Proxy(
+        {},
+        {
+          getPrototypeOf() {
+            throw new Error("trap");
+          },
+        },
+      );
+    },
+    /proxy/,
+  ],
   [
     function () {
       this.writeString("a");
@@ -99,6 +129,32 @@ test("a write after the response is logged, and the process lives", async () => 
     setTimeout(() => this.writeString("late"), 5);
   });
   await expect.poll(() => response.log.take()).toMatch(/await/);
+});
+
+test("so is a late write to Node's own response", async () => {
+  const response = await answer(function () {
+    const own = this.response;
+    process.nextTick(() => own.end("late"));
+  });
+  await expect.poll(() => response.log.take()).toMatch(/await/);
+});
+
+test("pipelined requests are answered in order, and leave nothing behind if the client goes", async () => {
+  const { app, port } = await serve({
+    "/{n:int}": handler({ get: (n) => (n === 0 ? "[0]" : sleep(n).then(() => [n])) }),
+    "/events": handler({
+      get() {
+        this.sse(new ReadableStream());
+      },
+    }),
+  });
+  const socket = await rawSocket(port);
+  socket.write(
+    ["20", "0", "1", "events", "events"].map((path) => `GET /${path} HTTP/1.1\r\nHost: a\r\n\r\n`).join(""),
+  );
+  await expect.poll(() => socket.received).toMatch(/\[20\].*\[0\].*\[1\].*event-stream/s);
+  socket.destroy();
+  await expect.poll(() => app.internals.runtime.activity.count).toBe(0);
 });
 
 test("a redirect keeps a user's text out of the headers", async () => {

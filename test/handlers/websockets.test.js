@@ -251,6 +251,19 @@ test("a reader that stops is closed with 1013, and the others get everything", a
   expect((await stuck.closed).code).toBe(1013);
 });
 
+test("the limit on a slow reader holds for connection.send too", async () => {
+  const closes = [];
+  const onMessage = function () {
+    this.connection.send(Buffer.alloc(1e6));
+  };
+  const { client } = await serve({ "/": socketHandler({ onMessage, onClose: (code) => closes.push(code) }) });
+  const { connection } = await client.socket("/");
+  connection.pause();
+  for (let index = 0; index < 50; index++) connection.send("");
+  await expect.poll(() => closes).toEqual([1013]);
+  connection.terminate();
+});
+
 test("a peer that stops answering pings leaves its rooms, and one that answers stays", async () => {
   const { app, client } = await serve(
     {

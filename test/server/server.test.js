@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import { createServer } from "node:http";
+import { createServer, get as getPlainly } from "node:http";
+import { get as getSecurely } from "node:https";
 import { join } from "node:path";
 import express from "express";
 import { App, token, WebSocketHandler } from "kwiscale";
@@ -63,20 +64,7 @@ async function listening(server) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
-test("listen gives the URL, and names an address that it cannot use", async () => {
-  const { url, port } = await newApp().listen("127.0.0.1:0");
-  expect([url, await text(fetch(url))]).toEqual([`http://127.0.0.1:${port}`, "hello"]);
-  await expect(newApp().listen(`127.0.0.1:${port}`)).rejects.toThrow("the address is in use");
-  await expect(newApp().listen("nonsense")).rejects.toThrow("must be a port");
-});
-
-test("idle connections are kept longer than a load balancer's 60 s", async () => {
-  expect((await fetch((await newApp().listen("127.0.0.1:0")).url)).headers.get("keep-alive")).toBe(
-    "timeout=75",
-  );
-});
-
-test("TLS serves requests and sockets, with Secure cookies", async (context) => {
+async function makeCertificate(context) {
   const dir = tempDir();
   const [cert, key] = [join(dir, "cert.pem"), join(dir, "key.pem")];
   const subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"];
@@ -92,6 +80,24 @@ test("TLS serves requests and sockets, with Secure cookies", async (context) => 
     cert,
     ...subject,
   ]);
+  return { cert, key };
+}
+
+test("listen gives the URL, and names an address that it cannot use", async () => {
+  const { url, port } = await newApp().listen("127.0.0.1:0");
+  expect([url, await text(fetch(url))]).toEqual([`http://127.0.0.1:${port}`, "hello"]);
+  await expect(newApp().listen(`127.0.0.1:${port}`)).rejects.toThrow("the address is in use");
+  await expect(newApp().listen("nonsense")).rejects.toThrow("must be a port");
+});
+
+test("idle connections are kept longer than a load balancer's 60 s", async () => {
+  expect((await fetch((await newApp().listen("127.0.0.1:0")).url)).headers.get("keep-alive")).toBe(
+    "timeout=75",
+  );
+});
+
+test("TLS serves requests and sockets, with Secure cookies", async (context) => {
+  const { cert, key } = await makeCertificate(context);
   const { url } = await newApp({ tls: { cert, key } }).listen("127.0.0.1:0");
 
   const curl = async (...args) =>
@@ -200,6 +206,21 @@ test("softStop finishes what is in flight, then closes the providers", async () 
   ]);
   await expect(raw(port, "GET /")).rejects.toThrow("ECONNREFUSED");
 });
+
+test.for(["http", "https"])(
+  "over %s, softStop lets a slow client take the rest of a large body",
+  async (scheme, context) => {
+    const tls = scheme === "https" ? await makeCertificate(context) : undefined;
+    const app = newApp({ tls, routes: { "/": handler({ get: () => Buffer.alloc(30e6) }) } });
+    const { url } = await app.listen("127.0.0.1:0");
+    const get = tls ? getSecurely : getPlainly;
+    const [response] = await once(get(url, { ca: tls && readFileSync(tls.cert) }), "response");
+    const stopped = app.softStop();
+    await sleep(100);
+    expect(Buffer.concat(await response.toArray())).toHaveLength(30e6);
+    await stopped;
+  },
+);
 
 test("softStop gives up after limits.shutdown", async () => {
   const entered = deferred();

@@ -1,0 +1,36 @@
+import type { Server } from "node:http";
+import type { Socket } from "node:net";
+
+/** The connections of an app's own servers, for its stop. */
+export class Connections {
+  readonly #sockets = new Set<Socket>();
+  readonly #idleClosers: (() => void)[] = [];
+
+  watch(server: Server): void {
+    const sockets = this.#sockets;
+    function forget(this: Socket): void {
+      sockets.delete(this);
+    }
+    const add = (socket: Socket): unknown => sockets.has(socket) || sockets.add(socket.on("close", forget));
+    server.on("connection", add).on("secureConnection", add);
+
+    // Node takes a response that has ended for done, though most of it may still wait for a slow client.
+    // It calls this from `close` too, so the method itself is replaced.
+    this.#idleClosers.push(server.closeIdleConnections.bind(server));
+    server.closeIdleConnections = () => this.closeIdle();
+  }
+
+  closeIdle(): void {
+    let isSending = false;
+    for (const socket of this.#sockets) {
+      // Browsers open connections ahead of need, which Node does not count as idle.
+      if (socket.bytesRead === 0) socket.destroy();
+      isSending ||= socket.writableLength > 0;
+    }
+    if (!isSending) for (const close of this.#idleClosers) close();
+  }
+
+  destroyAll(): void {
+    for (const socket of this.#sockets) socket.destroy();
+  }
+}
