@@ -1,9 +1,11 @@
 import { fork, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
+import { join } from "node:path";
 import { parseAddress } from "../src/config/address.js";
 import { readConfigFile } from "../src/config/file.js";
 import type { ResolvedConfig } from "../src/config/settings.js";
 import { consoleLogger } from "../src/http/logger.js";
+import { PACKAGE_DIR } from "../src/http/package-dir.js";
 import { ownProcess } from "../src/server/process.js";
 import type { ChildMessage } from "./dev/child.js";
 import { serveError } from "./dev/error-server.js";
@@ -87,7 +89,7 @@ class Supervisor {
       // The child reports it.
     }
     const options = { ...this.#options, config: this.#file, listen: String(this.#address) };
-    const child = (this.#child = fork(new URL("dev/child.js", import.meta.url), [JSON.stringify(options)]));
+    const child = (this.#child = fork(join(PACKAGE_DIR, "dist/cli/dev/child.js"), [JSON.stringify(options)]));
     let failure = "The app stopped. The terminal shows why.";
     child.on("error", console.error).on("message", (message: ChildMessage) => {
       if ("error" in message) failure = message.error;

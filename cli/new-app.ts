@@ -12,14 +12,14 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { ConfigError } from "../src/http/errors.js";
+import { PACKAGE_DIR } from "../src/http/package-dir.js";
 import { Changes } from "./generation/changes.js";
 import { yamlText } from "./generation/edit-yaml.js";
-import { manifest, PACKAGE_DIR } from "./package.js";
+import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "./project.js";
 
-const SCAFFOLD = fileURLToPath(new URL("scaffold", import.meta.url));
+const SCAFFOLD = join(PACKAGE_DIR, "dist/cli/scaffold");
 const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
 
 export default function newApp(options: Options, name = options.project || DEFAULT_PROJECT): void {

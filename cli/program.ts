@@ -1,7 +1,7 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { escapeControls } from "../src/http/escape.js";
 import { complete, completionScript, SHELLS } from "./completion.js";
-import { manifest } from "./package.js";
+import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";
 
 type Action = (options: Options, ...args: never[]) => unknown;

@@ -1,6 +1,5 @@
 import { spawnSync } from "node:child_process";
 import {
-  chmodSync,
   cpSync,
   existsSync,
   mkdirSync,
@@ -20,14 +19,42 @@ const stamp = inputs.map((file) => `${file} ${statSync(file).mtimeMs}`).join("\n
 
 // A server that is running from dist/ must not lose its files to a build that changes nothing.
 if (!existsSync("dist/config.schema.json") || !existsSync(STAMP) || readFileSync(STAMP, "utf8") !== stamp) {
-  rmSync("dist", { recursive: true, force: true });
-  const { status } = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
-  if (status !== 0) process.exit(1);
-
-  cpSync("cli/scaffold", "dist/cli/scaffold", { recursive: true });
-  chmodSync("dist/cli/main.js", 0o755);
-  const { configJsonSchema } = await import("../dist/src/config/definition.js");
-  writeFileSync("dist/config.schema.json", `${JSON.stringify(configJsonSchema(), null, 2)}\n`);
+  await build();
   mkdirSync("node_modules/.cache", { recursive: true });
   writeFileSync(STAMP, stamp);
+}
+
+async function build() {
+  rmSync("dist", { recursive: true, force: true });
+  const tsc = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
+  if (tsc.status !== 0) process.exit(1);
+  // The CLI has no types to offer.
+  rmSync("dist/cli", { recursive: true });
+
+  // Node takes about a millisecond to load a module, so they are joined into a few shared chunks.
+  const esbuild = await import("esbuild");
+  await esbuild.build({
+    entryPoints: [
+      "src/index.ts",
+      "src/testing/index.ts",
+      "src/client/index.ts",
+      "cli/main.ts",
+      "cli/dev/child.ts",
+    ],
+    outbase: ".",
+    outdir: "dist",
+    chunkNames: "chunks/[name]-[hash]",
+    bundle: true,
+    splitting: true,
+    packages: "external",
+    format: "esm",
+    platform: "node",
+    target: "es2023",
+    charset: "utf8",
+  });
+  cpSync("cli/scaffold", "dist/cli/scaffold", { recursive: true });
+
+  const { tsImport } = await import("tsx/esm/api");
+  const { configJsonSchema } = await tsImport("../src/config/definition.ts", import.meta.url);
+  writeFileSync("dist/config.schema.json", `${JSON.stringify(configJsonSchema(), null, 2)}\n`);
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { expect, test } from "vitest";
-import { readConfigFile } from "../dist/src/config/file.js";
+import { readConfigFile } from "../src/config/file.js";
 import { SECRET } from "./support/app.js";
 import { ROOT, tempDir, tempProject } from "./support/files.js";
 import { kwiscale, run } from "./support/programs.js";

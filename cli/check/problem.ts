@@ -21,7 +21,7 @@ export function fromError(thrown: unknown, fallback: SourcePosition): Problem {
   // How tsx reports a syntax error, with columns from 0.
   const [, file, line, column, reason] = /^(.+):(\d+):(\d+): ERROR: (.*)/m.exec(error.message) ?? [];
   if (file) return errorAt({ file, line: Number(line), column: Number(column) + 1 }, reason!);
-  return errorAt(importPosition(error) ?? stackPosition(error) ?? fallback, error.message);
+  return errorAt(importPosition(error) ?? firstOwnFrame(error) ?? fallback, error.message);
 }
 
 function importPosition({ message }: Error): SourcePosition | undefined {
@@ -36,13 +36,6 @@ function importPosition({ message }: Error): SourcePosition | undefined {
         0,
       ) + 1,
   };
-}
-
-function stackPosition(error: Error): SourcePosition | undefined {
-  const position = firstOwnFrame(error);
-  return position && !position.file.startsWith(import.meta.dirname.replace(/check$/, ""))
-    ? position
-    : undefined;
 }
 
 function linesOf(file: string): string[] {

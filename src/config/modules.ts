@@ -1,9 +1,10 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
 import { ConfigError, errorCode } from "../http/errors.js";
 import { findPackage } from "../http/lazy.js";
+import { PACKAGE_DIR } from "../http/package-dir.js";
 
 const MODULE = /(?<!\.d|\.test|\.spec)\.[cm]?[jt]sx?$/;
 const TYPESCRIPT = /\.[cm]?tsx?$/;
@@ -62,9 +63,9 @@ async function registerTsx(manifest: string, project: string): Promise<void> {
   // For a project without "type": "module".
   (require("tsx/cjs/api") as { register(): unknown }).register();
   // There, tsx would compile a second copy of this package, whose classes the app would not know.
-  const index = new URL("../index.js", import.meta.url);
-  require.cache[fileURLToPath(index)] ??= {
-    exports: await import(index.href),
+  const index = join(PACKAGE_DIR, "dist/src/index.js");
+  require.cache[index] ??= {
+    exports: await import(pathToFileURL(index).href),
     loaded: true,
   } as NodeJS.Module;
 }

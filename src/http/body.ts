@@ -1,11 +1,11 @@
 import type { IncomingMessage } from "node:http";
-import { ClientLeftError, LimitError, ParseError } from "./errors.js";
+import { LimitError, ParseError } from "./errors.js";
 import { mainValue, parameterOf } from "./header-value.js";
 import { isRecord, parseJson } from "./json.js";
 import type { Limits } from "./limits.js";
 import { handled, ignore, type MaybePromise } from "./maybe.js";
 import { maxMultipartSize, MultipartSink, uploadTooLarge, type Form } from "./multipart.js";
-import { readBody, type BodySink, type Reading } from "./read-body.js";
+import { BodyReader, type BodySink } from "./read-body.js";
 import { decodeDocument, decoderFor } from "./text.js";
 import { Spool } from "./uploads.js";
 import { parseUrlencoded } from "./urlencoded.js";
@@ -18,7 +18,7 @@ export class RequestBody {
   readonly #request: IncomingMessage;
   readonly #limits: Limits;
   readonly #contentType: string;
-  #reading: Reading<unknown> | undefined;
+  #reader: Pick<BodyReader<unknown>, "discard"> | undefined;
   #spool: Spool | undefined;
   #collecting: Promise<unknown> | undefined;
   #bytes: Buffer | undefined;
@@ -50,11 +50,7 @@ export class RequestBody {
 
   /** Stops a read that nobody waited for, and deletes the uploads. */
   close(): MaybePromise<void> {
-    if (this.#reading && !this.#request.readableEnded) {
-      this.#reading.abort(new ClientLeftError());
-      // The rest is thrown away, or the connection would wait behind it.
-      this.#request.resume();
-    }
+    this.#reader?.discard();
     const spool = this.#spool;
     if (spool) return this.#form!.catch(ignore).then(() => spool.remove());
   }
@@ -76,7 +72,7 @@ export class RequestBody {
   }
 
   #collect<T>(finish: (bytes: Buffer) => T): Promise<T> {
-    if (this.#reading) {
+    if (this.#reader) {
       throw new Error(
         "A multipart body is not kept once it is parsed. Call payload() before reading the form.",
       );
@@ -97,9 +93,9 @@ export class RequestBody {
   }
 
   #pour<T>(sink: BodySink<T>): Promise<T> {
-    const reading = readBody(this.#request, this.#limits.stall, sink);
-    this.#reading = reading;
-    return reading.result;
+    const reader = new BodyReader(this.#request, this.#limits.stall, sink);
+    this.#reader = reader;
+    return reader.result;
   }
 
   get #declaredLength(): number {

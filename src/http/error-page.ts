@@ -1,4 +1,5 @@
 import type { IncomingMessage } from "node:http";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import {
   ConfigError,
@@ -11,6 +12,7 @@ import {
 } from "./errors.js";
 import { escapeHtml } from "./escape.js";
 import { accepts } from "./header-value.js";
+import { PACKAGE_DIR } from "./package-dir.js";
 import { HTML, type Reply } from "./reply.js";
 import { readTextFile } from "./text.js";
 
@@ -114,7 +116,7 @@ function sourceLines(error: Error): string {
   }
 }
 
-const FRAMEWORK = fileURLToPath(new URL("..", import.meta.url));
+const FRAMEWORK = join(PACKAGE_DIR, "dist/");
 
 /** The first place on an error's stack that is in the user's own code. */
 export function firstOwnFrame({ stack = "", message }: Error): SourcePosition | undefined {

@@ -12,97 +12,133 @@ export interface BodySink<T> {
   end(): MaybePromise<T>;
 }
 
-export interface Reading<T> {
-  result: Promise<T>;
-  abort(error: Error): void;
+const waiting: BodyReader<unknown>[] = [];
+
+function beginWaiting(): void {
+  for (const reader of waiting.splice(0)) reader.begin();
 }
 
 /**
  * Feeds a request's decompressed body to a sink. A failure leaves the connection open, which
  * `pipeline` and `for await` do not, so that the refusal can still be sent.
  */
-export function readBody<T>(request: IncomingMessage, stallLimit: number, sink: BodySink<T>): Reading<T> {
-  let resolve!: (value: MaybePromise<T>) => void;
-  let reject!: (error: unknown) => void;
-  const result: Promise<T> = new Promise((onValue, onError) => {
-    resolve = onValue;
-    reject = (error) => {
-      // The handler may never await it.
-      result.catch(ignore);
-      onError(error);
-    };
-  });
+export class BodyReader<T> {
+  readonly result: Promise<T>;
+  readonly #request: IncomingMessage;
+  readonly #stallLimit: number;
+  readonly #sink: BodySink<T>;
+  #resolve!: (value: MaybePromise<T>) => void;
+  #reject!: (error: unknown) => void;
+  #stopListening: (() => void) | undefined;
+  #writing: Promise<void> | undefined;
+  #isOver = false;
 
-  const decompressor = decompressorFor(request.headers["content-encoding"]);
-  const source: Readable = decompressor ?? request;
-  const stall = setTimeout(onStall, stallLimit).unref();
-  let writing: Promise<void> | undefined;
-  /** Since the timer was last set. Setting it again for each chunk would cost more. */
-  let hasPaused = true;
-  let isOver = false;
+  constructor(request: IncomingMessage, stallLimit: number, sink: BodySink<T>) {
+    this.#request = request;
+    this.#stallLimit = stallLimit;
+    this.#sink = sink;
+    this.result = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    // Most bodies arrive with their headers. By the end of this turn of the event loop they are whole,
+    // and need no listeners and no timer. One that other code has set flowing would be gone by then.
+    if (request.readableFlowing) this.begin();
+    else if (waiting.push(this as BodyReader<unknown>) === 1) setImmediate(beginWaiting);
+  }
 
-  function abort(error: unknown): void {
-    if (isOver) return;
-    isOver = true;
-    clearTimeout(stall);
-    if (decompressor) request.unpipe(decompressor);
-    decompressor?.destroy();
-    source.off("data", onData).pause();
+  begin(): void {
+    if (this.#isOver) return;
+    const request = this.#request;
+    try {
+      if (request.readableDidRead) throw new Error("Other code has begun to read the request's body.");
+      if (request.destroyed) throw new ClientLeftError();
+      const decompressor = decompressorFor(request.headers["content-encoding"]);
+      if (decompressor || !request.complete) return this.#listen(decompressor);
+      const whole = request.read() as Buffer | null;
+      if (whole) this.#write(whole);
+      this.#end();
+    } catch (error) {
+      this.#abort(error);
+    }
+  }
+
+  /** Stops reading, and throws the rest away, or the connection would wait behind it. */
+  discard(): void {
+    if (!this.#isOver) this.#abort(new ClientLeftError());
+    if (this.#request.readableLength > 0 || !this.#request.complete) this.#request.resume();
+  }
+
+  #abort(error: unknown): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#stopListening?.();
+    // The handler may never await it.
+    this.result.catch(ignore);
     // The sink may be cleaned up as soon as the result settles, so it must be idle by then.
-    const fail = (): void => reject(error);
-    if (writing) writing.then(fail, fail);
+    const fail = (): void => this.#reject(error);
+    if (this.#writing) this.#writing.then(fail, fail);
     else fail();
   }
 
-  function onStall(): void {
-    if (hasPaused && !writing)
-      return abort(new LimitError(408, "The request's body stopped arriving", "stall", stallLimit));
-    hasPaused = true;
-    stall.refresh();
-  }
-
-  function onData(chunk: Buffer): void {
-    hasPaused = false;
-    try {
-      const written = sink.write(chunk);
-      if (!written) return;
+  #listen(decompressor: Transform | undefined): void {
+    const request = this.#request;
+    const source: Readable = decompressor ?? request;
+    const stall = setTimeout(() => {
+      if (this.#writing) stall.refresh();
+      else this.#abort(new LimitError(408, "The request's body stopped arriving", "stall", this.#stallLimit));
+    }, this.#stallLimit).unref();
+    const onData = (chunk: Buffer): void => {
+      stall.refresh();
+      this.#write(chunk);
+      if (!this.#writing) return;
       source.pause();
-      writing = written;
-      written.then(() => {
-        writing = undefined;
-        if (!isOver) source.resume();
-      }, abort);
-    } catch (error) {
-      abort(error);
-    }
-  }
+      this.#writing.then(() => this.#isOver || source.resume(), ignore);
+    };
+    this.#stopListening = () => {
+      clearTimeout(stall);
+      if (decompressor) request.unpipe(decompressor);
+      decompressor?.destroy();
+      source.off("data", onData).pause();
+    };
 
-  function onEnd(): void {
-    if (isOver) return;
-    if (writing) return void writing.then(onEnd, abort);
-    isOver = true;
-    clearTimeout(stall);
-    try {
-      resolve(sink.end());
-    } catch (error) {
-      reject(error);
-    }
-  }
-
-  function onClose(): void {
-    if (!request.readableEnded) abort(new ClientLeftError());
-  }
-
-  source.on("data", onData).on("end", onEnd);
-  if (request.destroyed) onClose();
-  else request.on("close", onClose);
-  if (decompressor) {
-    decompressor.on("error", (error) => {
-      abort(new ParseError(`The body cannot be decompressed: ${toError(error).message}.`));
-    });
+    source
+      .on("data", onData)
+      .on("end", () => this.#end())
+      .resume();
+    request.on("close", () => request.readableEnded || this.#abort(new ClientLeftError()));
+    if (!decompressor) return;
+    decompressor.on("error", (error) =>
+      this.#abort(new ParseError(`The body cannot be decompressed: ${toError(error).message}.`)),
+    );
     request.pipe(decompressor);
   }
-  return { result, abort };
+
+  #write(chunk: Buffer): void {
+    try {
+      const written = this.#sink.write(chunk);
+      if (!written) return;
+      this.#writing = written;
+      written.then(
+        () => (this.#writing = undefined),
+        (error: unknown) => this.#abort(error),
+      );
+    } catch (error) {
+      this.#abort(error);
+    }
+  }
+
+  #end(): void {
+    if (this.#isOver) return;
+    if (this.#writing) return void this.#writing.then(() => this.#end(), ignore);
+    try {
+      this.#resolve(this.#sink.end());
+      this.#isOver = true;
+      this.#stopListening?.();
+    } catch (error) {
+      this.#abort(error);
+    }
+  }
 }
 
 function decompressorFor(encoding = "identity"): Transform | undefined {

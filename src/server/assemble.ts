@@ -1,4 +1,4 @@
-import { fileURLToPath } from "node:url";
+import { join } from "node:path";
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
 import { Activity } from "../handlers/activity.js";
@@ -6,6 +6,7 @@ import type { RouteTable } from "../handlers/route-table.js";
 import type { Runtime } from "../handlers/runtime.js";
 import { lazy } from "../http/lazy.js";
 import { consoleLogger } from "../http/logger.js";
+import { PACKAGE_DIR } from "../http/package-dir.js";
 import { ProxyTrust } from "../http/proxy.js";
 import { Providers } from "../injection/providers.js";
 import { Hub } from "../rooms/hub.js";
@@ -16,7 +17,7 @@ import { Renderer } from "../templates/renderer.js";
 import type { Sockets } from "./sockets.js";
 
 const CLIENT_PATH = "/_kwiscale/client.js";
-const CLIENT_FILE = fileURLToPath(new URL("../client/index.js", import.meta.url));
+const CLIENT_FILE = join(PACKAGE_DIR, "dist/src/client/index.js");
 
 /** Makes an app's parts, and hands each what it needs of the others. */
 export function assemble(app: App, config: ResolvedConfig, table: RouteTable, sockets: Sockets): Runtime {

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { beforeEach, expect, test, vi } from "vitest";
-import { MultipartSink } from "../../dist/src/http/multipart.js";
-import { Spool } from "../../dist/src/http/uploads.js";
+import { MultipartSink } from "../../src/http/multipart.js";
+import { Spool } from "../../src/http/uploads.js";
 import { handler, json, rawSocket, serve, status } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 

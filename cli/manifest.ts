@@ -1,9 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-
-/** This copy of kwiscale. The CLI runs from its dist/cli. */
-export const PACKAGE_DIR = fileURLToPath(new URL("../..", import.meta.url));
+import { PACKAGE_DIR } from "../src/http/package-dir.js";
 
 export const manifest = JSON.parse(readFileSync(join(PACKAGE_DIR, "package.json"), "utf8")) as {
   version: string;
