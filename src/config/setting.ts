@@ -31,7 +31,7 @@ export function looseKey(key: string): string {
   return key.toLowerCase().replace(/[-_]/g, "");
 }
 
-export function isAbsent(value: unknown): boolean {
+function isAbsent(value: unknown): boolean {
   return value === undefined || value === null || value === "";
 }
 

@@ -48,7 +48,7 @@ export class ProxyTrust {
   }
 }
 
-export function compileTrust(addresses: string[]): (address: string, hop: number) => boolean {
+function compileTrust(addresses: string[]): (address: string, hop: number) => boolean {
   try {
     return proxyAddr().compile(addresses);
   } catch (error) {

@@ -4,6 +4,7 @@ import {
   createHash,
   createSecretKey,
   hkdfSync,
+  type CipherGCM,
   type KeyObject,
 } from "node:crypto";
 import { lazyPackage } from "../http/lazy.js";
@@ -62,11 +63,13 @@ export class IronSeal implements Seal {
 
 const NONCE_SIZE = 12;
 const TAG_SIZE = 16;
+const CIPHER_BATCH = 32;
 
 /** "g1." and then, in base64url: the nonce, the encrypted JSON and the tag. */
 export class GcmSeal implements Seal {
   readonly mark = "g1.";
   readonly #keys: KeyObject[];
+  readonly #unused: { nonce: Buffer; cipher: CipherGCM }[] = [];
 
   constructor(secrets: string[]) {
     this.#keys = secrets.map((secret) =>
@@ -75,8 +78,7 @@ export class GcmSeal implements Seal {
   }
 
   seal(payload: Payload): string {
-    const nonce = takeRandom(NONCE_SIZE);
-    const cipher = createCipheriv("aes-256-gcm", this.#keys[0]!, nonce);
+    const { nonce, cipher } = this.#takeCipher();
     const parts = [nonce, cipher.update(JSON.stringify(payload)), cipher.final(), cipher.getAuthTag()];
     return this.mark + Buffer.concat(parts).toString("base64url");
   }
@@ -96,5 +98,14 @@ export class GcmSeal implements Seal {
       }
     }
     return undefined;
+  }
+
+  /** Each has a fresh nonce and is used once. Setting one up is most of a seal's cost, and is cheaper in a batch. */
+  #takeCipher(): { nonce: Buffer; cipher: CipherGCM } {
+    for (let count = this.#unused.length === 0 ? CIPHER_BATCH : 0; count > 0; count--) {
+      const nonce = takeRandom(NONCE_SIZE);
+      this.#unused.push({ nonce, cipher: createCipheriv("aes-256-gcm", this.#keys[0]!, nonce) });
+    }
+    return this.#unused.pop()!;
   }
 }

@@ -100,7 +100,7 @@ class Frame {
     if (this.#layoutName === undefined) return this.res;
 
     const layout = this.#engine.load(this.#layoutName, this.#template);
-    const data = mergeData(this.#data, this.#layoutData);
+    const data = { ...this.#data, ...this.#layoutData };
     data.body = this.res;
     const blocks =
       this.#inherited && this.#blocks
@@ -127,7 +127,7 @@ class Frame {
     return new Frame(
       this.#engine,
       partial,
-      mergeData(this.#data, data),
+      { ...this.#data, ...data },
       this.#inherited,
       false,
       this.#depth + 1,
@@ -156,8 +156,4 @@ class Frame {
   output(text: unknown): void {
     this.raw = text;
   }
-}
-
-function mergeData(base: Data, added: Data | undefined): Data {
-  return { ...base, ...added };
 }
