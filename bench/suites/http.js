@@ -4,10 +4,20 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { ECHOED, STATIC_FILE } from "../support/fixtures.js";
-import { cpuPerOperation, figure, interleave, mediansOf, printTable, verdict } from "../support/measure.js";
+import {
+  cpuPerOperation,
+  figure,
+  medianRatio,
+  mediansOf,
+  printTable,
+  ROUNDS,
+  takeTurns,
+  verdict,
+} from "../support/measure.js";
 import { startServer, tempDir } from "../support/server.js";
 
-const ALL = ["kwiscale", "bare", "fastify", "hono", "express"];
+const PEERS = ["fastify", "hono", "express"];
+const ALL = ["bare", "kwiscale", ...PEERS];
 const WITH_SESSIONS = ["kwiscale", "fastify", "hono"];
 /** Two processes of one server can differ by a tenth for their whole lives. */
 const PROCESSES = 3;
@@ -77,17 +87,12 @@ export default async function http(only) {
   const rows = [];
   for (const [name, workload] of Object.entries(WORKLOADS)) {
     if (only.length > 0 && !only.includes(name)) continue;
-    const results = await compare({ setup: name, path: "/", servers: ALL, ...workload }, dir);
-    const cheapestPeer = Math.min(...ALL.slice(2).map((peer) => results[peer]?.cpu ?? Infinity));
-    const { cpu, rate, p99 } = results.kwiscale;
-    const cell = (result) =>
-      result ? `${figure(result.cpu)} (${figure(result.rate / 1000)}k, ${figure(result.p99)})` : "";
-    rows.push([
-      workload.title,
-      cell({ cpu, rate, p99 }),
-      ...ALL.slice(1).map((peer) => cell(results[peer])),
-      verdict(cpu / cheapestPeer, workload.target),
-    ]);
+    const samples = await compare({ setup: name, path: "/", servers: ALL, ...workload }, dir);
+    const ratios = PEERS.filter((peer) => samples[peer]).map((peer) =>
+      medianRatio(samples.kwiscale, samples[peer]),
+    );
+    const cells = ALL.map((server) => (samples[server] ? cell(mediansOf(samples[server])) : ""));
+    rows.push([workload.title, ...cells, verdict(Math.max(...ratios), workload.target)]);
   }
   printTable(
     "µs of CPU for each request (requests per second, p99 in ms)",
@@ -96,6 +101,11 @@ export default async function http(only) {
   );
 }
 
+function cell({ cpu, rate, p99 }) {
+  return `${figure(cpu)} (${figure(rate / 1000)}k, ${figure(p99)})`;
+}
+
+/** Gives each server's samples, in the same order for all. */
 async function compare(workload, dir) {
   const subjects = [];
   for (const name of Array(PROCESSES).fill(workload.servers).flat()) {
@@ -116,12 +126,12 @@ async function compare(workload, dir) {
     return cpuPerOperation(subject.server, () => runWrk(subject, workload));
   };
 
-  await interleave(subjects, takeTurn, WARM_UP_ROUNDS);
-  const medians = await interleave(subjects, takeTurn);
+  await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
+  const samples = await takeTurns(subjects, takeTurn, workload.target ? ROUNDS : Math.ceil(ROUNDS / 2));
   for (const { server } of subjects) await server.stop();
   if (elsewhere) await elsewhere.stop();
-  const ofServer = (name) => medians.filter((_result, index) => subjects[index].server.name === name);
-  return Object.fromEntries(workload.servers.map((name) => [name, mediansOf(ofServer(name))]));
+  const ofServer = (name) => samples.filter((_list, index) => subjects[index].server.name === name).flat();
+  return Object.fromEntries(workload.servers.map((name) => [name, ofServer(name)]));
 }
 
 async function signIn({ url }, count) {

@@ -7,9 +7,9 @@ function median(values) {
 
 /**
  * Measures each subject once in each round, starting with another each time, because the machine's speed
- * drifts. `measure` gives an object of numbers, and so does this, for each subject: their medians.
+ * drifts. `measure` gives an object of numbers. This gives a list of them for each subject.
  */
-export async function interleave(subjects, measure, rounds = ROUNDS) {
+export async function takeTurns(subjects, measure, rounds = ROUNDS) {
   const samples = subjects.map(() => []);
   for (let round = 0; round < rounds; round++) {
     for (let turn = 0; turn < subjects.length; turn++) {
@@ -17,7 +17,17 @@ export async function interleave(subjects, measure, rounds = ROUNDS) {
       samples[index].push(await measure(subjects[index]));
     }
   }
-  return samples.map(mediansOf);
+  return samples;
+}
+
+/** The same, as one object of medians for each subject. */
+export async function interleave(subjects, measure, rounds) {
+  return (await takeTurns(subjects, measure, rounds)).map(mediansOf);
+}
+
+/** Samples that were taken side by side met the same machine, so their ratios vary far less than they do. */
+export function medianRatio(ours, theirs) {
+  return median(ours.map(({ cpu }, index) => cpu / theirs[index].cpu));
 }
 
 export function mediansOf(samples) {

@@ -5,13 +5,14 @@ import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
-export const SERVER_CORE = "0";
+const SERVER_CORE = "0";
 export const LOAD_CORE = "1";
 
+const scratch = mkdtempSync(join(tmpdir(), "kwiscale-bench-"));
+process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+
 export function tempDir() {
-  const dir = mkdtempSync(join(tmpdir(), "kwiscale-bench-"));
-  process.on("exit", () => rmSync(dir, { recursive: true, force: true }));
-  return dir;
+  return mkdtempSync(join(scratch, "dir-"));
 }
 
 /** Starts one of servers/ on its own core. It prints its port. */
