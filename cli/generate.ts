@@ -1,6 +1,7 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { bareName } from "../src/config/catalog.js";
+import { findUp } from "../src/config/modules.js";
 import { ConfigError } from "../src/http/errors.js";
 import { parsePattern, type Pattern } from "../src/routing/pattern.js";
 import { expand } from "../src/server/configure.js";
@@ -20,7 +21,7 @@ export default function generate(options: Options): void {
     changes.create(file, handlerSource(className, patterns, "json"));
   }
   if (!MAIN_FILES.some((name) => existsSync(join(layout.dir, name))))
-    changes.create(join(layout.dir, "main.ts"), mainSource(layout));
+    changes.create(join(layout.dir, mainName(layout)), mainSource(layout));
   console.log(changes.isEmpty ? "Nothing is missing." : changes.apply().join("\n"));
 }
 
@@ -34,6 +35,12 @@ function missingHandlers({ config, sources }: Layout): Map<string, Pattern[]> {
       missing.set(className, [...(missing.get(className) ?? []), parsePattern(path)]);
   }
   return missing;
+}
+
+/** Its top-level `await` needs an ES module, which a .ts file is not in a CommonJS package. */
+function mainName({ dir }: Layout): string {
+  const manifest = findUp("package.json", dir);
+  return manifest && !/"type"\s*:\s*"module"/.test(readFileSync(manifest, "utf8")) ? "main.mts" : "main.ts";
 }
 
 function mainSource({ file, dir, handlersDir, isOverridden }: Layout): string {

@@ -128,21 +128,25 @@ test.each([
   expect(Object.values(load(after)).some((section) => section["/new"])).toBe(true);
 });
 
-test("generate writes what is missing, once", async () => {
+test.each([
+  ["module", "main.ts"],
+  ["commonjs", "main.mts"],
+])("generate writes what a %s project is missing, once", async (type, main) => {
   const cwd = tempProject({
+    "package.json": JSON.stringify({ type }),
     "kwiscale.yaml":
       'listen: "127.0.0.1:0"\nroutes:\n  /: handlers.HomeHandler\n  /u: User\n  /u/{id:int}: User\n  /own: Own',
     "handlers/home.ts":
       'import { RequestHandler } from "kwiscale";\n// class HomeHandler is to come\nexport class Own extends RequestHandler { get() { return "own"; } }',
   });
   expect((await kwiscale(["generate"], { cwd })).stdout).toBe(
-    "Created handlers/home-handler.ts\nCreated handlers/user.ts\nCreated main.ts\n",
+    `Created handlers/home-handler.ts\nCreated handlers/user.ts\nCreated ${main}\n`,
   );
   expect([
     (await kwiscale(["generate"], { cwd })).stdout,
     (await kwiscale(["check"], { cwd })).stdout,
   ]).toEqual(["Nothing is missing.\n", "No problems.\n"]);
-  const { url } = await startServer(["--import", "tsx", "main.ts"], { cwd });
+  const { url } = await startServer(["--import", "tsx", main], { cwd });
   expect([await json(fetch(`${url}/u/3`)), await text(fetch(`${url}/own`))]).toEqual([{ id: 3 }, "own"]);
 });
 
