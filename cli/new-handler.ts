@@ -4,7 +4,7 @@ import { ConfigError } from "../src/http/errors.js";
 import { parsePattern } from "../src/routing/pattern.js";
 import { Router } from "../src/routing/router.js";
 import { expand } from "../src/server/configure.js";
-import { ETA_EXTENSIONS, TemplateFiles } from "../src/templates/files.js";
+import { ETA_EXTENSIONS, NUNJUCKS_EXTENSIONS, TemplateFiles } from "../src/templates/files.js";
 import { isEta } from "../src/templates/renderer.js";
 import { Changes } from "./generation/changes.js";
 import { withRoute } from "./generation/edit-yaml.js";
@@ -28,7 +28,7 @@ export default function newHandler(options: Options, name: string, route?: strin
     const usesEta = isEta(engine);
     if (!usesEta && engine !== "nunjucks")
       throw new ConfigError(`--template writes eta and nunjucks, but not "${engine}".`);
-    const files = new TemplateFiles(dir, usesEta ? ETA_EXTENSIONS : [".njk", ".html"]);
+    const files = new TemplateFiles(dir, usesEta ? ETA_EXTENSIONS : NUNJUCKS_EXTENSIONS);
     const source = templateSource(
       className.replace(/Handler$/, ""),
       pattern,

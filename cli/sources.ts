@@ -17,7 +17,7 @@ export class Sources {
     if (this.#texts.size > 0) return this.#texts;
     for (const root of this.#roots.filter((dir) => existsSync(dir)).reverse()) {
       for (const file of listModules(root, ["dist", "build"]))
-        this.#texts.set(file, maskComments(readFileSync(file, "utf8")));
+        if (!this.#texts.has(file)) this.#texts.set(file, maskComments(readFileSync(file, "utf8")));
     }
     return this.#texts;
   }

@@ -74,11 +74,8 @@ function placeInCode({ sources }: Project, message: string): SourcePosition | un
 }
 
 /** A main file can provide things after it has loaded the configuration, and it is not run here. */
-function isProvidedLater({ sources }: Project, message: string): boolean {
+function isProvidedLater({ mainTexts }: Project, message: string): boolean {
   const key = /needs (\w+), which is not provided/.exec(message)?.[1];
   const provides = new RegExp(`\\.provide(?:Factory)?\\(\\s*${key}\\b`, "i");
-  return (
-    key !== undefined &&
-    [...sources.files.values()].some((text) => text.includes("fromConfigFile") && provides.test(text))
-  );
+  return key !== undefined && mainTexts.some((text) => provides.test(text));
 }

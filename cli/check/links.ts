@@ -17,7 +17,7 @@ function whyMissing(
   callee: string,
   name: string,
   template: Template,
-  { app, files, laterRoutes, sources }: Project,
+  { app, files, laterRoutes, mainTexts }: Project,
 ): string | undefined {
   const { table, runtime } = app.internals;
   if (callee === "url") {
@@ -26,9 +26,7 @@ function whyMissing(
   }
   if (callee === "staticUrl") {
     // A main file may add a folder that is not known here.
-    const isUnsure = [...sources.files.values()].some(
-      (text) => text.includes("fromConfigFile") && text.includes(".setStatic("),
-    );
+    const isUnsure = mainTexts.some((text) => text.includes(".setStatic("));
     return runtime.statics.url(name) || isUnsure ? undefined : `There is no static file named "${name}".`;
   }
   return files.find(name, template.file) ? undefined : files.missing(name);

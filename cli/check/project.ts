@@ -29,6 +29,8 @@ export class Project {
   readonly unreadable: Problem[] = [];
   /** The names of routes that code adds after the configuration is loaded, as in a main file. */
   readonly laterRoutes: Set<string>;
+  /** The text of the modules that load the configuration. They are not run here, and can add to the app. */
+  readonly mainTexts: string[];
 
   constructor(app: App, configFile: string) {
     const { handlers, template } = app.config;
@@ -41,9 +43,9 @@ export class Project {
     this.root = this.tsconfig ? dirname(this.tsconfig) : dir;
     this.sources = new Sources([this.root, handlersDir]);
 
-    const added = [...this.sources.files.values()].flatMap((text) =>
-      [...text.matchAll(ADDED_ROUTE)].flatMap((found) => found.slice(1)),
-    );
+    const texts = [...this.sources.files.values()];
+    this.mainTexts = texts.filter((text) => text.includes("fromConfigFile"));
+    const added = texts.flatMap((text) => [...text.matchAll(ADDED_ROUTE)].flatMap((found) => found.slice(1)));
     this.laterRoutes = new Set(
       added.filter((name) => name !== undefined && app.getRoute(name) === undefined),
     );

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { TEMPLATE_FUNCTIONS } from "../../src/templates/eta-compile.js";
 import { specifier } from "../project.js";
 import { rebase, RELATIVE_IMPORT } from "./declarations.js";
 import { GeneratedFile, type Explain } from "./generated.js";
@@ -46,18 +47,7 @@ interface BuiltIn<Data, Targets> {
 export type Scope<Data, Targets> = Omit<BuiltIn<Data, Targets>, keyof Helpers> & Helpers;
 `;
 
-const BUILT_IN = [
-  "url",
-  "staticUrl",
-  "clientUrl",
-  "json",
-  "flashes",
-  "include",
-  "layout",
-  "block",
-  "capture",
-  "output",
-];
+const BUILT_IN = ["url", "staticUrl", "clientUrl", "json", "flashes", ...TEMPLATE_FUNCTIONS];
 
 /** Templates are JavaScript, so a missing annotation, an unused name or a matter of style is no mistake. */
 function isMatterOfStyle(code: number): boolean {

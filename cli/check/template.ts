@@ -34,7 +34,7 @@ export class Template {
     this.source = readTextFile(file);
     try {
       this.tags = syntax.parse(this.source, file).filter((piece) => typeof piece !== "string");
-      compileTemplate(file, syntax, {});
+      compileTemplate(file, this.source, syntax, {});
     } catch (error) {
       this.syntaxError = fromError(error, { file });
     }

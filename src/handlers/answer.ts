@@ -63,6 +63,10 @@ export function writeHtml(exchange: Exchange, html: MaybePromise<string>): void 
   );
 }
 
+function reportFailedClose(exchange: Exchange): (error: unknown) => void {
+  return (error) => exchange.report(error, "A stream failed while it was being closed.");
+}
+
 export function writeStream<T>(
   exchange: Exchange,
   items: Streamable<T>,
@@ -70,9 +74,7 @@ export function writeStream<T>(
   kind: "stream" | "events",
   type: string,
 ): void {
-  const source = toSource(items, format, (error) =>
-    exchange.report(error, "A stream failed while it was being closed."),
-  );
+  const source = toSource(items, format, reportFailedClose(exchange));
   if (beginAnswer(exchange)) exchange.reply.setSource(source, kind, type);
   else source.close();
 }
@@ -80,9 +82,7 @@ export function writeStream<T>(
 function writeResponse(exchange: Exchange, web: Response): Promise<void> {
   if (!exchange.reply.isEmpty) throw mixedBody();
   exchange.isStopped = true;
-  return adoptResponse(web, exchange.response, exchange.reply, (error) =>
-    exchange.report(error, "A stream failed while it was being closed."),
-  );
+  return adoptResponse(web, exchange.response, exchange.reply, reportFailedClose(exchange));
 }
 
 // Naming the global `Response` loads Node's whole fetch, which an app that returns none should not pay for.

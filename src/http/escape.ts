@@ -40,7 +40,7 @@ function entityOf(code: number): string | undefined {
   }
 }
 
-function unicodeEscape(character: string): string {
+export function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 

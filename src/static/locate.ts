@@ -21,6 +21,11 @@ function isPublicName(name: string): boolean {
   return name.split(/[/\\]/).every((segment) => !segment.startsWith(".") || segment === ".well-known");
 }
 
+function allowedPath(root: string | undefined, name: string): string | undefined {
+  if (root === undefined) return name;
+  return isPublicName(name) ? join(root, name) : undefined;
+}
+
 function isInside(realRoot: string, realPath: string): boolean {
   return realPath.startsWith(realRoot.endsWith(sep) ? realRoot : realRoot + sep);
 }
@@ -31,8 +36,8 @@ function absentOrThrow(error: unknown): undefined {
 
 /** Undefined for anything but a regular file. A symbolic link counts only if it stays inside the root. */
 export async function locate({ root, name }: FileName): Promise<Located | undefined> {
-  if (root !== undefined && !isPublicName(name)) return undefined;
-  const path = root === undefined ? name : join(root, name);
+  const path = allowedPath(root, name);
+  if (path === undefined) return undefined;
   try {
     if (root !== undefined && !isInside(...(await Promise.all([realpath(root), realpath(path)]))))
       return undefined;
@@ -44,8 +49,8 @@ export async function locate({ root, name }: FileName): Promise<Located | undefi
 }
 
 export function locateSync({ root, name }: FileName): Located | undefined {
-  if (root !== undefined && !isPublicName(name)) return undefined;
-  const path = root === undefined ? name : join(root, name);
+  const path = allowedPath(root, name);
+  if (path === undefined) return undefined;
   try {
     if (root !== undefined && !isInside(realpathSync.native(root), realpathSync.native(path)))
       return undefined;

@@ -1,6 +1,6 @@
 import { compileFunction } from "node:vm";
 import { ConfigError, toError } from "../http/errors.js";
-import { readTextFile } from "../http/text.js";
+import { unicodeEscape } from "../http/escape.js";
 import type { Helpers } from "./engine.js";
 import type { EtaSyntax } from "./eta-syntax.js";
 
@@ -17,8 +17,12 @@ export interface CompiledTemplate {
 /** Generated code has this after its file's name in a stack, until `mapStack` puts the template's line there. */
 const GENERATED = "?generated";
 
-export function compileTemplate(file: string, syntax: EtaSyntax, helpers: Helpers): CompiledTemplate {
-  const source = readTextFile(file);
+export function compileTemplate(
+  file: string,
+  source: string,
+  syntax: EtaSyntax,
+  helpers: Helpers,
+): CompiledTemplate {
   const { varName, functionHeader } = syntax.config;
   const bindings = TEMPLATE_FUNCTIONS.filter(
     (name) => source.includes(name) || functionHeader.includes(name),
@@ -28,7 +32,8 @@ export function compileTemplate(file: string, syntax: EtaSyntax, helpers: Helper
   const lines = [0];
   const emit = (statement: string, line: number): void => {
     code += statement;
-    for (let index = 0; index < countLines(statement); index++) lines.push(line + index);
+    const count = countLines(statement);
+    for (let index = 0; index < count; index++) lines.push(line + index);
   };
 
   // Strict mode keeps `<% a = 1 %>` from making a global that other requests would see.
@@ -40,10 +45,7 @@ export function compileTemplate(file: string, syntax: EtaSyntax, helpers: Helper
       line += countLines(source.slice(counted, piece.offset));
       counted = piece.offset;
     }
-    emit(
-      syntax.toStatement(piece).replace(/[\u2028\u2029]/g, (mark) => `\\u${mark.charCodeAt(0).toString(16)}`),
-      line,
-    );
+    emit(syntax.toStatement(piece).replace(/[\u2028\u2029]/g, unicodeEscape), line);
   }
   emit("} }\n", line);
 

@@ -1,4 +1,5 @@
 import { escapeHtml, toText } from "../http/escape.js";
+import { readTextFile } from "../http/text.js";
 import type { TemplateEngine, TemplateEngineSetup } from "./engine.js";
 import { compileTemplate, mapStack, type CompiledTemplate } from "./eta-compile.js";
 import { EtaSyntax } from "./eta-syntax.js";
@@ -46,7 +47,7 @@ export class EtaEngine implements TemplateEngine {
 
     const file = this.#files.require(name, from?.file);
     template = this.#byFile.get(file) ?? {
-      ...compileTemplate(file, this.syntax, this.#setup.helpers),
+      ...compileTemplate(file, readTextFile(file), this.syntax, this.#setup.helpers),
       neighbours: new Map(),
     };
     if (!this.#setup.debug) {

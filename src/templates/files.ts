@@ -3,6 +3,7 @@ import { dirname, join, relative, sep } from "node:path";
 import { suggest } from "../http/suggest.js";
 
 export const ETA_EXTENSIONS = [".eta", ".html"];
+export const NUNJUCKS_EXTENSIONS = [".njk", ".html"];
 
 /** The templates of one folder. No name reaches outside it. */
 export class TemplateFiles {

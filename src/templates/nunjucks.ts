@@ -2,13 +2,13 @@ import type { ILoader } from "nunjucks";
 import { optionalPeer } from "../http/lazy.js";
 import { readTextFile } from "../http/text.js";
 import type { TemplateEngine, TemplateEngineSetup } from "./engine.js";
-import { TemplateFiles } from "./files.js";
+import { NUNJUCKS_EXTENSIONS, TemplateFiles } from "./files.js";
 
 const nunjucks = optionalPeer<typeof import("nunjucks")>("nunjucks", "The nunjucks template engine");
 
 export function nunjucksEngine({ dir, options, helpers, debug }: TemplateEngineSetup): TemplateEngine {
   const { Environment, Loader } = nunjucks();
-  const files = new TemplateFiles(dir, [".njk", ".html"]);
+  const files = new TemplateFiles(dir, NUNJUCKS_EXTENSIONS);
 
   // nunjucks's own loader keeps a byte-order mark, and can be led into a sibling of the folder.
   const loader = Object.assign(new Loader(), {
