@@ -1,5 +1,5 @@
-import { App } from "../src/app.js";
-import { checkApp } from "./check/app.js";
+import { App } from "../src/index.js";
+import { checkApp, checkFolders } from "./check/app.js";
 import { writeDeclarations } from "./check/declarations.js";
 import { checkHtmlContexts } from "./check/html-context.js";
 import { checkLinks } from "./check/links.js";
@@ -30,7 +30,7 @@ async function findProblems(options: Options, file: string): Promise<Problem[]> 
 
   const project = new Project(app, file);
   writeDeclarations(project);
-  problems.push(...checkApp(project), ...project.unreadable);
+  problems.push(...checkApp(project), ...checkFolders(project), ...project.unreadable);
   for (const template of project.templates)
     problems.push(...checkLinks(template, project), ...checkHtmlContexts(template));
   problems.push(...checkTypes(project));

@@ -1,12 +1,9 @@
 import { fork, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
-import { parseAddress } from "../src/config/address.js";
-import { readConfigFile } from "../src/config/file.js";
-import type { ResolvedConfig } from "../src/config/settings.js";
-import { consoleLogger } from "../src/http/logger.js";
-import { PACKAGE_DIR } from "../src/http/package-dir.js";
-import { ownProcess } from "../src/server/process.js";
+import { consoleLogger } from "../src/support/logger.js";
+import { PACKAGE_DIR } from "../src/support/package-dir.js";
+import { ownProcess, parseAddress, readConfigFile, type ResolvedConfig } from "../src/tooling.js";
 import type { ChildMessage } from "./dev/child.js";
 import { serveError } from "./dev/error-server.js";
 import { ProjectWatcher, type Change } from "./dev/watch.js";

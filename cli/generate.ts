@@ -1,10 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { bareName } from "../src/config/catalog.js";
-import { findUp } from "../src/config/modules.js";
-import { ConfigError } from "../src/http/errors.js";
-import { parsePattern, type Pattern } from "../src/routing/pattern.js";
-import { expand } from "../src/server/configure.js";
+import { ConfigError } from "../src/support/errors.js";
+import { bareName, expand, findUp, parsePattern, type Pattern } from "../src/tooling.js";
 import { Changes } from "./generation/changes.js";
 import { handlerSource, isClassName, slugOf } from "./generation/handler-source.js";
 import { readLayout, type Layout } from "./generation/layout.js";

@@ -2,8 +2,8 @@
 import { realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { findPackage } from "../src/http/lazy.js";
-import { PACKAGE_DIR } from "../src/http/package-dir.js";
+import { findPackage } from "../src/support/lazy.js";
+import { PACKAGE_DIR } from "../src/support/package-dir.js";
 import { buildProgram } from "./program.js";
 import { describeError, projectDir, type Options } from "./project.js";
 

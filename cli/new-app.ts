@@ -12,8 +12,8 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
-import { ConfigError } from "../src/http/errors.js";
-import { PACKAGE_DIR } from "../src/http/package-dir.js";
+import { ConfigError } from "../src/support/errors.js";
+import { PACKAGE_DIR } from "../src/support/package-dir.js";
 import { Changes } from "./generation/changes.js";
 import { yamlText } from "./generation/edit-yaml.js";
 import { manifest } from "./manifest.js";

@@ -1,11 +1,15 @@
 import { join } from "node:path";
-import { bareName } from "../src/config/catalog.js";
-import { ConfigError } from "../src/http/errors.js";
-import { parsePattern } from "../src/routing/pattern.js";
-import { Router } from "../src/routing/router.js";
-import { expand } from "../src/server/configure.js";
-import { ETA_EXTENSIONS, NUNJUCKS_EXTENSIONS, TemplateFiles } from "../src/templates/files.js";
-import { isEta } from "../src/templates/renderer.js";
+import { ConfigError } from "../src/support/errors.js";
+import {
+  bareName,
+  ETA_EXTENSIONS,
+  expand,
+  isEta,
+  NUNJUCKS_EXTENSIONS,
+  parsePattern,
+  Router,
+  TemplateFiles,
+} from "../src/tooling.js";
 import { Changes } from "./generation/changes.js";
 import { withRoute } from "./generation/edit-yaml.js";
 import { handlerName, handlerSource, templateSource } from "./generation/handler-source.js";

@@ -1,5 +1,5 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
-import { escapeControls } from "../src/http/escape.js";
+import { escapeControls } from "../src/support/escape.js";
 import { complete, completionScript, SHELLS } from "./completion.js";
 import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";

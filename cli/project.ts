@@ -1,13 +1,10 @@
 import { existsSync } from "node:fs";
 import { dirname, relative, resolve, sep } from "node:path";
 import { inspect } from "node:util";
-import { App } from "../src/app.js";
-import { readEnvFile } from "../src/config/environment.js";
-import { configFileIn, findConfigFile, readConfigFile } from "../src/config/file.js";
-import type { Settings } from "../src/config/settings.js";
-import type { Config } from "../src/config/types.js";
-import { ConfigError, errorCode, InjectionError } from "../src/http/errors.js";
-import { escapeControls } from "../src/http/escape.js";
+import { App, InjectionError, type Config } from "../src/index.js";
+import { ConfigError, errorCode } from "../src/support/errors.js";
+import { escapeControls } from "../src/support/escape.js";
+import { configFileIn, findConfigFile, readConfigFile, readEnvFile, type Settings } from "../src/tooling.js";
 
 export const DEFAULT_PROJECT = "kwiscale-app";
 export const DEFAULT_HANDLERS = "handlers";

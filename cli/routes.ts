@@ -1,6 +1,4 @@
-import { middlewareOf } from "../src/handlers/declarations.js";
-import { definedVerbs } from "../src/handlers/describe.js";
-import type { Entry, RouteTable } from "../src/handlers/route-table.js";
+import { definedVerbs, middlewareOf, type Entry, type RouteTable } from "../src/tooling.js";
 import { loadApp, printAndExit, type Options } from "./project.js";
 
 interface Row {

@@ -1,6 +1,6 @@
 import cluster from "node:cluster";
-import type { App } from "../src/app.js";
-import { ownProcess } from "../src/server/process.js";
+import type { App } from "../src/index.js";
+import { ownProcess } from "../src/tooling.js";
 import { loadApp, type Options } from "./project.js";
 import { refuseSplitState, superviseWorkers } from "./workers.js";
 

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
-import { listModules } from "../src/config/modules.js";
-import type { SourcePosition } from "../src/http/errors.js";
-import { positionAt } from "../src/http/text.js";
+import type { SourcePosition } from "../src/support/errors.js";
+import { positionAt } from "../src/support/text.js";
+import { listModules } from "../src/tooling.js";
 
 /** Finds things in a project's modules by their text, where running them is not possible or would not say where. */
 export class Sources {

@@ -3,18 +3,15 @@ import { readConfigFile } from "./config/file.js";
 import { Settings, type ResolvedConfig } from "./config/settings.js";
 import type { Config } from "./config/types.js";
 import type { BaseHandler } from "./handlers/base-handler.js";
-import { operationsOf } from "./handlers/describe.js";
 import { checkErrorHandler, type ErrorHandlerClass } from "./handlers/error-handler.js";
-import { Group, type HandlerClass, type Route } from "./handlers/group.js";
 import type { AnyMiddleware } from "./handlers/middleware.js";
-import { RouteTable } from "./handlers/route-table.js";
-import type { Runtime } from "./handlers/runtime.js";
-import type { RouteCallback } from "./handlers/trace.js";
-import type { ConfigError } from "./http/errors.js";
-import type { Logger } from "./http/logger.js";
-import { handled, type MaybePromise } from "./http/maybe.js";
 import type { FactoryOptions, Key } from "./injection/providers.js";
+import type { Runtime } from "./lifecycle/runtime.js";
+import type { RouteCallback } from "./lifecycle/trace.js";
 import { buildDocument, type OpenApiDocument } from "./openapi/document.js";
+import { operationsOf } from "./planning/describe.js";
+import { Group, type HandlerClass, type Route } from "./planning/group.js";
+import { RouteTable } from "./planning/route-table.js";
 import { Rooms } from "./rooms/rooms.js";
 import type { RouteName, UrlArguments } from "./routing/declared.js";
 import type { UrlParams, UrlQuery } from "./routing/url.js";
@@ -22,10 +19,13 @@ import { assemble } from "./server/assemble.js";
 import { Configurer } from "./server/configure.js";
 import { sendError } from "./server/dispatcher.js";
 import type { Listening } from "./server/listen.js";
-import { Service } from "./server/service.js";
 import { ownProcess } from "./server/process.js";
-import { Sockets } from "./server/sockets.js";
+import { Service } from "./server/service.js";
 import type { Sessions } from "./sessions/sessions.js";
+import { Sockets } from "./sockets/sockets.js";
+import { raise, type ConfigError } from "./support/errors.js";
+import type { Logger } from "./support/logger.js";
+import { handled, type MaybePromise } from "./support/maybe.js";
 import type { TemplateCall, TemplateContext } from "./templates/declared.js";
 
 /** What the CLI and the test client reach for. It is not part of the public API. */
@@ -64,7 +64,7 @@ export class App extends Group<""> {
   constructor(config?: Config);
   /** @internal */
   constructor(settings: Settings, onProblem: (error: ConfigError) => void);
-  constructor(config: Config | Settings = {}, onProblem = raise) {
+  constructor(config: Config | Settings = {}, onProblem: (error: ConfigError) => void = raise) {
     const settings = config instanceof Settings ? config : new Settings(config);
     const table = new RouteTable();
     super(table);
@@ -189,8 +189,4 @@ export class App extends Group<""> {
   readonly attach = (server: Server): void => {
     this.internals.service.attach(server);
   };
-}
-
-function raise(error: ConfigError): void {
-  throw error;
 }

@@ -4,7 +4,7 @@ export { setDebug } from "./config/settings.js";
 export type { Config, HandlerLimits } from "./config/types.js";
 export type { BaseHandler, InitResult, SessionData } from "./handlers/base-handler.js";
 export { ErrorHandler } from "./handlers/error-handler.js";
-export type { Group, HandlerClass, Route } from "./handlers/group.js";
+export type { Group, HandlerClass, Route } from "./planning/group.js";
 export {
   Middleware,
   type MiddlewareList,
@@ -12,11 +12,12 @@ export {
   type RouteMiddleware,
 } from "./handlers/middleware.js";
 export { RequestHandler, type Schemas } from "./handlers/request-handler.js";
-export type { RouteStat } from "./handlers/trace.js";
+export type { RouteStat } from "./lifecycle/trace.js";
 export { WebSocketHandler, type SocketSchemas } from "./handlers/websocket-handler.js";
 export type { Failure } from "./http/error-page.js";
-export { ConfigError, HttpError, InjectionError, ParseError, ValidationError } from "./http/errors.js";
-export type { Logger } from "./http/logger.js";
+export { ConfigError } from "./support/errors.js";
+export { HttpError, InjectionError, ParseError, ValidationError } from "./http/errors.js";
+export type { Logger } from "./support/logger.js";
 export type { ServerEvent } from "./http/source.js";
 export type { Upload } from "./http/uploads.js";
 export { token, type Needs, type Token } from "./injection/providers.js";

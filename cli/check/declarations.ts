@@ -1,9 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { ConfigError } from "../../src/http/errors.js";
-import { isRecord } from "../../src/http/json.js";
-import { isParam } from "../../src/routing/matcher.js";
-import type { Param, Pattern } from "../../src/routing/pattern.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { isRecord } from "../../src/support/json.js";
+import { isParam, type Param, type Pattern } from "../../src/tooling.js";
 import { specifier } from "../project.js";
 import type { Project } from "./project.js";
 import type { Template } from "./template.js";

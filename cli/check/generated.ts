@@ -1,5 +1,5 @@
-import type { Diagnostic } from "./tsc.js";
 import type { Problem } from "./problem.js";
+import type { Diagnostic } from "./tsc.js";
 
 /** A file for tsc to check, which knows what in the user's files each part of it stands for. */
 export class GeneratedFile {

@@ -1,4 +1,4 @@
-import type { Tag } from "../../src/templates/eta-syntax.js";
+import type { Tag } from "../../src/tooling.js";
 import { blank } from "../sources.js";
 import type { Problem } from "./problem.js";
 import type { Template } from "./template.js";

@@ -1,4 +1,4 @@
-import { suggest } from "../../src/http/suggest.js";
+import { suggest } from "../../src/support/suggest.js";
 import { errorAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 import type { Template } from "./template.js";

@@ -1,7 +1,7 @@
-import { firstOwnFrame } from "../../src/http/error-page.js";
-import { ConfigError, formatPosition, toError, type SourcePosition } from "../../src/http/errors.js";
-import { escapeControls } from "../../src/http/escape.js";
-import { readTextFile } from "../../src/http/text.js";
+import { ConfigError, formatPosition, toError, type SourcePosition } from "../../src/support/errors.js";
+import { escapeControls } from "../../src/support/escape.js";
+import { firstOwnFrame } from "../../src/support/stack.js";
+import { readTextFile } from "../../src/support/text.js";
 import { shown } from "../project.js";
 
 export interface Problem extends SourcePosition {

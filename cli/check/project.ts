@@ -1,12 +1,8 @@
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
-import type { App } from "../../src/app.js";
-import { findUp } from "../../src/config/modules.js";
-import type { KeyPath } from "../../src/config/setting.js";
-import type { SourcePosition } from "../../src/http/errors.js";
-import { EtaSyntax } from "../../src/templates/eta-syntax.js";
-import { ETA_EXTENSIONS, TemplateFiles } from "../../src/templates/files.js";
-import { isEta } from "../../src/templates/renderer.js";
+import type { App } from "../../src/index.js";
+import type { SourcePosition } from "../../src/support/errors.js";
+import { ETA_EXTENSIONS, EtaSyntax, findUp, isEta, TemplateFiles, type KeyPath } from "../../src/tooling.js";
 import { Sources } from "../sources.js";
 import { fromError, type Problem } from "./problem.js";
 import { Template } from "./template.js";

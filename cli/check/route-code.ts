@@ -1,8 +1,6 @@
 import { join } from "node:path";
-import { hasMethod } from "../../src/handlers/declarations.js";
-import { definedVerbs } from "../../src/handlers/describe.js";
-import type { Entry } from "../../src/handlers/route-table.js";
-import { formatPosition } from "../../src/http/errors.js";
+import { formatPosition } from "../../src/support/errors.js";
+import { definedVerbs, hasMethod, type Entry } from "../../src/tooling.js";
 import { shown, specifier } from "../project.js";
 import { GeneratedFile } from "./generated.js";
 import { errorAt } from "./problem.js";

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { TEMPLATE_FUNCTIONS } from "../../src/templates/eta-compile.js";
+import { TEMPLATE_FUNCTIONS } from "../../src/tooling.js";
 import { specifier } from "../project.js";
 import { rebase, RELATIVE_IMPORT } from "./declarations.js";
 import { GeneratedFile, type Explain } from "./generated.js";

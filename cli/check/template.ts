@@ -1,7 +1,6 @@
-import type { SourcePosition } from "../../src/http/errors.js";
-import { positionAt, readTextFile } from "../../src/http/text.js";
-import { compileTemplate } from "../../src/templates/eta-compile.js";
-import type { EtaSyntax, Tag } from "../../src/templates/eta-syntax.js";
+import type { SourcePosition } from "../../src/support/errors.js";
+import { positionAt, readTextFile } from "../../src/support/text.js";
+import { compileTemplate, type EtaSyntax, type Tag } from "../../src/tooling.js";
 import { blank, maskComments, maskStrings } from "../sources.js";
 import { fromError, type Problem } from "./problem.js";
 
@@ -33,8 +32,9 @@ export class Template {
     this.file = file;
     this.source = readTextFile(file);
     try {
-      this.tags = syntax.parse(this.source, file).filter((piece) => typeof piece !== "string");
-      compileTemplate(file, this.source, syntax, {});
+      const pieces = syntax.parse(this.source, file);
+      this.tags = pieces.filter((piece) => typeof piece !== "string");
+      compileTemplate(file, this.source, syntax, {}, pieces);
     } catch (error) {
       this.syntaxError = fromError(error, { file });
     }

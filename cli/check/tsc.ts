@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { dirname, join, resolve } from "node:path";
-import { ConfigError } from "../../src/http/errors.js";
-import { findPackage } from "../../src/http/lazy.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { findPackage } from "../../src/support/lazy.js";
 
 export interface Diagnostic {
   /** Undefined for an error about the whole project. */

@@ -1,9 +1,10 @@
-// The process that `kwiscale dev` runs the app in.
-import { Project } from "../check/project.js";
 import { writeDeclarations } from "../check/declarations.js";
+import { Project } from "../check/project.js";
 import { describeError, loadApp, type Options } from "../project.js";
 import { exitOnSignals } from "../serve.js";
 import { LiveReload } from "./live-reload.js";
+
+// The process that `kwiscale dev` runs the app in.
 
 export type ChildMessage = { port: number } | { error: string };
 

@@ -1,8 +1,5 @@
-import { Settings, type ResolvedConfig } from "../../src/config/settings.js";
-import { page } from "../../src/http/error-page.js";
-import { escapeHtml } from "../../src/http/escape.js";
-import { HTML } from "../../src/http/reply.js";
-import { createAppServer, listen } from "../../src/server/listen.js";
+import { escapeHtml } from "../../src/support/escape.js";
+import { createAppServer, HTML, listen, page, Settings, type ResolvedConfig } from "../../src/tooling.js";
 import { LiveReload } from "./live-reload.js";
 
 interface ErrorServer {

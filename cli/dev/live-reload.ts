@@ -1,5 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, RequestListener, ServerResponse } from "node:http";
-import { wantsHtml } from "../../src/http/error-page.js";
+import { wantsHtml } from "../../src/tooling.js";
 
 const SCRIPT_PATH = "/_kwiscale/reload.js";
 const EVENTS_PATH = "/_kwiscale/reload";

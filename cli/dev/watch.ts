@@ -1,7 +1,7 @@
 import { readdirSync, statSync, watch, type FSWatcher } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
-import type { ResolvedConfig } from "../../src/config/settings.js";
-import { errorCode, toError } from "../../src/http/errors.js";
+import { errorCode, toError } from "../../src/support/errors.js";
+import type { ResolvedConfig } from "../../src/tooling.js";
 
 /** "code" needs a restart, and "page" only a reload. */
 export type Change = "code" | "page";

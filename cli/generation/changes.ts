@@ -9,7 +9,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname } from "node:path";
-import { ConfigError } from "../../src/http/errors.js";
+import { ConfigError } from "../../src/support/errors.js";
 import { shown } from "../project.js";
 
 interface Change {

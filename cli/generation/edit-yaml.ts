@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
-import { childOf, outlineYaml, parseYaml } from "../../src/config/yaml.js";
-import { ConfigError } from "../../src/http/errors.js";
-import { decoderFor, sniffCharset } from "../../src/http/text.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { sniffCharset, textDecoder } from "../../src/support/text.js";
+import { childOf, outlineYaml, parseYaml } from "../../src/tooling.js";
 
 /** A YAML scalar that reads back as this text, with no variable filled in. */
 export function yamlText(text: string): string {
@@ -14,7 +14,7 @@ export function yamlText(text: string): string {
 export function withRoute(file: string, path: string, route: { handler: string; alias?: string }): Buffer {
   const bytes = readFileSync(file);
   const charset = sniffCharset(bytes);
-  const [, mark, text] = /^(\uFEFF?)(.*)$/s.exec(decoderFor(charset)(bytes))!;
+  const [, mark, text] = /^(\uFEFF?)(.*)$/s.exec(textDecoder(charset)(bytes))!;
   const before = parseYaml(text!, file) as Record<string, object | null>;
   const key = String(childOf(outlineYaml(text!), "routes")?.key ?? "routes");
   const expected = { ...before, [key]: { ...before[key], [path]: route } };

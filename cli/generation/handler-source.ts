@@ -1,6 +1,6 @@
-import { ConfigError } from "../../src/http/errors.js";
-import { escapeHtml } from "../../src/http/escape.js";
-import type { Pattern } from "../../src/routing/pattern.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { escapeHtml } from "../../src/support/escape.js";
+import type { Pattern } from "../../src/tooling.js";
 
 export interface HandlerName {
   className: string;

@@ -1,6 +1,5 @@
 import { dirname, join, resolve } from "node:path";
-import { readConfigFile } from "../../src/config/file.js";
-import type { ResolvedConfig } from "../../src/config/settings.js";
+import { readConfigFile, type ResolvedConfig } from "../../src/tooling.js";
 import { configFile, DEFAULT_HANDLERS, type Options } from "../project.js";
 import { Sources } from "../sources.js";
 

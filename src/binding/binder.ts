@@ -1,7 +1,7 @@
 import { ValidationError, type Place } from "../http/errors.js";
-import { isRecord } from "../http/json.js";
 import type { SizeLimits } from "../http/limits.js";
-import { after, type MaybePromise } from "../http/maybe.js";
+import { isRecord } from "../support/json.js";
+import { after, type MaybePromise } from "../support/maybe.js";
 import { convertObject } from "./convert.js";
 import { toJsonSchema, type Schema } from "./json-schema.js";
 import { nest, type Entry } from "./nest.js";

@@ -1,4 +1,4 @@
-import { parseBoolean, parseNumber } from "../http/text.js";
+import { parseBoolean, parseNumber } from "../support/text.js";
 import { NATIVE } from "./json-schema.js";
 import { Field } from "./nest.js";
 import type { Shape } from "./shape.js";

@@ -1,6 +1,6 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { isRecord } from "../http/json.js";
-import { optionalPeer } from "../http/lazy.js";
+import { isRecord } from "../support/json.js";
+import { optionalPeer } from "../support/lazy.js";
 
 export type Schema = StandardSchemaV1;
 

@@ -1,4 +1,4 @@
-import { isRecord } from "../http/json.js";
+import { isRecord } from "../support/json.js";
 import type { Shape } from "./shape.js";
 
 /** Copies parsed JSON without the keys that a schema does not declare. */

@@ -1,4 +1,4 @@
-import { isRecord } from "../http/json.js";
+import { isRecord } from "../support/json.js";
 import { alternatives, typesOf, type JsonSchema } from "./json-schema.js";
 
 /** A JSON Schema, opened one level at a time and remembered, so that a recursive one ends. */

@@ -1,4 +1,4 @@
-import { ConfigError } from "../http/errors.js";
+import { ConfigError } from "../support/errors.js";
 
 export interface Address {
   /** Undefined for every interface. */

@@ -1,6 +1,6 @@
 import { basename, extname } from "node:path";
-import { ConfigError } from "../http/errors.js";
-import { suggest } from "../http/suggest.js";
+import { ConfigError } from "../support/errors.js";
+import { suggest } from "../support/suggest.js";
 import { importModule, listModules } from "./modules.js";
 import type { AnyClass, AnyFunction, Reference } from "./types.js";
 

@@ -1,7 +1,7 @@
-import { isRecord } from "../http/json.js";
 import type { SizeLimits } from "../http/limits.js";
-import { LOG_LEVELS, type Logger } from "../http/logger.js";
-import { parseBoolean } from "../http/text.js";
+import { isRecord } from "../support/json.js";
+import { LOG_LEVELS, type Logger } from "../support/logger.js";
+import { parseBoolean } from "../support/text.js";
 import { ADDRESS_FORMS, toAddress } from "./address.js";
 import {
   anyMap,

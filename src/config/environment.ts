@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { ConfigError } from "../http/errors.js";
-import { isRecord } from "../http/json.js";
-import { readTextFile } from "../http/text.js";
+import { ConfigError } from "../support/errors.js";
+import { isRecord } from "../support/json.js";
+import { readTextFile } from "../support/text.js";
 import { configError, type KeyPath, type Origin } from "./setting.js";
 
 export type Environment = Record<string, string | undefined>;

@@ -1,9 +1,9 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { ConfigError } from "../http/errors.js";
-import { isRecord } from "../http/json.js";
-import { lazy } from "../http/lazy.js";
-import { readTextFile } from "../http/text.js";
+import { ConfigError } from "../support/errors.js";
+import { isRecord } from "../support/json.js";
+import { lazy } from "../support/lazy.js";
+import { readTextFile } from "../support/text.js";
 import { interpolate, readEnvFile } from "./environment.js";
 import { looseKey, type Origin } from "./setting.js";
 import { Settings } from "./settings.js";

@@ -2,9 +2,9 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { ConfigError, errorCode } from "../http/errors.js";
-import { findPackage } from "../http/lazy.js";
-import { PACKAGE_DIR } from "../http/package-dir.js";
+import { ConfigError, errorCode } from "../support/errors.js";
+import { findPackage } from "../support/lazy.js";
+import { PACKAGE_DIR } from "../support/package-dir.js";
 
 const MODULE = /(?<!\.d|\.test|\.spec)\.[cm]?[jt]sx?$/;
 const TYPESCRIPT = /\.[cm]?tsx?$/;

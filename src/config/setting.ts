@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
-import { ConfigError, type SourcePosition } from "../http/errors.js";
-import { isRecord } from "../http/json.js";
-import { suggest } from "../http/suggest.js";
-import { parseBoolean, parseNumber } from "../http/text.js";
+import { ConfigError, type SourcePosition } from "../support/errors.js";
+import { isRecord } from "../support/json.js";
+import { suggest } from "../support/suggest.js";
+import { parseBoolean, parseNumber } from "../support/text.js";
 
 // The kinds of value that a configuration holds. Each reads its value and describes it as JSON Schema.
 

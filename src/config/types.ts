@@ -1,6 +1,6 @@
 import type { CookieOptions } from "../http/cookies.js";
 import type { SizeLimits, TimeLimits } from "../http/limits.js";
-import type { Logger } from "../http/logger.js";
+import type { Logger } from "../support/logger.js";
 
 /** Bytes, or text such as "4mb". */
 type Size = number | string;

@@ -1,6 +1,6 @@
-import { ConfigError } from "../http/errors.js";
-import { lazyPackage } from "../http/lazy.js";
-import { positionAt } from "../http/text.js";
+import { ConfigError } from "../support/errors.js";
+import { lazyPackage } from "../support/lazy.js";
+import { positionAt } from "../support/text.js";
 import { looseKey, type KeyPath } from "./setting.js";
 
 const yaml = lazyPackage<typeof import("js-yaml")>("js-yaml");

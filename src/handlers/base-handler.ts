@@ -3,16 +3,16 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { App } from "../app.js";
 import { formatCookie, MAX_COOKIE_SIZE, readCookie, type CookieOptions } from "../http/cookies.js";
 import { HttpError, ParseError, type ValidationError } from "../http/errors.js";
-import type { Logger } from "../http/logger.js";
-import { handled } from "../http/maybe.js";
 import { saveUpload, type Upload } from "../http/uploads.js";
 import type { Key, Needs } from "../injection/providers.js";
+import { setOwnHeader, setStatus } from "../lifecycle/answer.js";
+import type { Exchange } from "../lifecycle/exchange.js";
+import { EXCHANGE, takeExchange } from "../lifecycle/instantiate.js";
 import { paramsOf } from "../routing/router.js";
 import type { UrlParams, UrlQuery } from "../routing/url.js";
 import type { Flash } from "../sessions/session.js";
-import { setOwnHeader, setStatus } from "./answer.js";
-import type { Exchange } from "./exchange.js";
-import { EXCHANGE, takeExchange } from "./instantiate.js";
+import type { Logger } from "../support/logger.js";
+import { handled } from "../support/maybe.js";
 import type { RouteMiddleware } from "./middleware.js";
 
 /**

@@ -1,6 +1,6 @@
 import { writeDefaultError, type Failure } from "../http/error-page.js";
-import { ConfigError } from "../http/errors.js";
-import { EXCHANGE } from "./instantiate.js";
+import { EXCHANGE } from "../lifecycle/instantiate.js";
+import { ConfigError } from "../support/errors.js";
 import { RequestHandler } from "./request-handler.js";
 
 /**

@@ -1,14 +1,14 @@
 import { basename, resolve } from "node:path";
 import { HttpError } from "../http/errors.js";
-import { encodeLocation } from "../http/escape.js";
-import { toJson } from "../http/json.js";
 import { BYTES, JSON_TYPE, TEXT } from "../http/reply.js";
 import { asChunk, formatEvent, type Streamable } from "../http/source.js";
+import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../lifecycle/answer.js";
+import { EXCHANGE } from "../lifecycle/instantiate.js";
 import { attachment, replyWithFile } from "../static/file-reply.js";
+import { encodeLocation } from "../support/escape.js";
+import { toJson } from "../support/json.js";
 import type { TemplateArguments, TemplateName } from "../templates/declared.js";
-import { beginAnswer, setStatus, write, writeHtml, writeStream } from "./answer.js";
 import { BaseHandler } from "./base-handler.js";
-import { EXCHANGE } from "./instantiate.js";
 
 export interface SendFileOptions {
   /** The folder that the path may not leave. Always give it when the path holds a client's text. */

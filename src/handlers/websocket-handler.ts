@@ -2,10 +2,10 @@ import type { WebSocket } from "ws";
 import type { Schema } from "../binding/json-schema.js";
 import type { HandlerLimits } from "../config/types.js";
 import { ValidationError, type HttpError } from "../http/errors.js";
+import { EXCHANGE } from "../lifecycle/instantiate.js";
 import { checkRoom, jsonMessage, textMessage } from "../rooms/rooms.js";
+import type { Conversation } from "../sockets/conversation.js";
 import { BaseHandler, type InitResult } from "./base-handler.js";
-import type { Conversation } from "./conversation.js";
-import { EXCHANGE } from "./instantiate.js";
 
 export interface SocketSchemas {
   params?: Schema;

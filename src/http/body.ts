@@ -1,12 +1,14 @@
 import type { IncomingMessage } from "node:http";
+import { isRecord } from "../support/json.js";
+import { handled, ignore, type MaybePromise } from "../support/maybe.js";
+import { decodeDocument } from "../support/text.js";
+import { decoderFor } from "./charset.js";
 import { LimitError, ParseError } from "./errors.js";
 import { mainValue, parameterOf } from "./header-value.js";
-import { isRecord, parseJson } from "./json.js";
+import { parseJson } from "./json.js";
 import type { Limits } from "./limits.js";
-import { handled, ignore, type MaybePromise } from "./maybe.js";
 import { maxMultipartSize, MultipartSink, uploadTooLarge, type Form } from "./multipart.js";
 import { BodyReader, type BodySink } from "./read-body.js";
-import { decodeDocument, decoderFor } from "./text.js";
 import { Spool } from "./uploads.js";
 import { parseUrlencoded } from "./urlencoded.js";
 
@@ -116,7 +118,7 @@ export class RequestBody {
 
   #parseJson(bytes: Buffer): unknown {
     if (bytes.length === 0) throw new ParseError("The body is empty, where JSON was expected.");
-    const text = decodeDocument(bytes, parameterOf(this.#contentType, "charset"));
+    const text = decodeDocument(bytes, parameterOf(this.#contentType, "charset"), decoderFor);
     if (text === undefined)
       throw new ParseError("The body is not UTF-8. Name its charset in the Content-Type.");
     return parseJson(text, this.#limits.depth);

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { lazyPackage } from "./lazy.js";
+import { lazyPackage } from "../support/lazy.js";
 
 const cookie = lazyPackage<typeof import("cookie")>("cookie");
 

@@ -1,20 +1,11 @@
 import type { IncomingMessage } from "node:http";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import {
-  ConfigError,
-  HttpError,
-  InjectionError,
-  statusText,
-  toError,
-  ValidationError,
-  type SourcePosition,
-} from "./errors.js";
-import { escapeHtml } from "./escape.js";
+import { ConfigError, toError } from "../support/errors.js";
+import { escapeHtml } from "../support/escape.js";
+import { firstOwnFrame } from "../support/stack.js";
+import { readTextFile } from "../support/text.js";
+import { HttpError, InjectionError, statusText, ValidationError } from "./errors.js";
 import { accepts } from "./header-value.js";
-import { PACKAGE_DIR } from "./package-dir.js";
 import { HTML, type Reply } from "./reply.js";
-import { readTextFile } from "./text.js";
 
 /** Why a request failed. */
 export interface Failure {
@@ -114,18 +105,4 @@ function sourceLines(error: Error): string {
   } catch {
     return "";
   }
-}
-
-const FRAMEWORK = join(PACKAGE_DIR, "dist/");
-
-/** The first place on an error's stack that is in the user's own code. */
-export function firstOwnFrame({ stack = "", message }: Error): SourcePosition | undefined {
-  // The message is left out: a client's text in it could pose as a frame, and name any file.
-  const frames = stack.replace(message, "").matchAll(/^ +at (?:[^(\n]*\()?(.+):(\d+):(\d+)\)?$/gm);
-  for (const [, where, line, column] of frames) {
-    const file = where!.startsWith("file:") ? fileURLToPath(where!) : where!;
-    if (file.startsWith(FRAMEWORK) || /^node:|node_modules/.test(file)) continue;
-    return { file, line: Number(line), column: Number(column) };
-  }
-  return undefined;
 }

@@ -1,5 +1,4 @@
 import { STATUS_CODES } from "node:http";
-import { types } from "node:util";
 
 /** An error that chooses its status. Its message and details are shown to the client. */
 export class HttpError extends Error {
@@ -58,27 +57,6 @@ export class InjectionError extends HttpError {
   }
 }
 
-export interface SourcePosition {
-  file: string;
-  line?: number;
-  column?: number;
-}
-
-/** A mistake in how the app is set up. */
-export class ConfigError extends Error {
-  override name = "ConfigError";
-  readonly code: string = "CONFIG_ERROR";
-  /** The message without its position. */
-  readonly reason: string;
-  readonly position: SourcePosition | undefined;
-
-  constructor(reason: string, position?: SourcePosition, options?: ErrorOptions) {
-    super(position ? `${formatPosition(position)}: ${reason}` : reason, options);
-    this.reason = reason;
-    this.position = position;
-  }
-}
-
 export class LimitError extends HttpError {
   override readonly code: string = "LIMIT_EXCEEDED";
 
@@ -106,21 +84,4 @@ export class UnavailableError extends HttpError {
 
 export function statusText(status: number): string {
   return STATUS_CODES[status] ?? "Error";
-}
-
-export function formatPosition({ file, line, column }: SourcePosition): string {
-  return [file, line, column].filter((part) => part !== undefined).join(":");
-}
-
-/** JavaScript can throw anything. */
-export function toError(thrown: unknown): Error {
-  // Even `instanceof` can throw on a proxy.
-  if (types.isProxy(thrown)) return new Error("A proxy was thrown.");
-  if (thrown instanceof Error) return thrown;
-  const text = typeof thrown === "string" ? thrown : `A value of type ${typeof thrown} was thrown.`;
-  return new Error(text, { cause: thrown });
-}
-
-export function errorCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
 }

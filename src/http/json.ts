@@ -1,4 +1,5 @@
-import { LimitError, ParseError, toError } from "./errors.js";
+import { toError } from "../support/errors.js";
+import { LimitError, ParseError } from "./errors.js";
 
 export function parseJson(text: string, maxDepth: number): unknown {
   // Checked first, because parsing deep nesting is what costs the memory.
@@ -43,16 +44,4 @@ function refusePrototypeKey(value: unknown): void {
   if (typeof value !== "object" || value === null) return;
   if (Object.hasOwn(value, "__proto__")) throw new ParseError('The JSON key "__proto__" is not allowed.');
   for (const item of Object.values(value)) refusePrototypeKey(item);
-}
-
-export function toJson(value: unknown): string {
-  const text = JSON.stringify(value) as string | undefined;
-  if (text === undefined) throw new TypeError(`A value of type ${typeof value} cannot be sent as JSON.`);
-  return text;
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== "object" || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
 }

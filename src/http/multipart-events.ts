@@ -1,7 +1,7 @@
 import type { Transform } from "node:stream";
+import { lazyPackage } from "../support/lazy.js";
+import { ignore } from "../support/maybe.js";
 import { ParseError } from "./errors.js";
-import { lazyPackage } from "./lazy.js";
-import { ignore } from "./maybe.js";
 
 type EventName =
   "partBegin" | "headerField" | "headerValue" | "headerEnd" | "headersEnd" | "partData" | "partEnd" | "end";

@@ -1,10 +1,10 @@
+import { inTurn, type MaybePromise } from "../support/maybe.js";
+import { decoderFor } from "./charset.js";
 import { LimitError, ParseError } from "./errors.js";
 import { parameterOf } from "./header-value.js";
 import type { SizeLimits } from "./limits.js";
-import { inTurn, type MaybePromise } from "./maybe.js";
 import { multipartTokenizer, type MultipartEvent } from "./multipart-events.js";
 import type { BodySink } from "./read-body.js";
-import { decoderFor } from "./text.js";
 import type { Spool, Upload } from "./uploads.js";
 import { percentDecode, tooManyFields } from "./urlencoded.js";
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import type { TLSSocket } from "node:tls";
-import { ConfigError, toError } from "./errors.js";
-import { lazyPackage } from "./lazy.js";
-import type { Logger } from "./logger.js";
+import { ConfigError, toError } from "../support/errors.js";
+import { lazyPackage } from "../support/lazy.js";
+import type { Logger } from "../support/logger.js";
 
 const proxyAddr = lazyPackage<typeof import("proxy-addr")>("proxy-addr");
 

@@ -1,8 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import type { Readable, Transform } from "node:stream";
-import { ClientLeftError, HttpError, LimitError, ParseError, toError } from "./errors.js";
-import { lazyPackage } from "./lazy.js";
-import { ignore, type MaybePromise } from "./maybe.js";
+import { toError } from "../support/errors.js";
+import { lazyPackage } from "../support/lazy.js";
+import { ignore, type MaybePromise } from "../support/maybe.js";
+import { ClientLeftError, HttpError, LimitError, ParseError } from "./errors.js";
 
 const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
 

@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { MaybePromise } from "../support/maybe.js";
 import { hasBody } from "./body.js";
-import type { MaybePromise } from "./maybe.js";
 import type { Reply } from "./reply.js";
 import type { Source } from "./source.js";
 

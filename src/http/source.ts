@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
-import { toJson } from "./json.js";
-import { ignore } from "./maybe.js";
+import { toJson } from "../support/json.js";
+import { ignore } from "../support/maybe.js";
 
 export type Chunk = string | Uint8Array;
 

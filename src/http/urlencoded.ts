@@ -1,5 +1,5 @@
+import type { Decode } from "../support/text.js";
 import { LimitError } from "./errors.js";
-import type { Decode } from "./text.js";
 
 /** `URLSearchParams` alone knows no charset but UTF-8, and cannot stop at a number of fields. */
 export function parseUrlencoded(bytes: Buffer, decode: Decode, maxFields: number): URLSearchParams {

@@ -1,7 +1,7 @@
 import type { ServerResponse } from "node:http";
 import { setImmediate } from "node:timers/promises";
+import { handled } from "../support/maybe.js";
 import { mainValue } from "./header-value.js";
-import { handled } from "./maybe.js";
 import { BYTES, type Reply } from "./reply.js";
 import { asChunk, toSource, type Chunk, type Source } from "./source.js";
 

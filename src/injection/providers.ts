@@ -1,5 +1,8 @@
-import { ConfigError, InjectionError } from "../http/errors.js";
-import type { MaybePromise } from "../http/maybe.js";
+import { InjectionError } from "../http/errors.js";
+import { declared } from "../support/classes.js";
+import { ConfigError } from "../support/errors.js";
+import type { MaybePromise } from "../support/maybe.js";
+import { memberOf, ownedBy, withOwner, type Owner } from "../support/owner.js";
 
 /** Names a dependency that has no class of its own: an interface, or one of several values of a type. */
 export class Token<T> {
@@ -65,11 +68,20 @@ export class Providers {
         throw new InjectionError(
           `${owner} needs something that is not a class or a token. Is there an import cycle?`,
         );
-      if (trail.includes(key)) throw circular([...trail.slice(trail.indexOf(key)), key]);
+      const ofFactory: Owner = { kind: "factory", name: key.name };
+      if (trail.includes(key))
+        throw withOwner(circular([...trail.slice(trail.indexOf(key)), key]), ofFactory);
       const factory = this.factories.get(key);
-      if (factory) this.check(factory.needs ?? [], `The factory of ${key.name}`, [...trail, key]);
-      else if (!this.values.has(key)) throw missing(key, owner);
+      if (factory)
+        ownedBy(ofFactory, () =>
+          this.check(factory.needs ?? [], `The factory of ${key.name}`, [...trail, key]),
+        );
+      else if (!this.values.has(key)) throw new MissingDependencyError(key, owner);
     }
+  }
+
+  checkClass(Class: { name: string }): void {
+    ownedBy(memberOf(Class, "needs"), () => this.check(needsOf(Class), Class.name));
   }
 
   /** The last one provided first, each once. */
@@ -85,14 +97,23 @@ export class Providers {
   }
 }
 
+export function needsOf(Class: object): Needs {
+  return declared<Needs>(Class, "needs").flat();
+}
+
 function isKey(key: unknown): boolean {
   return key instanceof Token || typeof key === "function";
 }
 
-export function missing(key: Key<unknown>, owner: string): InjectionError {
-  return new InjectionError(
-    `${owner} needs ${key?.name}, which is not provided. Call app.provide or app.provideFactory for it.`,
-  );
+export class MissingDependencyError extends InjectionError {
+  readonly keyName: string;
+
+  constructor(key: Key<unknown>, owner: string) {
+    super(
+      `${owner} needs ${key?.name}, which is not provided. Call app.provide or app.provideFactory for it.`,
+    );
+    this.keyName = key?.name;
+  }
 }
 
 export function circular(keys: Needs): InjectionError {

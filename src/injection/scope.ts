@@ -1,8 +1,9 @@
-import { InjectionError, toError } from "../http/errors.js";
-import { after, handled, ignore, inTurn, isPromise, type MaybePromise } from "../http/maybe.js";
+import { InjectionError } from "../http/errors.js";
+import { toError } from "../support/errors.js";
+import { after, handled, ignore, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import {
   circular,
-  missing,
+  MissingDependencyError,
   type Factory,
   type Key,
   type Needs,
@@ -36,7 +37,7 @@ export class Scope {
     const factory = this.#providers.factories.get(key);
     const owner =
       this.#making.length > 0 ? `The factory of ${this.#making.at(-1)!.name}` : handler.constructor.name;
-    if (!factory) throw missing(key, owner);
+    if (!factory) throw new MissingDependencyError(key, owner);
     if (this.#making.includes(key)) throw circular([...this.#making.slice(this.#making.indexOf(key)), key]);
     if (this.#isDisposed)
       throw new InjectionError(`${key.name} cannot be made any more: the request is over.`);

@@ -1,5 +1,5 @@
 import { NATIVE, resolveRef, type JsonSchema } from "../binding/json-schema.js";
-import { isRecord } from "../http/json.js";
+import { isRecord } from "../support/json.js";
 
 const DATA_KEYWORDS = new Set(["const", "enum", "default", "examples"]);
 const MAP_KEYWORDS = new Set(["properties", "patternProperties", "dependentSchemas"]);

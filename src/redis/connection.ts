@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { ConfigError, toError } from "../http/errors.js";
-import { optionalPeer } from "../http/lazy.js";
-import type { Logger } from "../http/logger.js";
-import { ignore } from "../http/maybe.js";
-import { suggest } from "../http/suggest.js";
+import { ConfigError, toError } from "../support/errors.js";
+import { optionalPeer } from "../support/lazy.js";
+import type { Logger } from "../support/logger.js";
+import { ignore } from "../support/maybe.js";
+import { suggest } from "../support/suggest.js";
 
 const redis = optionalPeer<typeof import("@redis/client")>("@redis/client", "The redis engine");
 

@@ -1,6 +1,6 @@
 import type { Cursor, PresenceMember } from "../client/protocol.js";
-import type { Logger } from "../http/logger.js";
-import type { MaybePromise } from "../http/maybe.js";
+import type { Logger } from "../support/logger.js";
+import type { MaybePromise } from "../support/maybe.js";
 
 export type { Cursor, PresenceMember };
 

@@ -1,4 +1,4 @@
-import { after, isPromise, type MaybePromise } from "../http/maybe.js";
+import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 import { EVERYONE, type Cursor, type PresenceMember, type Replay, type RoomEngine } from "./engine.js";
 import { controlFrame, Delivery } from "./frames.js";
 import type { Outbox } from "./outbox.js";

@@ -1,5 +1,5 @@
 import type { Frame, ResumePrefix, Subprotocol } from "../client/protocol.js";
-import { lazyPackage } from "../http/lazy.js";
+import { lazyPackage } from "../support/lazy.js";
 import type { Cursor, RoomMessage } from "./engine.js";
 
 interface FrameOptions {

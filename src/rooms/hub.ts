@@ -1,9 +1,9 @@
 import type { ResolvedConfig } from "../config/settings.js";
 import { UnavailableError } from "../http/errors.js";
-import { toJson } from "../http/json.js";
-import type { Logger } from "../http/logger.js";
-import { ignore, isPromise, type MaybePromise } from "../http/maybe.js";
-import { Registry } from "../http/registry.js";
+import { toJson } from "../support/json.js";
+import type { Logger } from "../support/logger.js";
+import { ignore, isPromise, type MaybePromise } from "../support/maybe.js";
+import { Registry } from "../support/registry.js";
 import {
   EVERYONE,
   type Cursor,

@@ -1,5 +1,5 @@
-import { ignore } from "../http/maybe.js";
 import { RedisConnection, type Script } from "../redis/connection.js";
+import { ignore } from "../support/maybe.js";
 import {
   EVERYONE,
   randomId,

@@ -1,7 +1,7 @@
+import { toJson } from "../support/json.js";
+import type { Logger } from "../support/logger.js";
+import { after, handled, type MaybePromise } from "../support/maybe.js";
 import type { TemplateArguments, TemplateName } from "../templates/declared.js";
-import { toJson } from "../http/json.js";
-import type { Logger } from "../http/logger.js";
-import { after, handled, type MaybePromise } from "../http/maybe.js";
 import { EVERYONE, type PresenceMember, type RoomMessage } from "./engine.js";
 import type { Hub } from "./hub.js";
 

@@ -1,4 +1,4 @@
-import { parseBoolean, parseNumber } from "../http/text.js";
+import { parseBoolean, parseNumber } from "../support/text.js";
 
 export type ParamValue = string | number | boolean;
 

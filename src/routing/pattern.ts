@@ -1,6 +1,6 @@
 import type { Token } from "path-to-regexp";
-import { ConfigError, toError } from "../http/errors.js";
-import { lazyPackage } from "../http/lazy.js";
+import { ConfigError, toError } from "../support/errors.js";
+import { lazyPackage } from "../support/lazy.js";
 import { canMatchSlash, CONVERTERS, expressionConverter, type Converter } from "./converters.js";
 
 const pathToRegexp = lazyPackage<typeof import("path-to-regexp")>("path-to-regexp");

@@ -1,5 +1,5 @@
-import { ConfigError } from "../http/errors.js";
-import { suggest } from "../http/suggest.js";
+import { ConfigError } from "../support/errors.js";
+import { suggest } from "../support/suggest.js";
 import type { ParamValue } from "./converters.js";
 import { isParam } from "./matcher.js";
 import { parsePattern, type Part, type Pattern } from "./pattern.js";

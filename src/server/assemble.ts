@@ -1,20 +1,20 @@
 import { join } from "node:path";
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
-import { Activity } from "../handlers/activity.js";
-import type { RouteTable } from "../handlers/route-table.js";
-import type { Runtime } from "../handlers/runtime.js";
-import { lazy } from "../http/lazy.js";
-import { consoleLogger } from "../http/logger.js";
-import { PACKAGE_DIR } from "../http/package-dir.js";
 import { ProxyTrust } from "../http/proxy.js";
 import { Providers } from "../injection/providers.js";
+import { Activity } from "../lifecycle/activity.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import type { RouteTable } from "../planning/route-table.js";
 import { Hub } from "../rooms/hub.js";
 import { SessionStore } from "../sessions/sessions.js";
+import type { Sockets } from "../sockets/sockets.js";
 import { Statics } from "../static/statics.js";
+import { lazy } from "../support/lazy.js";
+import { consoleLogger } from "../support/logger.js";
+import { PACKAGE_DIR } from "../support/package-dir.js";
 import type { Helpers } from "../templates/engine.js";
 import { Renderer } from "../templates/renderer.js";
-import type { Sockets } from "./sockets.js";
 
 const CLIENT_PATH = "/_kwiscale/client.js";
 const CLIENT_FILE = join(PACKAGE_DIR, "dist/src/client/index.js");

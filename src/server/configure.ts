@@ -7,10 +7,10 @@ import { configError, type KeyPath } from "../config/setting.js";
 import type { Settings } from "../config/settings.js";
 import type { Reference } from "../config/types.js";
 import type { ErrorHandlerClass } from "../handlers/error-handler.js";
-import type { HandlerClass } from "../handlers/group.js";
 import type { AnyMiddleware, MiddlewareList } from "../handlers/middleware.js";
 import { RequestHandler } from "../handlers/request-handler.js";
-import { ConfigError } from "../http/errors.js";
+import type { HandlerClass } from "../planning/group.js";
+import { ConfigError } from "../support/errors.js";
 
 type RouteSettings = Settings["config"]["routes"][string];
 

@@ -1,17 +1,17 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Upgrade } from "../handlers/conversation.js";
-import { Exchange } from "../handlers/exchange.js";
-import { runPlan } from "../handlers/lifecycle.js";
-import type { Fallback, Plan, Planner } from "../handlers/plan.js";
-import type { Entry, RouteTable } from "../handlers/route-table.js";
-import type { Runtime } from "../handlers/runtime.js";
-import { failing, type Run } from "../handlers/steps.js";
 import { HttpError } from "../http/errors.js";
-import { encodeLocation } from "../http/escape.js";
-import { isPromise } from "../http/maybe.js";
+import { Exchange } from "../lifecycle/exchange.js";
+import { runPlan } from "../lifecycle/lifecycle.js";
+import { failing, type Plan, type Run } from "../lifecycle/plan.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import type { Fallback, Planner } from "../planning/planner.js";
+import type { Entry, RouteTable } from "../planning/route-table.js";
 import type { Match } from "../routing/tree.js";
+import type { Upgrade } from "../sockets/conversation.js";
 import type { FileEntry } from "../static/file-index.js";
 import { replyWithFile } from "../static/file-reply.js";
+import { encodeLocation } from "../support/escape.js";
+import { isPromise } from "../support/maybe.js";
 
 /** Express's way to pass a request on. */
 export type Next = () => void;

@@ -4,8 +4,8 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from "node:net";
 import { parseAddress } from "../config/address.js";
 import type { ResolvedConfig } from "../config/settings.js";
-import { ConfigError, errorCode, toError } from "../http/errors.js";
-import { lazyPackage } from "../http/lazy.js";
+import { ConfigError, errorCode, toError } from "../support/errors.js";
+import { lazyPackage } from "../support/lazy.js";
 
 const https = lazyPackage<typeof import("node:https")>("node:https");
 

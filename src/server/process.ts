@@ -1,4 +1,4 @@
-import type { Logger } from "../http/logger.js";
+import type { Logger } from "../support/logger.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 /** A terminal's Ctrl-C reaches the process once directly, and again through npm. */

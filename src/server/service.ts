@@ -1,20 +1,20 @@
 import { existsSync } from "node:fs";
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
-import type { Settings } from "../config/settings.js";
-import { needsOf } from "../handlers/declarations.js";
-import { Exchange } from "../handlers/exchange.js";
-import type { RouteTable } from "../handlers/route-table.js";
-import type { Runtime } from "../handlers/runtime.js";
-import { ConfigError, HttpError } from "../http/errors.js";
-import { withDeadline } from "../http/maybe.js";
-import { checkRoomEngine } from "../rooms/hub.js";
-import { checkSessionEngine } from "../sessions/sessions.js";
-import { checkTemplateEngine } from "../templates/renderer.js";
+import type { ResolvedConfig, Settings } from "../config/settings.js";
+import { HttpError } from "../http/errors.js";
+import { Exchange } from "../lifecycle/exchange.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import { Planner } from "../planning/planner.js";
+import type { RouteTable } from "../planning/route-table.js";
+import type { Sockets } from "../sockets/sockets.js";
+import { ConfigError, raise, toError } from "../support/errors.js";
+import { withDeadline } from "../support/maybe.js";
+import { withOwner } from "../support/owner.js";
+import { startChecks } from "./checks.js";
 import { Connections } from "./connections.js";
 import { Dispatcher, fail, type Next } from "./dispatcher.js";
 import { createAppServer, listen, type Listening } from "./listen.js";
-import type { Sockets } from "./sockets.js";
 import { handleConnect, handleUpgrade } from "./upgrade.js";
 
 /** Past the deadline, what is cut off still gets a moment to run `destroy()`, and stores to close. */
@@ -42,19 +42,28 @@ export class Service {
     this.#sockets = sockets;
   }
 
-  /** Throws for every mistake that can be found without a request. */
-  start(): Dispatcher {
+  /** Runs the start-up checks. `onProblem` gets each mistake, with its owner, and may throw to stop there. */
+  check(onProblem: (error: Error) => void, tls: ResolvedConfig["tls"]): Planner {
+    const planner = new Planner(this.#runtime, this.#table.middleware);
+    for (const [owner, run] of startChecks(this.#runtime, this.#settings, this.#table, planner, tls)) {
+      try {
+        run();
+      } catch (thrown) {
+        onProblem(withOwner(toError(thrown), owner));
+      }
+    }
+    return planner;
+  }
+
+  /** `tls` is given only for a server of the app's own: another's has its own certificate. */
+  start(tls?: ResolvedConfig["tls"]): Dispatcher {
     if (this.#dispatcher) return this.#dispatcher;
     const runtime = this.#runtime;
-    const { config, errorHandler, providers, statics, log } = runtime;
-    checkTemplateEngine(config.template.engine);
-    checkSessionEngine(config.session.engine);
-    checkRoomEngine(config.rooms.engine);
-    providers.check([...providers.factories.keys()], "The app");
-    if (errorHandler) providers.check(needsOf(errorHandler), errorHandler.name);
-    const dispatcher = new Dispatcher(runtime, this.#table, this.#table.start(runtime));
+    const { statics, log } = runtime;
+    const planner = this.check(raise, tls);
+    this.#table.start(planner);
+    const dispatcher = new Dispatcher(runtime, this.#table, planner);
 
-    if (this.#settings.has("template")) runtime.renderer();
     if (this.#settings.has("session")) runtime.sessions.start();
     if (this.#settings.has("rooms")) runtime.hub.start();
     for (const { path } of statics.mounts)
@@ -99,6 +108,7 @@ export class Service {
     await this.loading;
     if (this.#stopped)
       throw new ConfigError("This app has been stopped, and its stores are closed. Make a new one.");
+    this.start(config.tls);
     const server = createAppServer(config);
     this.attach(server);
     this.#connections.watch(server);

@@ -1,9 +1,9 @@
 import { ServerResponse, type IncomingMessage, type Server } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { ignore } from "../http/maybe.js";
+import type { Sockets } from "../sockets/sockets.js";
+import { ignore } from "../support/maybe.js";
 import type { Dispatcher } from "./dispatcher.js";
-import type { Sockets } from "./sockets.js";
 
 // Node hands upgrades and CONNECT over as bare sockets. These give them what a plain request has.
 

@@ -1,4 +1,4 @@
-import { after, type MaybePromise } from "../http/maybe.js";
+import { after, type MaybePromise } from "../support/maybe.js";
 import type { SessionEngine, SessionEngineSetup, StoredSession } from "./engine.js";
 import { GcmSeal, IronSeal, type Payload, type Seal } from "./seals.js";
 

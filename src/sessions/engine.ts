@@ -1,5 +1,5 @@
-import type { Logger } from "../http/logger.js";
-import type { MaybePromise } from "../http/maybe.js";
+import type { Logger } from "../support/logger.js";
+import type { MaybePromise } from "../support/maybe.js";
 
 export interface StoredSession {
   /** Random, and made by the framework. */

@@ -7,8 +7,8 @@ import {
   type CipherGCM,
   type KeyObject,
 } from "node:crypto";
-import { lazyPackage } from "../http/lazy.js";
-import type { MaybePromise } from "../http/maybe.js";
+import { lazyPackage } from "../support/lazy.js";
+import type { MaybePromise } from "../support/maybe.js";
 import type { StoredSession } from "./engine.js";
 import { takeRandom } from "./random.js";
 

@@ -1,4 +1,4 @@
-import { isRecord } from "../http/json.js";
+import { isRecord } from "../support/json.js";
 import type { StoredSession } from "./engine.js";
 import { takeRandom } from "./random.js";
 

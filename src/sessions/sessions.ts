@@ -1,9 +1,10 @@
 import type { ResolvedConfig } from "../config/settings.js";
 import { cookieAttributes, formatCookie, MAX_COOKIE_SIZE } from "../http/cookies.js";
-import { ConfigError, HttpError, UnavailableError } from "../http/errors.js";
-import type { Logger } from "../http/logger.js";
-import { after, isPromise, withDeadline, type MaybePromise } from "../http/maybe.js";
-import { Registry } from "../http/registry.js";
+import { HttpError, UnavailableError } from "../http/errors.js";
+import { ConfigError } from "../support/errors.js";
+import type { Logger } from "../support/logger.js";
+import { after, isPromise, withDeadline, type MaybePromise } from "../support/maybe.js";
+import { Registry } from "../support/registry.js";
 import { CookieEngine } from "./cookie.js";
 import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
 import { MemoryEngine } from "./memory.js";

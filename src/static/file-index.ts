@@ -4,9 +4,9 @@ import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { promisify } from "node:util";
 import type { LRUCache } from "lru-cache";
-import { lazy, lazyPackage } from "../http/lazy.js";
-import { after, type MaybePromise } from "../http/maybe.js";
 import { BYTES } from "../http/reply.js";
+import { lazy, lazyPackage } from "../support/lazy.js";
+import { after, type MaybePromise } from "../support/maybe.js";
 
 const lru = lazyPackage<typeof import("lru-cache")>("lru-cache");
 const mimeTypes = lazyPackage<typeof import("mime-types")>("mime-types");

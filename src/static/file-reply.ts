@@ -2,10 +2,10 @@ import { createReadStream } from "node:fs";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { HttpError } from "../http/errors.js";
 import { accepts } from "../http/header-value.js";
-import { lazyPackage } from "../http/lazy.js";
-import { after, ignore, type MaybePromise } from "../http/maybe.js";
 import type { Reply } from "../http/reply.js";
 import { asChunk, toSource } from "../http/source.js";
+import { lazyPackage } from "../support/lazy.js";
+import { after, ignore, type MaybePromise } from "../support/maybe.js";
 import type { Encoding, FileEntry } from "./file-index.js";
 
 const rangeParser = lazyPackage<typeof import("range-parser")>("range-parser");

@@ -1,7 +1,7 @@
 import { realpathSync, statSync, type Stats } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
-import { errorCode } from "../http/errors.js";
+import { errorCode } from "../support/errors.js";
 
 /** A file, or with `root`, a relative name that may not leave that folder. */
 export interface FileName {

@@ -1,8 +1,8 @@
 import { basename, resolve } from "node:path";
-import { ConfigError } from "../http/errors.js";
-import type { MaybePromise } from "../http/maybe.js";
 import { decodeSegments } from "../routing/tree.js";
 import { encodePath } from "../routing/url.js";
+import { ConfigError } from "../support/errors.js";
+import type { MaybePromise } from "../support/maybe.js";
 import { FileIndex, type FileEntry } from "./file-index.js";
 import { locate, locateSync, type FileName } from "./locate.js";
 

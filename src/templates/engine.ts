@@ -1,4 +1,4 @@
-import type { MaybePromise } from "../http/maybe.js";
+import type { MaybePromise } from "../support/maybe.js";
 
 // oxlint-disable-next-line typescript/no-explicit-any -- an engine hands helpers whatever a template passes
 export type Helpers = Record<string, (...args: any[]) => unknown>;

@@ -1,6 +1,6 @@
 import { compileFunction } from "node:vm";
-import { ConfigError, toError } from "../http/errors.js";
-import { unicodeEscape } from "../http/escape.js";
+import { ConfigError, toError } from "../support/errors.js";
+import { unicodeEscape } from "../support/escape.js";
 import type { Helpers } from "./engine.js";
 import type { EtaSyntax } from "./eta-syntax.js";
 
@@ -22,6 +22,7 @@ export function compileTemplate(
   source: string,
   syntax: EtaSyntax,
   helpers: Helpers,
+  pieces = syntax.parse(source, file),
 ): CompiledTemplate {
   const { varName, functionHeader } = syntax.config;
   const bindings = TEMPLATE_FUNCTIONS.filter(
@@ -40,7 +41,7 @@ export function compileTemplate(
   emit(`"use strict"; return function (${varName}, __eta) { ${bindings.join(" ")} { ${functionHeader}\n`, 1);
   let line = 1;
   let counted = 0;
-  for (const piece of syntax.parse(source, file)) {
+  for (const piece of pieces) {
     if (typeof piece !== "string") {
       line += countLines(source.slice(counted, piece.offset));
       counted = piece.offset;

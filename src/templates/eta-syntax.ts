@@ -1,6 +1,6 @@
 import type { Eta, EtaConfig } from "eta";
-import { ConfigError, toError } from "../http/errors.js";
-import { lazyPackage } from "../http/lazy.js";
+import { ConfigError, toError } from "../support/errors.js";
+import { lazyPackage } from "../support/lazy.js";
 
 const eta = lazyPackage<typeof import("eta")>("eta");
 

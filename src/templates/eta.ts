@@ -1,5 +1,5 @@
-import { escapeHtml, toText } from "../http/escape.js";
-import { readTextFile } from "../http/text.js";
+import { escapeHtml, toText } from "../support/escape.js";
+import { readTextFile } from "../support/text.js";
 import type { TemplateEngine, TemplateEngineSetup } from "./engine.js";
 import { compileTemplate, mapStack, type CompiledTemplate } from "./eta-compile.js";
 import { EtaSyntax } from "./eta-syntax.js";

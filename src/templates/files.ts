@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
-import { suggest } from "../http/suggest.js";
+import { suggest } from "../support/suggest.js";
 
 export const ETA_EXTENSIONS = [".eta", ".html"];
 export const NUNJUCKS_EXTENSIONS = [".njk", ".html"];

@@ -1,6 +1,6 @@
 import type { ILoader } from "nunjucks";
-import { optionalPeer } from "../http/lazy.js";
-import { readTextFile } from "../http/text.js";
+import { optionalPeer } from "../support/lazy.js";
+import { readTextFile } from "../support/text.js";
 import type { TemplateEngine, TemplateEngineSetup } from "./engine.js";
 import { NUNJUCKS_EXTENSIONS, TemplateFiles } from "./files.js";
 

@@ -1,11 +1,11 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { ConfigError } from "../http/errors.js";
-import { scriptJson } from "../http/escape.js";
-import type { MaybePromise } from "../http/maybe.js";
-import { Registry } from "../http/registry.js";
+import { ConfigError } from "../support/errors.js";
+import { scriptJson } from "../support/escape.js";
+import type { MaybePromise } from "../support/maybe.js";
+import { Registry } from "../support/registry.js";
 import type { Helpers, TemplateEngine, TemplateEngineFactory, TemplateEngineSetup } from "./engine.js";
-import { TEMPLATE_FUNCTIONS } from "./eta-compile.js";
 import { EtaEngine } from "./eta.js";
+import { TEMPLATE_FUNCTIONS } from "./eta-compile.js";
 import { nunjucksEngine } from "./nunjucks.js";
 
 const etaEngine: TemplateEngineFactory = (setup) => new EtaEngine(setup);

@@ -1,5 +1,5 @@
 import { WebSocket } from "ws";
-import { withDeadline } from "../http/maybe.js";
+import { withDeadline } from "../support/maybe.js";
 import type { CookieJar } from "./cookie-jar.js";
 
 const RECEIVE_TIMEOUT = 2000;

@@ -1,18 +1,19 @@
 import { METHODS } from "node:http";
 import { isSchema, type Schema } from "../binding/json-schema.js";
-import { ConfigError, type Place } from "../http/errors.js";
-import { suggest } from "../http/suggest.js";
-import type { Needs } from "../injection/providers.js";
-import { BaseHandler } from "./base-handler.js";
-import type { HandlerClass } from "./group.js";
 import {
   isMiddlewareClass,
   type AnyMiddleware,
   type MiddlewareList,
   type RouteMiddleware,
-} from "./middleware.js";
-import { RequestHandler, VERBS } from "./request-handler.js";
-import { WebSocketHandler } from "./websocket-handler.js";
+} from "../handlers/middleware.js";
+import { RequestHandler, VERBS } from "../handlers/request-handler.js";
+import { WebSocketHandler } from "../handlers/websocket-handler.js";
+import type { Place } from "../http/errors.js";
+import { declared } from "../support/classes.js";
+import { ConfigError } from "../support/errors.js";
+import { memberOf, ownedBy, withOwner } from "../support/owner.js";
+import { suggest } from "../support/suggest.js";
+import type { HandlerClass } from "./group.js";
 
 // Reads what classes declare, and refuses what would otherwise be ignored without a word.
 
@@ -30,20 +31,6 @@ export interface RouteSetup {
 }
 
 export type SchemaLists = Record<Place | "response", Schema[]>;
-
-/** Each class's own value for a static member, the parent's first. */
-export function declared<T>(Class: object, member: string): T[] {
-  if (Class === BaseHandler || Class === Function.prototype) return [];
-  const own = Object.hasOwn(Class, member) ? (Class as Record<string, T | undefined>)[member] : undefined;
-  return [
-    ...declared<T>(Object.getPrototypeOf(Class) as object, member),
-    ...(own === undefined ? [] : [own]),
-  ];
-}
-
-export function needsOf(Class: object): Needs {
-  return declared<Needs>(Class, "needs").flat();
-}
 
 export function hasMethod(Class: Declaring, name: string): boolean {
   return typeof (Class.prototype as Record<string, unknown>)[name] === "function";
@@ -73,9 +60,9 @@ export function possibleVerbs(Class: Declaring): string[] {
   for (const verb of verbs) {
     const method = verb.toUpperCase();
     if (!METHODS.includes(method))
-      throw new ConfigError(`${Class.name}.extraMethods: Node does not know the method ${method}.`);
+      throw mistakeIn(Class, "extraMethods", `Node does not know the method ${method}.`);
     if (verb in RequestHandler.prototype)
-      throw new ConfigError(`${Class.name}.extraMethods: ${method} clashes with the member "${verb}".`);
+      throw mistakeIn(Class, "extraMethods", `${method} clashes with the member "${verb}".`);
     const goName = method[0] + verb.slice(1);
     const misspelt = [method, goName].find((name) => hasMethod(Class, name) && !hasMethod(Class, verb));
     if (misspelt)
@@ -154,6 +141,14 @@ export function schemasOf(
   allowed: readonly string[],
   byVerb?: { verb: string; verbs: string[] },
 ): SchemaLists {
+  return ownedBy(memberOf(Class, "schema"), () => readSchemas(Class, allowed, byVerb));
+}
+
+function readSchemas(
+  Class: Declaring,
+  allowed: readonly string[],
+  byVerb: { verb: string; verbs: string[] } | undefined,
+): SchemaLists {
   const lists: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
   const where = `${Class.name}.schema${byVerb ? `.${byVerb.verb}` : ""}`;
   for (const declaration of declared<Record<string, unknown>>(Class, "schema")) {
@@ -184,4 +179,8 @@ export function schemasOf(
 function checkKey(key: string, valid: readonly string[], where: string): void {
   if (!valid.includes(key))
     throw new ConfigError(`${where} has the unknown key "${key}".${suggest(key, valid)}`);
+}
+
+function mistakeIn(Class: Declaring, member: string, reason: string): ConfigError {
+  return withOwner(new ConfigError(`${Class.name}.${member}: ${reason}`), memberOf(Class, member));
 }

@@ -3,16 +3,24 @@ import { toJsonSchema } from "../binding/json-schema.js";
 import { Shape } from "../binding/shape.js";
 import { overrideLimits } from "../config/settings.js";
 import type { HandlerLimits } from "../config/types.js";
+import { isMiddlewareClass, type MiddlewareList, type RouteMiddleware } from "../handlers/middleware.js";
+import { RequestHandler } from "../handlers/request-handler.js";
+import { WebSocketHandler } from "../handlers/websocket-handler.js";
 import { SAFE_METHODS } from "../http/cross-site.js";
-import { ConfigError, HttpError, type Place } from "../http/errors.js";
+import { HttpError, type Place } from "../http/errors.js";
 import type { Limits } from "../http/limits.js";
-import { Conversation } from "./conversation.js";
+import { needsOf } from "../injection/providers.js";
+import type { Plan, Run, Step } from "../lifecycle/plan.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import { Conversation } from "../sockets/conversation.js";
+import { declared } from "../support/classes.js";
+import { ConfigError } from "../support/errors.js";
+import { memberOf, ownedBy } from "../support/owner.js";
 import {
-  declared,
   hasMethod,
+  isSocketClass,
   middlewareFor,
   middlewareOf,
-  needsOf,
   possibleVerbs,
   schemasOf,
   verbSchemas,
@@ -21,9 +29,6 @@ import {
   type SchemaLists,
 } from "./declarations.js";
 import type { HandlerClass } from "./group.js";
-import { isMiddlewareClass, type MiddlewareList, type RouteMiddleware } from "./middleware.js";
-import { RequestHandler } from "./request-handler.js";
-import type { Runtime } from "./runtime.js";
 import {
   bind,
   callConnect,
@@ -34,17 +39,7 @@ import {
   checkOrigin,
   construct,
   loadSession,
-  type Run,
-  type Step,
 } from "./steps.js";
-import { WebSocketHandler } from "./websocket-handler.js";
-
-/** All that a request will run, worked out once at start-up. */
-export interface Plan {
-  steps: Step[];
-  limits: Limits;
-  responseShape: Shape | undefined;
-}
 
 /** One plan for safe methods, and one with the cross-site check. */
 export type Fallback = (method: string) => Plan;
@@ -87,7 +82,11 @@ export class Planner {
     return this.fallback(send, [], needsSession)("GET");
   }
 
-  http(setup: RouteSetup): RoutePlans {
+  route(setup: RouteSetup): RoutePlans {
+    return isSocketClass(setup.handler) ? this.#socket(setup) : this.#http(setup);
+  }
+
+  #http(setup: RouteSetup): RoutePlans {
     const { handler } = setup;
     const verbs = new Map<string, Plan>();
     for (const verb of possibleVerbs(handler)) {
@@ -120,7 +119,7 @@ export class Planner {
     };
   }
 
-  socket(setup: RouteSetup): RoutePlans {
+  #socket(setup: RouteSetup): RoutePlans {
     const { handler } = setup;
     const schemas = schemasOf(handler, ["params", "query", "message"]);
     checkSocketStyle(handler, schemas);
@@ -188,7 +187,7 @@ export class Planner {
 
   #construct(Class: Parameters<typeof construct>[0]): Run {
     const { providers } = this.#runtime;
-    providers.check(needsOf(Class), Class.name);
+    providers.checkClass(Class);
     return construct(
       Class,
       needsOf(Class).filter((key) => providers.factories.has(key)),
@@ -197,7 +196,8 @@ export class Planner {
 
   #limitsOf(handler: Declaring): Limits {
     return declared<HandlerLimits>(handler, "limits").reduce<Limits>(
-      (limits, overrides) => overrideLimits(limits, overrides, handler.name),
+      (limits, overrides) =>
+        ownedBy(memberOf(handler, "limits"), () => overrideLimits(limits, overrides, handler.name)),
       this.#runtime.config.limits,
     );
   }

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { makeLogger, toLogEntry, type LogEntry, type Logger } from "../http/logger.js";
+import { makeLogger, toLogEntry, type LogEntry, type Logger } from "../support/logger.js";
 
 export interface StepStat {
   /** A middleware's name, or "Handler.method". */

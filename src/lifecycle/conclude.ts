@@ -1,10 +1,10 @@
 import { prune } from "../binding/prune.js";
 import { HttpError } from "../http/errors.js";
 import { isJsonType } from "../http/header-value.js";
-import { after, isPromise, type MaybePromise } from "../http/maybe.js";
 import { send } from "../http/send.js";
+import type { Conversation } from "../sockets/conversation.js";
+import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 import { cleanUp, dispose, finish, report } from "./clean-up.js";
-import type { Conversation } from "./conversation.js";
 import type { Exchange } from "./exchange.js";
 import { recordFailure, writeErrorPage } from "./failure.js";
 

@@ -1,8 +1,9 @@
 import { isForClient, toFailure, writeDefaultError, type Failure } from "../http/error-page.js";
-import { ClientLeftError, errorCode } from "../http/errors.js";
+import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
+import { needsOf } from "../injection/providers.js";
+import { errorCode } from "../support/errors.js";
 import { takeResult, takeVerdict } from "./answer.js";
-import { needsOf } from "./declarations.js";
 import type { Exchange } from "./exchange.js";
 import { instantiate } from "./instantiate.js";
 

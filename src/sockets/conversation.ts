@@ -1,17 +1,18 @@
 import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import type { Binder } from "../binding/binder.js";
-import { ClientLeftError, HttpError, ParseError, toError } from "../http/errors.js";
+import type { WebSocketHandler } from "../handlers/websocket-handler.js";
+import { ClientLeftError, HttpError, ParseError } from "../http/errors.js";
 import { parseJson } from "../http/json.js";
-import { after, inTurn, isPromise, type MaybePromise } from "../http/maybe.js";
+import type { Exchange } from "../lifecycle/exchange.js";
 import { EVERYONE, type Cursor } from "../rooms/engine.js";
 import { readResume } from "../rooms/frames.js";
 import type { Member } from "../rooms/member.js";
 import type { Wire } from "../rooms/outbox.js";
 import { canonicalPath } from "../routing/router.js";
-import type { Exchange } from "./exchange.js";
+import { toError } from "../support/errors.js";
+import { after, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import { Inbox, type Incoming } from "./inbox.js";
-import type { WebSocketHandler } from "./websocket-handler.js";
 
 /** A handshake that waits for the guards. */
 export interface Upgrade {

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { readFileSync } from "node:fs";
-import { ConfigError, HttpError } from "./errors.js";
+import { ConfigError } from "./errors.js";
 
 const UTF8_LABEL = /^utf-?8$/i;
 
@@ -8,16 +8,12 @@ export type Decode = (bytes: Buffer) => string;
 
 const decodeUtf8: Decode = (bytes) => bytes.toString();
 
-/** A decoder that keeps a byte-order mark and replaces bad bytes, as forms require. */
-export function decoderFor(charset: string | undefined): Decode {
+/** A decoder that keeps a byte-order mark and replaces bad bytes, as forms require. An unknown charset throws. */
+export function textDecoder(charset: string | undefined): Decode {
   if (charset === undefined || UTF8_LABEL.test(charset)) return decodeUtf8;
-  try {
-    const decoder = new TextDecoder(charset, { ignoreBOM: true });
-    // Outside streaming mode, Node 20 reads windows-1252 as Latin-1 and loses the euro sign.
-    return (bytes) => decoder.decode(bytes, { stream: true }) + decoder.decode();
-  } catch {
-    throw new HttpError(415, `The charset "${charset}" is not supported.`);
-  }
+  const decoder = new TextDecoder(charset, { ignoreBOM: true });
+  // Outside streaming mode, Node 20 reads windows-1252 as Latin-1 and loses the euro sign.
+  return (bytes) => decoder.decode(bytes, { stream: true }) + decoder.decode();
 }
 
 /** The encoding that a document's first bytes give away. */
@@ -30,9 +26,13 @@ export function sniffCharset(bytes: Buffer): string | undefined {
 }
 
 /** A whole document without its byte-order mark; undefined if it should be UTF-8 and is not. */
-export function decodeDocument(bytes: Buffer, declared?: string): string | undefined {
+export function decodeDocument(
+  bytes: Buffer,
+  declared?: string,
+  decoderOf = textDecoder,
+): string | undefined {
   const charset = sniffCharset(bytes) ?? declared;
-  const text = decoderFor(charset)(bytes);
+  const text = decoderOf(charset)(bytes);
   if (text.includes("\uFFFD") && (charset === undefined || UTF8_LABEL.test(charset)) && !isUtf8(bytes))
     return undefined;
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;

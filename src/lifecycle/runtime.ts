@@ -1,14 +1,14 @@
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
-import type { Logger } from "../http/logger.js";
+import type { ErrorHandlerClass } from "../handlers/error-handler.js";
 import type { ProxyTrust } from "../http/proxy.js";
 import type { Providers } from "../injection/providers.js";
 import type { Hub } from "../rooms/hub.js";
 import type { SessionStore } from "../sessions/sessions.js";
 import type { Statics } from "../static/statics.js";
+import type { Logger } from "../support/logger.js";
 import type { Renderer } from "../templates/renderer.js";
 import type { Activity } from "./activity.js";
-import type { ErrorHandlerClass } from "./error-handler.js";
 import type { RouteCallback } from "./trace.js";
 
 /** The parts of one app, as its requests use them. */

@@ -1,11 +1,11 @@
-import { ConfigError } from "../http/errors.js";
+import type { AnyMiddleware, MiddlewareList, RouteMiddleware } from "../handlers/middleware.js";
+import type { RequestHandler } from "../handlers/request-handler.js";
+import type { WebSocketHandler } from "../handlers/websocket-handler.js";
 import type { PathArguments } from "../routing/path-types.js";
 import type { RouteInfo } from "../routing/router.js";
+import { ConfigError } from "../support/errors.js";
 import { checkMiddleware } from "./declarations.js";
-import type { AnyMiddleware, MiddlewareList, RouteMiddleware } from "./middleware.js";
-import type { RequestHandler } from "./request-handler.js";
 import type { RouteTable } from "./route-table.js";
-import type { WebSocketHandler } from "./websocket-handler.js";
 
 // Methods, not function types, so that a verb may narrow a parameter: `get(kind: "a" | "b")` on `{kind:a|b}`.
 interface Verbs<Args extends unknown[]> {

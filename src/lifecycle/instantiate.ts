@@ -1,4 +1,4 @@
-import type { BaseHandler } from "./base-handler.js";
+import type { BaseHandler } from "../handlers/base-handler.js";
 import type { Exchange } from "./exchange.js";
 
 /** A symbol, so that no member of a user's class can clash with it. */

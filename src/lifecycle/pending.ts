@@ -1,4 +1,4 @@
-import { ignore } from "../http/maybe.js";
+import { ignore } from "../support/maybe.js";
 
 /** A promise that knows whether anyone has waited for it. `await` calls `then` on a subclass. */
 class Watched<T> extends Promise<T> {

@@ -1,6 +1,7 @@
+import { isMiddlewareClass } from "../handlers/middleware.js";
 import type { Operation, OperationNotes } from "../openapi/document.js";
-import { declared, hasMethod, middlewareOf, possibleVerbs, schemasOf, verbSchemas } from "./declarations.js";
-import { isMiddlewareClass } from "./middleware.js";
+import { declared } from "../support/classes.js";
+import { hasMethod, middlewareOf, possibleVerbs, schemasOf, verbSchemas } from "./declarations.js";
 import type { Entry, RouteTable } from "./route-table.js";
 
 // What an app's routes declare, for the OpenAPI document and `kwiscale routes`.

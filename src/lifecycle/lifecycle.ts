@@ -1,8 +1,7 @@
 import { conclude } from "./conclude.js";
 import type { Exchange } from "./exchange.js";
 import { recordFailure } from "./failure.js";
-import type { Plan } from "./plan.js";
-import { failing, HANDED_OVER, type Run } from "./steps.js";
+import { failing, HANDED_OVER, type Plan, type Run } from "./plan.js";
 
 // The one lifecycle: the plan's steps here, then the response (conclude.ts), then destroy() (clean-up.ts).
 // It stays synchronous for as long as the user's code does.

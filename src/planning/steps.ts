@@ -1,30 +1,18 @@
 import type { Binder, Bound } from "../binding/binder.js";
+import { BaseHandler } from "../handlers/base-handler.js";
+import type { ConnectMiddleware, Middleware } from "../handlers/middleware.js";
+import type { RequestHandler } from "../handlers/request-handler.js";
 import { hasBody } from "../http/body.js";
 import { readCookie } from "../http/cookies.js";
 import { refuseCrossSite } from "../http/cross-site.js";
 import { HttpError } from "../http/errors.js";
-import { after, isPromise, type MaybePromise } from "../http/maybe.js";
 import type { Needs } from "../injection/providers.js";
+import { takeResult, takeVerdict } from "../lifecycle/answer.js";
+import type { Exchange } from "../lifecycle/exchange.js";
+import { instantiate } from "../lifecycle/instantiate.js";
+import { failing, HANDED_OVER, type Resume, type Run } from "../lifecycle/plan.js";
 import { Session } from "../sessions/session.js";
-import { takeResult, takeVerdict } from "./answer.js";
-import { BaseHandler } from "./base-handler.js";
-import type { Exchange } from "./exchange.js";
-import { instantiate } from "./instantiate.js";
-import type { ConnectMiddleware, Middleware } from "./middleware.js";
-import type { RequestHandler } from "./request-handler.js";
-
-/** A step returns this if it will call `resume` itself. */
-export const HANDED_OVER = Symbol("handed over");
-
-/** Goes on with the plan. `rest` is what is left of the step that handed over. */
-export type Resume = (exchange: Exchange, rest?: Run) => void;
-export type Run = (exchange: Exchange, resume: Resume) => MaybePromise<void> | typeof HANDED_OVER;
-
-export interface Step {
-  /** For the route callback. The framework's own steps have none. */
-  name: string | undefined;
-  run: Run;
-}
+import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 
 export const checkOrigin: Run = ({ request, runtime }) =>
   refuseCrossSite(request, runtime.config.csrf.trustedOrigins, runtime.proxy);
@@ -70,12 +58,6 @@ function settle(
     (error: unknown) => resume(exchange, failing(error)),
   );
   return HANDED_OVER;
-}
-
-export function failing(error: unknown): Run {
-  return () => {
-    throw error;
-  };
 }
 
 /** `guardsFollow`: a page's own `invalid()` must wait for `init()`, or it would show to those whom that refuses. */

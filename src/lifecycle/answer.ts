@@ -1,11 +1,11 @@
 import { types } from "node:util";
+import type { BaseHandler } from "../handlers/base-handler.js";
 import { HttpError } from "../http/errors.js";
-import { toJson } from "../http/json.js";
-import { isPromise, type MaybePromise } from "../http/maybe.js";
 import { BYTES, HTML, JSON_TYPE, mixedBody, TEXT } from "../http/reply.js";
 import { asChunk, isAsyncIterable, toSource, type Chunk, type Streamable } from "../http/source.js";
 import { adoptResponse } from "../http/web-response.js";
-import type { BaseHandler } from "./base-handler.js";
+import { toJson } from "../support/json.js";
+import { isPromise, type MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 
 // How what a handler writes or returns becomes the reply.

@@ -1,5 +1,6 @@
-import { ConfigError } from "../http/errors.js";
+import type { AnyMiddleware, MiddlewareList } from "../handlers/middleware.js";
 import { Router, type RouteEntry } from "../routing/router.js";
+import { ConfigError } from "../support/errors.js";
 import {
   checkHandlerClass,
   checkMiddleware,
@@ -8,9 +9,7 @@ import {
   type RouteSetup,
 } from "./declarations.js";
 import type { HandlerClass, Route } from "./group.js";
-import type { AnyMiddleware, MiddlewareList } from "./middleware.js";
-import { Planner, type RoutePlans } from "./plan.js";
-import type { Runtime } from "./runtime.js";
+import type { Planner, RoutePlans } from "./planner.js";
 
 interface RouteData {
   setup: RouteSetup;
@@ -30,7 +29,7 @@ export class RouteTable {
     const { path, handler } = setup;
     checkHandlerClass(handler, path);
     possibleVerbs(handler);
-    const plans = this.#planner && planRoute(this.#planner, setup);
+    const plans = this.#planner?.route(setup);
     return this.router.add(path, handler, name, isSocketClass(handler), { setup, plans }).route;
   }
 
@@ -46,13 +45,8 @@ export class RouteTable {
     return this.#middleware;
   }
 
-  start(runtime: Runtime): Planner {
-    const planner = new Planner(runtime, this.#middleware);
-    for (const { data } of this.router.entries) data.plans = planRoute(planner, data.setup);
-    return (this.#planner = planner);
+  /** From here on, a route is planned as it is added. */
+  start(planner: Planner): void {
+    this.#planner = planner;
   }
-}
-
-export function planRoute(planner: Planner, setup: RouteSetup): RoutePlans {
-  return isSocketClass(setup.handler) ? planner.socket(setup) : planner.http(setup);
 }

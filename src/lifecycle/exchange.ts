@@ -1,21 +1,21 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from "node:http";
 import type { Schema } from "../binding/json-schema.js";
+import type { BaseHandler } from "../handlers/base-handler.js";
 import { RequestBody } from "../http/body.js";
 import { wantsHtml, type Failure } from "../http/error-page.js";
 import { ClientLeftError, type ValidationError } from "../http/errors.js";
-import type { Logger } from "../http/logger.js";
 import { Reply } from "../http/reply.js";
 import { Scope } from "../injection/scope.js";
+import type { Entry } from "../planning/route-table.js";
 import type { ParamValue } from "../routing/converters.js";
 import { argumentsOf, varsOf } from "../routing/router.js";
 import type { Match } from "../routing/tree.js";
 import { Session, type Flash } from "../sessions/session.js";
+import type { Conversation, Upgrade } from "../sockets/conversation.js";
 import type { FileEntry } from "../static/file-index.js";
-import type { BaseHandler } from "./base-handler.js";
-import type { Conversation, Upgrade } from "./conversation.js";
+import type { Logger } from "../support/logger.js";
 import { PendingWork } from "./pending.js";
 import type { Plan } from "./plan.js";
-import type { Entry } from "./route-table.js";
 import type { Runtime } from "./runtime.js";
 import { Trace } from "./trace.js";
 

@@ -1,5 +1,4 @@
-import { after, isPromise, type MaybePromise } from "../http/maybe.js";
-import { BaseHandler } from "./base-handler.js";
+import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 
 /** Only the first call does anything. */
@@ -53,7 +52,6 @@ export function cleanUp(exchange: Exchange): MaybePromise<void> {
 function destroyFrom(exchange: Exchange, last: number): MaybePromise<void> {
   for (let index = last; index >= 0; index--) {
     const instance = exchange.instances[index]!;
-    if (instance.destroy === BaseHandler.prototype.destroy) continue;
     const destroyed = safely(exchange, "destroy() failed.", () => instance.destroy());
     if (destroyed) return destroyed.then(() => destroyFrom(exchange, index - 1));
   }

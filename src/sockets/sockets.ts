@@ -1,10 +1,10 @@
 import type { Socket } from "node:net";
 import type { WebSocket, WebSocketServer } from "ws";
-import type { Conversation } from "../handlers/conversation.js";
 import { ClientLeftError, HttpError } from "../http/errors.js";
-import { lazy } from "../http/lazy.js";
-import { ignore } from "../http/maybe.js";
 import { controlFrame, PROTOCOL, ws } from "../rooms/frames.js";
+import { lazy } from "../support/lazy.js";
+import { ignore } from "../support/maybe.js";
+import type { Conversation } from "./conversation.js";
 
 interface Connection extends WebSocket {
   conversation: Conversation | undefined;

@@ -1,0 +1,30 @@
+import type { Shape } from "../binding/shape.js";
+import type { Limits } from "../http/limits.js";
+import type { MaybePromise } from "../support/maybe.js";
+import type { Exchange } from "./exchange.js";
+
+/** All that a request will run, worked out once at start-up. */
+export interface Plan {
+  steps: Step[];
+  limits: Limits;
+  responseShape: Shape | undefined;
+}
+
+/** A step returns this if it will call `resume` itself. */
+export const HANDED_OVER = Symbol("handed over");
+
+/** Goes on with the plan. `rest` is what is left of the step that handed over. */
+export type Resume = (exchange: Exchange, rest?: Run) => void;
+export type Run = (exchange: Exchange, resume: Resume) => MaybePromise<void> | typeof HANDED_OVER;
+
+export interface Step {
+  /** For the route callback. The framework's own steps have none. */
+  name: string | undefined;
+  run: Run;
+}
+
+export function failing(error: unknown): Run {
+  return () => {
+    throw error;
+  };
+}

@@ -1,0 +1,43 @@
+import type { ResolvedConfig, Settings } from "../config/settings.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import type { Planner } from "../planning/planner.js";
+import type { RouteTable } from "../planning/route-table.js";
+import { checkRoomEngine } from "../rooms/hub.js";
+import { checkSessionEngine } from "../sessions/sessions.js";
+import { ignore } from "../support/maybe.js";
+import type { Owner } from "../support/owner.js";
+import { checkTemplateEngine } from "../templates/renderer.js";
+import { createAppServer } from "./listen.js";
+
+type Check = [owner: Owner, run: () => unknown];
+
+const setting = (...keys: string[]): Owner => ({ kind: "setting", keys });
+
+/**
+ * Every mistake that can be found without a request. Serving stops at the first, and `kwiscale check` reports
+ * them all. Planning a route is what checks it, so the routes have their plans afterwards.
+ */
+export function* startChecks(
+  runtime: Runtime,
+  settings: Settings,
+  table: RouteTable,
+  planner: Planner,
+  tls: ResolvedConfig["tls"],
+): Generator<Check> {
+  const { config, errorHandler, providers } = runtime;
+  if (tls) yield [setting("tls"), () => createAppServer({ ...config, tls })];
+  yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
+  yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
+  yield [setting("rooms", "engine"), () => checkRoomEngine(config.rooms.engine)];
+  for (const key of providers.factories.keys())
+    yield [setting("setup"), () => providers.check([key], "The app")];
+  if (errorHandler) yield [setting("errorHandler"), () => providers.checkClass(errorHandler)];
+  for (const { route, data } of table.router.entries) {
+    yield [
+      { kind: "route", path: route.path, className: route.handler.name },
+      () => (data.plans = planner.route(data.setup)),
+    ];
+  }
+  yield [setting("setup"), () => planner.fallback(ignore)];
+  if (settings.has("template")) yield [setting("template", "engine"), () => runtime.renderer()];
+}

@@ -1,0 +1,35 @@
+// What the CLI needs beyond the public API. It is not exported from the package.
+
+// Reading a configuration.
+export { parseAddress } from "./config/address.js";
+export { bareName } from "./config/catalog.js";
+export { readEnvFile } from "./config/environment.js";
+export { configFileIn, findConfigFile, readConfigFile } from "./config/file.js";
+export { findUp, listModules } from "./config/modules.js";
+export type { KeyPath } from "./config/setting.js";
+export { Settings, type ResolvedConfig } from "./config/settings.js";
+export { childOf, outlineYaml, parseYaml } from "./config/yaml.js";
+export { expand } from "./server/configure.js";
+
+// Describing routes.
+export { hasMethod, middlewareOf } from "./planning/declarations.js";
+export { definedVerbs } from "./planning/describe.js";
+export type { Entry, RouteTable } from "./planning/route-table.js";
+export { isParam } from "./routing/matcher.js";
+export { parsePattern, type Param, type Pattern } from "./routing/pattern.js";
+export { Router } from "./routing/router.js";
+
+// Reading templates.
+export { compileTemplate, TEMPLATE_FUNCTIONS } from "./templates/eta-compile.js";
+export { EtaSyntax, type Tag } from "./templates/eta-syntax.js";
+export { ETA_EXTENSIONS, NUNJUCKS_EXTENSIONS, TemplateFiles } from "./templates/files.js";
+export { isEta } from "./templates/renderer.js";
+
+// Serving.
+export { page, wantsHtml } from "./http/error-page.js";
+export { HTML } from "./http/reply.js";
+export { createAppServer, listen } from "./server/listen.js";
+export { ownProcess } from "./server/process.js";
+
+// Checking.
+export { MissingDependencyError } from "./injection/providers.js";
