@@ -1,10 +1,11 @@
 import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
-import { dirname, join, relative, resolve } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { readConfigFile } from "../src/config/file.js";
 import { SECRET } from "./support/app.js";
 import { ROOT, tempDir, tempProject } from "./support/files.js";
 import { kwiscale, run } from "./support/programs.js";
+import { sourcesIn } from "./support/sources.js";
 
 const PAGES = [
   "README.md",
@@ -19,11 +20,6 @@ const blocksOf = (page) =>
     file,
     code,
   }));
-const sourcesIn = (dir) =>
-  readdirSync(join(ROOT, dir), { recursive: true })
-    .filter((name) => name.endsWith(".ts"))
-    .map((name) => join(dir, name));
-
 const RUNNER = `
 import assert from "node:assert/strict";
 import { testClient } from "kwiscale/testing";
@@ -113,25 +109,4 @@ test("docs/errors.md lists exactly the codes in the source", () => {
   expect(
     new Set(Array.from(read("docs/errors.md").matchAll(/^\| `([A-Z_]+)`/gm), ([, code]) => code)),
   ).toEqual(new Set(inSource));
-});
-
-test("imports point down the layers of docs/architecture.md", () => {
-  const layers = [
-    /^cli\//,
-    /^src\/(?:testing\/|index)/,
-    /^src\/app/,
-    /^src\/server\//,
-    /^src\/handlers\//,
-    /^src\/(?!http\/)/,
-    /^src\/http\//,
-  ];
-  const layerOf = (file) => layers.findIndex((pattern) => pattern.test(file));
-  const upward = [...sourcesIn("src"), ...sourcesIn("cli")].flatMap((file) =>
-    Array.from(read(file).matchAll(/^import (?!type )[^;]*? from "(\.[^"]+)"/gm), ([, path]) =>
-      relative(ROOT, resolve(ROOT, dirname(file), path)),
-    )
-      .filter((target) => layerOf(target) < layerOf(file))
-      .map((target) => `${file} → ${target}`),
-  );
-  expect(upward).toEqual([]);
 });

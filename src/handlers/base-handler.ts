@@ -7,7 +7,7 @@ import { saveUpload, type Upload } from "../http/uploads.js";
 import type { Key, Needs } from "../injection/providers.js";
 import { setOwnHeader, setStatus } from "../lifecycle/answer.js";
 import type { Exchange } from "../lifecycle/exchange.js";
-import { EXCHANGE, takeExchange } from "../lifecycle/instantiate.js";
+import { EXCHANGE, ROLE, takeExchange } from "../lifecycle/instantiate.js";
 import { paramsOf } from "../routing/router.js";
 import type { UrlParams, UrlQuery } from "../routing/url.js";
 import type { Flash } from "../sessions/session.js";
@@ -42,6 +42,11 @@ export abstract class BaseHandler {
 
   /** @internal */
   readonly [EXCHANGE]: Exchange = takeExchange();
+
+  /** @internal */
+  get [ROLE](): "handler" | "middleware" {
+    return "handler";
+  }
 
   get app(): App {
     return this[EXCHANGE].runtime.app;
@@ -135,8 +140,8 @@ export abstract class BaseHandler {
 
   /** The checked value for a schema that `static schema` declares. */
   input<S extends StandardSchemaV1>(schema: S): StandardSchemaV1.InferOutput<S> {
-    const { inputs, rejection } = this[EXCHANGE].more();
-    if (inputs?.has(schema)) return inputs.get(schema);
+    const { values, rejection } = this[EXCHANGE].useInputs();
+    if (values.has(schema)) return values.get(schema);
     throw (
       rejection ??
       new Error(

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { ROLE } from "../lifecycle/instantiate.js";
 import type { InitResult } from "./base-handler.js";
 import type { ByVerb, VerbSchemas } from "./request-handler.js";
 import { Responder } from "./responder.js";
@@ -15,6 +16,11 @@ export type MiddlewareSchemas = Pick<VerbSchemas, "params" | "query">;
  */
 export abstract class Middleware extends Responder {
   declare static schema?: MiddlewareSchemas;
+
+  /** @internal */
+  override get [ROLE](): "middleware" {
+    return "middleware";
+  }
 
   abstract handle(): InitResult;
 }

@@ -50,7 +50,7 @@ export class WebSocketHandler extends BaseHandler {
   }
 
   get #conversation(): Conversation {
-    return this[EXCHANGE].extras!.conversation!;
+    return this[EXCHANGE].handshake!.conversation!;
   }
 
   /** The `ws` socket, from `onConnect` on. */

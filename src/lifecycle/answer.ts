@@ -1,12 +1,16 @@
 import { types } from "node:util";
+import { prune } from "../binding/prune.js";
 import type { BaseHandler } from "../handlers/base-handler.js";
 import { HttpError } from "../http/errors.js";
+import { isJsonType } from "../http/header-value.js";
 import { BYTES, HTML, JSON_TYPE, mixedBody, TEXT } from "../http/reply.js";
 import { asChunk, isAsyncIterable, toSource, type Chunk, type Streamable } from "../http/source.js";
 import { adoptResponse } from "../http/web-response.js";
 import { toJson } from "../support/json.js";
 import { isPromise, type MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
+import { HandlerHeaders } from "./handler-headers.js";
+import { ROLE } from "./instantiate.js";
 
 // How what a handler writes or returns becomes the reply.
 
@@ -42,11 +46,7 @@ export function setOwnHeader(
   const { response } = exchange;
   const key = name.toLowerCase();
   if (key === "set-cookie") return void response.appendHeader(name, value as string);
-  // Only middleware's headers stay on an error page.
-  if ("init" in owner) {
-    const before = (exchange.more().ownHeaders ??= new Map());
-    if (!before.has(key)) before.set(key, response.getHeader(key));
-  }
+  if (owner[ROLE] === "handler") (exchange.handlerHeaders ??= new HandlerHeaders()).remember(response, key);
   response.setHeader(name, value);
 }
 
@@ -142,4 +142,18 @@ export function takeVerdict(exchange: Exchange, verdict: unknown): MaybePromise<
   if (verdict >= 400 && !exchange.isStopped) throw new HttpError(verdict);
   setStatus(exchange, verdict);
   exchange.isStopped = true;
+}
+
+/** The last word on a reply that did not fail. */
+export function completeReply(exchange: Exchange): void {
+  const { reply, response, plan, handshake } = exchange;
+  const isRefusedSocket = handshake && !exchange.admitted;
+  if (isRefusedSocket && response.statusCode < 300 && reply.isEmpty && !exchange.isTakenOver)
+    throw new HttpError(403);
+  if (!plan.responseShape || !reply.chunks || response.statusCode >= 300) return;
+  // Pruned as text, so that it is the same whether the value was returned, written, or has a toJSON.
+  if (!isJsonType(String(response.getHeader("content-type") ?? reply.headers["content-type"]))) return;
+  reply.chunks = [
+    JSON.stringify(prune(JSON.parse(Buffer.from(reply.joined()).toString()), plan.responseShape)),
+  ];
 }

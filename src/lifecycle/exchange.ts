@@ -1,9 +1,8 @@
-import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from "node:http";
-import type { Schema } from "../binding/json-schema.js";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { BaseHandler } from "../handlers/base-handler.js";
 import { RequestBody } from "../http/body.js";
 import { wantsHtml, type Failure } from "../http/error-page.js";
-import { ClientLeftError, type ValidationError } from "../http/errors.js";
+import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
 import { Scope } from "../injection/scope.js";
 import type { Entry } from "../planning/route-table.js";
@@ -11,32 +10,17 @@ import type { ParamValue } from "../routing/converters.js";
 import { argumentsOf, varsOf } from "../routing/router.js";
 import type { Match } from "../routing/tree.js";
 import { Session, type Flash } from "../sessions/session.js";
-import type { Conversation, Upgrade } from "../sockets/conversation.js";
+import type { Conversation, Handshake } from "../sockets/conversation.js";
 import type { FileEntry } from "../static/file-index.js";
 import type { Logger } from "../support/logger.js";
+import { isPromise, type MaybePromise } from "../support/maybe.js";
+import type { HandlerHeaders } from "./handler-headers.js";
+import { Inputs } from "./inputs.js";
+import { Loan } from "./loan.js";
 import { PendingWork } from "./pending.js";
 import type { Plan } from "./plan.js";
 import type { Runtime } from "./runtime.js";
 import { Trace } from "./trace.js";
-
-/** What few requests need. It is apart so that the others do not pay to set it up. */
-export class Extras {
-  vars: Record<string, string> | undefined;
-  query: URLSearchParams | undefined;
-  log: Logger | undefined;
-  abort: AbortController | undefined;
-  inputs: Map<Schema, unknown> | undefined;
-  /** A failed check that is waiting for `invalid()`. */
-  rejection: ValidationError | undefined;
-  /** The headers that the handler set, with what they were before. */
-  ownHeaders: Map<string, OutgoingHttpHeader | undefined> | undefined;
-  isResponseLent = false;
-  /** A stream is piped into Node's response, and will end it. */
-  isPiped = false;
-  staticFile: FileEntry | undefined;
-  upgrade: Upgrade | undefined;
-  conversation: Conversation | undefined;
-}
 
 /** Everything about one request. Its middleware and its handler are fronts for this. */
 export class Exchange {
@@ -65,7 +49,18 @@ export class Exchange {
   body: RequestBody | undefined;
   scope: Scope | undefined;
   pending: PendingWork | undefined;
-  extras: Extras | undefined;
+  inputs: Inputs | undefined;
+  handlerHeaders: HandlerHeaders | undefined;
+  loan: Loan | undefined;
+  /** Only for a static file. */
+  file: FileEntry | undefined;
+  /** Only for a WebSocket. */
+  handshake: Handshake | undefined;
+
+  #vars: Record<string, string> | undefined;
+  #query: URLSearchParams | undefined;
+  #log: Logger | undefined;
+  #abort: AbortController | undefined;
 
   constructor(runtime: Runtime, request: IncomingMessage, response: ServerResponse) {
     this.runtime = runtime;
@@ -87,30 +82,28 @@ export class Exchange {
   }
 
   get vars(): Record<string, string> {
-    return (this.more().vars ??= this.match ? varsOf(this.match) : {});
+    return (this.#vars ??= this.match ? varsOf(this.match) : {});
   }
 
   get query(): URLSearchParams {
-    return (this.more().query ??= new URLSearchParams(this.search));
+    return (this.#query ??= new URLSearchParams(this.search));
   }
 
   get log(): Logger {
-    const extras = this.more();
-    if (extras.log) return extras.log;
+    if (this.#log) return this.#log;
     const log = this.runtime.log.child({ method: this.request.method, path: this.path });
-    return (extras.log = this.trace?.recording(log) ?? log);
+    return (this.#log = this.trace?.recording(log) ?? log);
   }
 
   get signal(): AbortSignal {
-    const extras = this.more();
-    if (!extras.abort) {
+    if (!this.#abort) {
       const { response } = this;
-      const abort = (extras.abort = new AbortController());
-      const onClose = (): unknown => response.writableFinished || abort.abort(new ClientLeftError());
-      if (response.destroyed || extras.conversation?.hasEnded) onClose();
+      this.#abort = new AbortController();
+      const onClose = (): unknown => response.writableFinished || this.abort(ClientLeftError);
+      if (response.destroyed || this.handshake?.conversation?.hasEnded) onClose();
       else response.once("close", onClose);
     }
-    return extras.abort.signal;
+    return this.#abort.signal;
   }
 
   /** Whether some step has answered, or has set a status that refuses or redirects. */
@@ -120,21 +113,37 @@ export class Exchange {
 
   /** Whether user code wrote to Node's response itself. */
   get isTakenOver(): boolean {
-    return this.response.headersSent || this.extras?.isPiped === true;
+    return this.response.headersSent || this.loan?.isPiped === true;
   }
 
-  more(): Extras {
-    return (this.extras ??= new Extras());
+  /** The conversation of a WebSocket that every guard has let in. */
+  get admitted(): Conversation | undefined {
+    const conversation = this.handshake?.conversation;
+    return conversation?.handler && !this.failure ? conversation : undefined;
+  }
+
+  /** Whether user code still runs, and uses its factories, after the headers leave. */
+  get isLongLived(): boolean {
+    const { kind } = this.reply;
+    const isStreaming = kind === "stream" || kind === "events" || this.loan?.isPiped === true;
+    return this.admitted !== undefined || (isStreaming && !this.failure);
+  }
+
+  /** Aborts `signal`, if anything has asked for it. */
+  abort(Reason?: new () => Error): void {
+    this.#abort?.abort(Reason && new Reason());
   }
 
   /** Node's response, for user code to write to. */
   lendResponse(): ServerResponse {
-    const extras = this.more();
-    if (extras.isResponseLent) return this.response;
-    extras.isResponseLent = true;
-    return this.response
-      .once("pipe", () => (extras.isPiped = true))
-      .on("error", (error) => this.report(error, "A write to this.response failed. Is an `await` missing?"));
+    this.loan ??= new Loan(this.response, (error) =>
+      this.report(error, "A write to this.response failed. Is an `await` missing?"),
+    );
+    return this.response;
+  }
+
+  useInputs(): Inputs {
+    return (this.inputs ??= new Inputs());
   }
 
   useBody(): RequestBody {
@@ -143,6 +152,12 @@ export class Exchange {
 
   useScope(): Scope {
     return (this.scope ??= new Scope(this.runtime.providers));
+  }
+
+  /** Only the first call does anything. */
+  disposeScope(): MaybePromise<void> {
+    const error = this.failure?.error ?? this.inputs?.rejection ?? this.handshake?.conversation?.error;
+    return this.scope?.dispose({ status: this.failure?.status ?? this.response.statusCode, error });
   }
 
   useSession(): Session {
@@ -159,6 +174,18 @@ export class Exchange {
 
   waitFor<T>(work: Promise<T>): Promise<T> {
     return (this.pending ??= new PendingWork()).add(work);
+  }
+
+  /** Runs `action` where a failure can only be logged. What it gives never rejects. */
+  safely<T>(message: string, action: (subject: T) => unknown, subject: T): Promise<unknown> | undefined {
+    try {
+      const result = action(subject);
+      if (isPromise(result))
+        return Promise.resolve(result).catch((error: unknown) => this.report(error, message));
+    } catch (error) {
+      this.report(error, message);
+    }
+    return undefined;
   }
 
   /** For a failure that can no longer change the response. */

@@ -3,6 +3,7 @@ import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
 import { needsOf } from "../injection/providers.js";
 import { errorCode } from "../support/errors.js";
+import type { MaybePromise } from "../support/maybe.js";
 import { takeResult, takeVerdict } from "./answer.js";
 import type { Exchange } from "./exchange.js";
 import { instantiate } from "./instantiate.js";
@@ -17,8 +18,6 @@ const BODY_HEADERS = [
   "last-modified",
   "location",
 ];
-/** They explain a refusal, so they stay with one. */
-const REFUSAL_HEADERS = new Set(["www-authenticate", "retry-after", "allow"]);
 const DISCONNECTED = new Set(["ECONNRESET", "EPIPE", "ERR_STREAM_PREMATURE_CLOSE", "ABORT_ERR"]);
 
 /** Notes why the request failed, and logs it if it is the server's fault. */
@@ -31,6 +30,24 @@ export function recordFailure(exchange: Exchange, thrown: unknown): void {
   exchange.isStopped = true;
   const isUnexpected = !isForClient(error) || (failure.status >= 500 && error.cause !== undefined);
   if (isUnexpected && !isFromLeaving) exchange.report(error, "The request failed.");
+}
+
+/** Runs a stage, and writes the error page if it fails. What it gives never rejects. */
+export function orErrorPage(
+  exchange: Exchange,
+  stage: (exchange: Exchange) => MaybePromise<void>,
+): Promise<void> | undefined {
+  try {
+    const result = stage(exchange);
+    return result ? result.catch((error: unknown) => failWith(exchange, error)) : undefined;
+  } catch (error) {
+    return failWith(exchange, error);
+  }
+}
+
+function failWith(exchange: Exchange, error: unknown): Promise<void> {
+  recordFailure(exchange, error);
+  return writeErrorPage(exchange);
 }
 
 /** Puts the error page in the place of whatever was written. */
@@ -67,16 +84,12 @@ async function runErrorHandler(exchange: Exchange): Promise<void> {
 }
 
 function resetReply(exchange: Exchange, { status, error }: Failure): void {
-  const { response, extras } = exchange;
+  const { response } = exchange;
   exchange.reply.source?.close();
   exchange.reply = new Reply();
   if (response.headersSent) return;
   response.statusCode = status;
-  for (const [name, before] of extras?.ownHeaders ?? []) {
-    if (REFUSAL_HEADERS.has(name) && isForClient(error)) continue;
-    if (before === undefined) response.removeHeader(name);
-    else response.setHeader(name, before);
-  }
+  exchange.handlerHeaders?.undo(response, isForClient(error));
   // Removing a header that is not there would also keep Node from writing its own.
   for (const name of BODY_HEADERS) if (response.hasHeader(name)) response.removeHeader(name);
 }

@@ -3,6 +3,8 @@ import type { Exchange } from "./exchange.js";
 
 /** A symbol, so that no member of a user's class can clash with it. */
 export const EXCHANGE = Symbol("exchange");
+/** Whether an instance is a handler or middleware. */
+export const ROLE = Symbol("role");
 
 let handedOver: Exchange | undefined;
 

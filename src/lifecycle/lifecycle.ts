@@ -1,31 +1,38 @@
-import { conclude } from "./conclude.js";
+import type { BaseHandler } from "../handlers/base-handler.js";
+import type { Conversation } from "../sockets/conversation.js";
+import { after, type MaybePromise } from "../support/maybe.js";
+import { completeReply } from "./answer.js";
+import { cutOff, deliver } from "./delivery.js";
 import type { Exchange } from "./exchange.js";
-import { recordFailure } from "./failure.js";
+import { orErrorPage, recordFailure, writeErrorPage } from "./failure.js";
 import { failing, HANDED_OVER, type Plan, type Run } from "./plan.js";
+import { reportRequest } from "./trace.js";
+import { saveSession } from "./visitor-session.js";
 
-// The one lifecycle: the plan's steps here, then the response (conclude.ts), then destroy() (clean-up.ts).
+// A request's whole way, from top to bottom: steps, settle, dispose, save, send, destroy.
 // It stays synchronous for as long as the user's code does.
 
 export function runPlan(exchange: Exchange, plan: Plan): void {
   exchange.plan = plan;
   exchange.runtime.activity.begin();
-  proceed(exchange);
+  runSteps(exchange);
 }
 
-function proceed(exchange: Exchange, rest?: Run): void {
+/** Guards, `init()`, schemas and the verb, until one of them answers or fails. */
+function runSteps(exchange: Exchange, rest?: Run): void {
   const { steps } = exchange.plan;
   try {
-    let result = rest?.(exchange, proceed);
+    let result = rest?.(exchange, runSteps);
     while (result === undefined && !exchange.isStopped && exchange.nextStep < steps.length) {
       const step = steps[exchange.nextStep++]!;
       exchange.trace?.enter(step.name);
-      result = step.run(exchange, proceed);
+      result = step.run(exchange, runSteps);
     }
     if (result === HANDED_OVER) return;
     if (result) {
       result.then(
-        () => proceed(exchange),
-        (error: unknown) => proceed(exchange, failing(error)),
+        () => runSteps(exchange),
+        (error: unknown) => runSteps(exchange, failing(error)),
       );
       return;
     }
@@ -33,5 +40,103 @@ function proceed(exchange: Exchange, rest?: Run): void {
     recordFailure(exchange, thrown);
   }
   exchange.trace?.leave(exchange.failure?.error, exchange.nextStep < steps.length);
-  conclude(exchange);
+  runStages(exchange, 0);
 }
+
+const STAGES = [settleWork, settleReply, dispose, save];
+
+/** A stage that fails makes the response an error page, and the later ones still run. */
+function runStages(exchange: Exchange, from: number): void {
+  for (let index = from; index < STAGES.length; index++) {
+    const waiting = orErrorPage(exchange, STAGES[index]!);
+    if (waiting) return void waiting.then(() => runStages(exchange, index + 1));
+  }
+  send(exchange);
+}
+
+/** Waits for what the handler began and need not await, such as `sendFile`. The first failure is the one shown. */
+function settleWork(exchange: Exchange): MaybePromise<void> {
+  return exchange.pending?.settle().catch((error: unknown) => {
+    if (!exchange.failure) recordFailure(exchange, error);
+  });
+}
+
+function settleReply(exchange: Exchange): MaybePromise<void> {
+  return exchange.failure ? writeErrorPage(exchange) : completeReply(exchange);
+}
+
+/** Before sending, so that a commit that fails is not reported as a success. */
+function dispose(exchange: Exchange): MaybePromise<void> {
+  if (exchange.scope && !exchange.isLongLived) return exchange.disposeScope();
+}
+
+function save(exchange: Exchange): MaybePromise<void> {
+  if (exchange.session) return saveSession(exchange, exchange.session);
+}
+
+function send(exchange: Exchange): void {
+  exchange.isSent = true;
+  const conversation = exchange.admitted;
+  if (conversation) return void converse(exchange, conversation);
+  let size: MaybePromise<number>;
+  try {
+    size = deliver(exchange);
+  } catch (error) {
+    return void sendErrorInstead(exchange, error);
+  }
+  if (typeof size === "number") return finish(exchange, size);
+  size.then(
+    (sent) => finish(exchange, sent),
+    (error: unknown) => sendErrorInstead(exchange, error),
+  );
+}
+
+/** What a WebSocket sends is its handshake. The rest of its way waits until it closes. */
+async function converse(exchange: Exchange, conversation: Conversation): Promise<void> {
+  try {
+    await conversation.accept();
+  } catch (error) {
+    return sendErrorInstead(exchange, error);
+  }
+  exchange.response.statusCode = 101;
+  reportRequest(exchange, 0);
+  conversation.start(() => destroy(exchange));
+}
+
+/** Before the headers an error page can still go. After them the client can only be cut off. */
+async function sendErrorInstead(exchange: Exchange, error: unknown): Promise<void> {
+  const wasErrorPage = exchange.failure !== undefined;
+  recordFailure(exchange, error);
+  if (wasErrorPage || exchange.response.headersSent) return finish(exchange, cutOff(exchange));
+  exchange.isSent = false;
+  await writeErrorPage(exchange);
+  send(exchange);
+}
+
+function finish(exchange: Exchange, size: number): void {
+  if (exchange.trace) reportRequest(exchange, size);
+  destroy(exchange);
+}
+
+/** Factories that were still in use, then `destroy()` from the newest instance back, then the uploads. */
+function destroy(exchange: Exchange): void {
+  exchange.handshake?.conversation?.leaveRooms();
+  const disposed = exchange.scope && exchange.safely("A factory's dispose failed.", disposeScope, exchange);
+  if (disposed) void disposed.then(() => destroyFrom(exchange, exchange.instances.length - 1));
+  else destroyFrom(exchange, exchange.instances.length - 1);
+}
+
+function destroyFrom(exchange: Exchange, last: number): void {
+  for (let index = last; index >= 0; index--) {
+    const destroyed = exchange.safely("destroy() failed.", callDestroy, exchange.instances[index]!);
+    if (destroyed) return void destroyed.then(() => destroyFrom(exchange, index - 1));
+  }
+  const { body, runtime } = exchange;
+  const closed = body && exchange.safely("Uploads could not be deleted.", closeBody, exchange);
+  if (closed) void closed.then(() => runtime.activity.end());
+  else runtime.activity.end();
+}
+
+const disposeScope = (exchange: Exchange): unknown => exchange.disposeScope();
+const callDestroy = (instance: BaseHandler): unknown => instance.destroy();
+const closeBody = ({ pending, body }: Exchange): unknown => after(pending?.settle(), () => body!.close());

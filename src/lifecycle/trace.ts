@@ -1,5 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { makeLogger, toLogEntry, type LogEntry, type Logger } from "../support/logger.js";
+import type { Exchange } from "./exchange.js";
 
 export interface StepStat {
   /** A middleware's name, or "Handler.method". */
@@ -66,4 +67,34 @@ export class Trace {
       (fields) => this.recording(log.child(fields)),
     );
   }
+}
+
+/** Hands a finished request to `logRequests` and the route callback. */
+export function reportRequest(exchange: Exchange, responseSize: number): void {
+  const { trace, runtime, request, response, path, match } = exchange;
+  if (!trace) return;
+  const { steps, logs } = trace;
+  const [status, duration] = [response.statusCode, trace.finish()];
+  const report = (stat: RouteStat): unknown => {
+    // Without the query, which often holds tokens.
+    const fields = {
+      method: request.method,
+      path,
+      status,
+      size: responseSize,
+      ms: Math.round(duration * 10) / 10,
+    };
+    if (runtime.config.logRequests) runtime.log.info(fields, "request");
+    return runtime.routeCallback?.(stat);
+  };
+  const matchedPath = match?.leaf.target.route.path;
+  void exchange.safely("The route callback failed.", report, {
+    request,
+    matchedPath,
+    status,
+    responseSize,
+    duration,
+    steps,
+    logs,
+  });
 }

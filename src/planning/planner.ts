@@ -12,7 +12,7 @@ import type { Limits } from "../http/limits.js";
 import { needsOf } from "../injection/providers.js";
 import type { Plan, Run, Step } from "../lifecycle/plan.js";
 import type { Runtime } from "../lifecycle/runtime.js";
-import { Conversation } from "../sockets/conversation.js";
+import { loadSession } from "../lifecycle/visitor-session.js";
 import { declared } from "../support/classes.js";
 import { ConfigError } from "../support/errors.js";
 import { memberOf, ownedBy } from "../support/owner.js";
@@ -30,6 +30,8 @@ import {
 } from "./declarations.js";
 import type { HandlerClass } from "./group.js";
 import {
+  admit,
+  beginConversation,
   bind,
   callConnect,
   callHandle,
@@ -38,7 +40,6 @@ import {
   callVerb,
   checkOrigin,
   construct,
-  loadSession,
 } from "./steps.js";
 
 /** One plan for safe methods, and one with the cross-site check. */
@@ -128,12 +129,9 @@ export class Planner {
       protocols: declared<string[]>(handler, "protocols").at(-1) ?? [],
     };
     const middleware = middlewareOf(setup, this.#appMiddleware, "get");
-    const begin: Run = (exchange) => void (exchange.more().conversation = new Conversation(exchange, rules));
-    const admit: Run = (exchange) =>
-      void (exchange.extras!.conversation!.handler = exchange.instance as WebSocketHandler);
     const steps = [
       ...this.#opening(handler, middleware, true),
-      unnamed(begin),
+      unnamed(beginConversation(rules)),
       ...this.#handlerSteps(handler, schemas, `${handler.name}.init`, [admit]),
     ];
     const plan = { steps, limits: this.#limitsOf(handler), responseShape: undefined };

@@ -2,8 +2,8 @@ import type { Binder, Bound } from "../binding/binder.js";
 import { BaseHandler } from "../handlers/base-handler.js";
 import type { ConnectMiddleware, Middleware } from "../handlers/middleware.js";
 import type { RequestHandler } from "../handlers/request-handler.js";
+import type { WebSocketHandler } from "../handlers/websocket-handler.js";
 import { hasBody } from "../http/body.js";
-import { readCookie } from "../http/cookies.js";
 import { refuseCrossSite } from "../http/cross-site.js";
 import { HttpError } from "../http/errors.js";
 import type { Needs } from "../injection/providers.js";
@@ -11,21 +11,11 @@ import { takeResult, takeVerdict } from "../lifecycle/answer.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { instantiate } from "../lifecycle/instantiate.js";
 import { failing, HANDED_OVER, type Resume, type Run } from "../lifecycle/plan.js";
-import { Session } from "../sessions/session.js";
+import { Conversation, type SocketRules } from "../sockets/conversation.js";
 import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 
 export const checkOrigin: Run = ({ request, runtime }) =>
   refuseCrossSite(request, runtime.config.csrf.trustedOrigins, runtime.proxy);
-
-export const loadSession: Run = (exchange) => {
-  const { sessions, config } = exchange.runtime;
-  const cookie = (exchange.sessionCookie = readCookie(exchange.request, config.session.name));
-  if (!cookie) return void (exchange.canUseSession = true);
-  return after(sessions.load(cookie), (stored) => {
-    exchange.session = new Session(stored);
-    exchange.canUseSession = true;
-  });
-};
 
 export function construct(Class: new () => BaseHandler, needs: Needs): Run {
   if (needs.length === 0) return (exchange) => void instantiate(Class, exchange);
@@ -63,11 +53,11 @@ function settle(
 /** `guardsFollow`: a page's own `invalid()` must wait for `init()`, or it would show to those whom that refuses. */
 export function bind(binder: Binder, guardsFollow: boolean): Run {
   return (exchange) => {
-    const extras = exchange.more();
-    if (extras.rejection) return;
+    const inputs = exchange.useInputs();
+    if (inputs.rejection) return;
     return after(read(exchange, binder), (bound) => {
-      if (!bound.error) return void (extras.inputs ??= new Map()).set(binder.schema, bound.value);
-      extras.rejection = bound.error;
+      if (!bound.error) return void inputs.values.set(binder.schema, bound.value);
+      inputs.rejection = bound.error;
       if (!guardsFollow || exchange.instance.invalid === BaseHandler.prototype.invalid)
         return callInvalid(exchange);
     });
@@ -90,7 +80,7 @@ function read(exchange: Exchange, binder: Binder): MaybePromise<Bound> {
 }
 
 export function callInvalid(exchange: Exchange): MaybePromise<void> {
-  const error = exchange.extras?.rejection;
+  const error = exchange.inputs?.rejection;
   if (!error) return;
   exchange.response.statusCode = 400;
   return after(
@@ -102,6 +92,13 @@ export function callInvalid(exchange: Exchange): MaybePromise<void> {
     },
   );
 }
+
+export function beginConversation(rules: SocketRules): Run {
+  return (exchange) => void (exchange.handshake!.conversation = new Conversation(exchange, rules));
+}
+
+export const admit: Run = ({ handshake, instance }) =>
+  void (handshake!.conversation!.handler = instance as WebSocketHandler);
 
 /** The rest of the chain runs inside `next`, so a context that the function opens covers it. */
 export function callConnect(middleware: ConnectMiddleware): Run {

@@ -7,7 +7,7 @@ import type { Runtime } from "../lifecycle/runtime.js";
 import type { Fallback, Planner } from "../planning/planner.js";
 import type { Entry, RouteTable } from "../planning/route-table.js";
 import type { Match } from "../routing/tree.js";
-import type { Upgrade } from "../sockets/conversation.js";
+import type { Handshake } from "../sockets/conversation.js";
 import type { FileEntry } from "../static/file-index.js";
 import { replyWithFile } from "../static/file-reply.js";
 import { encodeLocation } from "../support/escape.js";
@@ -57,7 +57,7 @@ export class Dispatcher {
   prepareSocket(
     request: IncomingMessage,
     response: ServerResponse,
-  ): ((upgrade: Upgrade) => void) | undefined {
+  ): ((handshake: Handshake) => void) | undefined {
     const exchange = new Exchange(this.#runtime, request, response);
     try {
       exchange.match = this.#router.sockets.match(exchange.path);
@@ -66,8 +66,8 @@ export class Dispatcher {
     }
     const plan = exchange.match?.leaf.target.data.plans!.verbs.get("GET");
     if (!plan) return undefined;
-    return (upgrade) => {
-      exchange.more().upgrade = upgrade;
+    return (handshake) => {
+      exchange.handshake = handshake;
       runPlan(exchange, plan);
     };
   }
@@ -84,7 +84,7 @@ export class Dispatcher {
     const method = exchange.request.method!;
     if (file) {
       exchange.match = undefined;
-      exchange.more().staticFile = file;
+      exchange.file = file;
       return runPlan(exchange, this.#staticFile);
     }
     if (exchange.match) {
@@ -148,8 +148,9 @@ const redirectToOtherSlash: Run = ({ request, response, reply, path, search }) =
   reply.headers.location = encodeLocation(mountedAt + toggleSlash(path) + search);
 };
 
-const sendStaticFile: Run = ({ request, response, reply, search, extras, canUseSession }) => {
-  const file = extras!.staticFile!;
+const sendStaticFile: Run = (exchange) => {
+  const { request, response, reply, search, canUseSession } = exchange;
+  const file = exchange.file!;
   // A guard may have let this visitor in, and a shared cache would then serve the file to all.
   const audience = canUseSession ? "private" : "public";
   const isFingerprinted = search === `?v=${file.hash}`;

@@ -22,7 +22,11 @@ export function handleUpgrade(
     // Copied, because the head is a slice of a large buffer that would live as long as the socket.
     const rest = head.length > 0 ? Buffer.from(head) : NO_BYTES;
     if (bind(response, socket))
-      begin({ socket, accept: (conversation) => sockets.accept(conversation, rest) });
+      begin({
+        socket,
+        conversation: undefined,
+        accept: (conversation) => sockets.accept(conversation, rest),
+      });
   } else if (!isWebSocket || server.listenerCount("upgrade") === 1) {
     serveAsPlainRequest(server, request, socket, head);
   }

@@ -14,9 +14,11 @@ import { toError } from "../support/errors.js";
 import { after, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import { Inbox, type Incoming } from "./inbox.js";
 
-/** A handshake that waits for the guards. */
-export interface Upgrade {
+/** A request to open a WebSocket, which waits for the guards. */
+export interface Handshake {
   readonly socket: Duplex;
+  /** From when the middleware has let it through. */
+  conversation: Conversation | undefined;
   /** Throws if the handshake is not valid, or the client has left. */
   accept(conversation: Conversation): WebSocket;
 }
@@ -51,7 +53,7 @@ export class Conversation implements Wire {
     const { match, runtime, plan } = exchange;
     this.exchange = exchange;
     this.rules = rules;
-    this.socket = exchange.extras!.upgrade!.socket;
+    this.socket = exchange.handshake!.socket;
     this.room = canonicalPath(match!.leaf.target.pattern, match!);
     this.member = runtime.hub.newMember(plan.limits.sendBuffer, cursorsOf(exchange));
   }
@@ -72,10 +74,10 @@ export class Conversation implements Wire {
 
   /** Joins the rooms first, so that a client that sees the socket open misses nothing. */
   async accept(): Promise<void> {
-    const { runtime, extras } = this.exchange;
+    const { runtime, handshake } = this.exchange;
     await Promise.all([runtime.hub.join(this.member, this.room), runtime.hub.join(this.member, EVERYONE)]);
     if (runtime.activity.isStopping) throw new HttpError(503, "The server is stopping.");
-    this.#connection = extras!.upgrade!.accept(this);
+    this.#connection = handshake!.accept(this);
     this.member.outbox.open(this);
   }
 
@@ -129,11 +131,15 @@ export class Conversation implements Wire {
     this.close(1013, `Too far behind (limits.sendBuffer is ${this.exchange.plan.limits.sendBuffer}).`);
   }
 
+  leaveRooms(): void {
+    this.exchange.runtime.hub.remove(this.member);
+  }
+
   end(code: number, reason: string): void {
     if (this.#ending) return;
     this.#ending = { code, reason };
-    this.exchange.runtime.hub.remove(this.member);
-    this.exchange.extras!.abort?.abort(new ClientLeftError());
+    this.leaveRooms();
+    this.exchange.abort(ClientLeftError);
     this.#wakeReader?.();
     if (!this.#isBusy) this.#goOn();
   }
@@ -196,7 +202,7 @@ export class Conversation implements Wire {
     const checked = inTurn(this.rules.messageBinders, (binder) =>
       after(binder.bindJson(parsed), (bound) => {
         if (bound.error) failure ??= bound.error;
-        else (this.exchange.more().inputs ??= new Map()).set(binder.schema, (value = bound.value));
+        else this.exchange.useInputs().values.set(binder.schema, (value = bound.value));
       }),
     );
     return after(checked, () => (failure ? refuse(failure) : value));

@@ -1,0 +1,54 @@
+import { readFileSync } from "node:fs";
+import { dirname, join, relative, resolve } from "node:path";
+import { expect, test } from "vitest";
+import { ROOT } from "./support/files.js";
+import { sourcesIn } from "./support/sources.js";
+
+const LAYERS = [
+  /^cli\//,
+  /^src\/(?:testing\/|index\.|tooling\.)/,
+  /^src\/app\./,
+  /^src\/server\//,
+  /^src\/planning\//,
+  /^src\/handlers\//,
+  /^src\/lifecycle\//,
+  /^src\/sockets\//,
+  /^src\/(?:routing|config|templates|static|sessions|rooms|redis|binding|injection|openapi|client)\//,
+  /^src\/http\//,
+  /^src\/support\//,
+];
+const layerOf = (file) => LAYERS.findIndex((pattern) => pattern.test(file));
+const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter((file) => !file.startsWith("cli/scaffold/"));
+
+const IMPORTS = FILES.flatMap((from) =>
+  Array.from(
+    readFileSync(join(ROOT, from), "utf8").matchAll(
+      /^(?:import|export) (type )?(?:\{[^}]*\}|\* as \w+|\w+) from "(\.[^"]+)"|\bimport\("(\.[^"]+)"\)/gm,
+    ),
+    ([, type, path, dynamic]) => ({
+      from,
+      to: relative(ROOT, resolve(ROOT, dirname(from), path ?? dynamic)),
+      isType: Boolean(type),
+    }),
+  ),
+);
+
+test("every file is in a layer of docs/architecture.md", () => {
+  expect(FILES.filter((file) => layerOf(file) === -1)).toEqual([]);
+});
+
+test("imports point down the layers", () => {
+  expect(IMPORTS.length).toBeGreaterThan(FILES.length);
+  expect(IMPORTS.filter(({ from, to, isType }) => !isType && layerOf(to) < layerOf(from))).toEqual([]);
+});
+
+test("support/ knows nothing of the rest, not even its types", () => {
+  expect(
+    IMPORTS.filter(({ from, to }) => from.startsWith("src/support/") && !to.startsWith("src/support/")),
+  ).toEqual([]);
+});
+
+test("the CLI reaches src/ only through index.ts, tooling.ts and support/", () => {
+  const allowed = /^cli\/|^src\/(?:index\.js|tooling\.js|support\/)/;
+  expect(IMPORTS.filter(({ from, to }) => from.startsWith("cli/") && !allowed.test(to))).toEqual([]);
+});
