@@ -27,7 +27,7 @@ test("a connection that goes silent is replaced, with nothing lost", async () =>
     { "/": WebSocketHandler },
     { limits: { heartbeat: 100 }, rooms: { history: 5 } },
   );
-  const relay = await startRelay(port);
+  const relay = await startRelay([port]);
   const seen = await liveClient(relay.url);
   app.rooms.sendText("/", "a");
   await expect.poll(() => seen.messages).toEqual(["a"]);
@@ -45,7 +45,7 @@ test("with too many rooms for the handshake, it resyncs and does not go silent",
     { "/": handler({ onConnect }, {}, WebSocketHandler) },
     { rooms: { history: 5 } },
   );
-  const relay = await startRelay(port);
+  const relay = await startRelay([port]);
   const seen = await liveClient(relay.url);
   await expect.poll(() => seen.messages).toEqual(["joined"]);
   relay.cut();

@@ -94,7 +94,7 @@ test("the profile form comes back with what was typed, and a message at each bad
 test("the chat survives a dropped connection, with nothing lost or doubled", async (context) => {
   const newPage = await startBrowser(context);
   const { url } = await startSite();
-  const relay = await startRelay(new URL(url).port);
+  const relay = await startRelay([new URL(url).port]);
   const [steady, shaky] = [await newPage(), await newPage()];
   for (const [page, origin] of [
     [steady, url],

@@ -26,7 +26,7 @@ describe.each(["memory", "redis"])("the %s engine", (engine) => {
       template: { dir: tempDir({ "row.eta": "<p><%= it.text %></p>" }) },
     };
     const served = await serve({ "/{room}": Room }, config);
-    const relay = await startRelay(served.port);
+    const relay = await startRelay([served.port]);
     const away = async (seen, action) => {
       await served.client.get("/");
       relay.cut();

@@ -53,7 +53,7 @@ test(
     await witness.subscribe("kwiscale:v1:db0:room:/room/a", (text) =>
       accepted.push(Number(text.split(" ").at(-1))),
     );
-    const relay = await startRelay(...servers.map(({ url }) => new URL(url).port));
+    const relay = await startRelay(servers.map(({ url }) => new URL(url).port));
     const clients = await Promise.all(Array.from({ length: 300 }, () => liveClient(`${relay.url}/room/a`)));
 
     // Every process publishes at once. What the killed one had not passed on is not sent again.
@@ -118,7 +118,7 @@ test("when Redis is killed and comes back empty, local delivery goes on, nothing
 
 test("a process that loses Redis for a while replays what it missed, and tells the others of what they missed", async (context) => {
   const { redis, servers } = await cluster(context, 1);
-  const link = await startRelay(new URL(redis.url).port);
+  const link = await startRelay([new URL(redis.url).port]);
   const file = join(tempProject({ "server.js": SERVER }), "server.js");
   const cutOff = await startServer([file], {
     env: { REDIS: link.url.replace("http", "redis"), SESSIONS: "cookie" },

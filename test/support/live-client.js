@@ -3,8 +3,8 @@ import { onTestFinished } from "vitest";
 import { WebSocket } from "ws";
 
 /** kwiscale/client, with what it has reported. Resolves once it is open. */
-export async function liveClient(url, options) {
-  const client = connect(url, { WebSocket, minDelay: 20, maxDelay: 200, ...options });
+export async function liveClient(url, options, connectWith = connect) {
+  const client = connectWith(url, { WebSocket, minDelay: 20, maxDelay: 200, ...options });
   onTestFinished(() => client.close());
   const seen = { client, messages: [], resyncs: [], closes: [], presence: [], members: [], opens: 0 };
   client.on("message", (data) => seen.messages.push(data));

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { onTestFinished } from "vitest";
 
-/** A network between client and server that a test can break. With several ports, it takes them in turn. */
-export async function startRelay(...ports) {
+/** A network between client and server that a test can break. It takes the ports in turn, and the list may change. */
+export async function startRelay(ports) {
   const sockets = new Set();
   let turn = 0;
   const relay = {

@@ -1,0 +1,8 @@
+/** The commits that have been released. To hold the code to another, add it here. */
+export const RELEASES = ["7df6737"];
+
+/**
+ * Released tests that are not run, by their full names. Only one that pins a wrong result or a generator's
+ * output belongs here, with the reason.
+ */
+export const SET_ASIDE = {};
