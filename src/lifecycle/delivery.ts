@@ -19,8 +19,7 @@ async function stream(exchange: Exchange): Promise<number> {
     if (isStopping && reply.kind === "events") response.end();
     return await sent;
   } finally {
-    // A source that waits on the signal must also be woken when a stop has ended its stream.
-    if (eventStreams.delete(response)) exchange.abort();
+    eventStreams.delete(response);
   }
 }
 

@@ -56,7 +56,9 @@ function runStages(exchange: Exchange, from: number): void {
 
 /** Waits for what the handler began and need not await, such as `sendFile`. The first failure is the one shown. */
 function settleWork(exchange: Exchange): MaybePromise<void> {
-  return exchange.pending?.settle().catch((error: unknown) => {
+  // Under a response schema, a write from a promise that has settled but was not returned is still in time.
+  if (!exchange.pending) return exchange.plan.responseShape && Promise.resolve();
+  return exchange.pending.settle().catch((error: unknown) => {
     if (!exchange.failure) recordFailure(exchange, error);
   });
 }
@@ -116,6 +118,8 @@ async function sendErrorInstead(exchange: Exchange, error: unknown): Promise<voi
 function finish(exchange: Exchange, size: number): void {
   if (exchange.trace) reportRequest(exchange, size);
   destroy(exchange);
+  // A source that waits on the signal must also be woken when a stop has ended its stream.
+  if (exchange.reply.kind === "events") exchange.abort();
 }
 
 /** Factories that were still in use, then `destroy()` from the newest instance back, then the uploads. */

@@ -29,9 +29,9 @@ export function* startChecks(
   yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
   yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
   yield [setting("rooms", "engine"), () => checkRoomEngine(config.rooms.engine)];
-  for (const key of providers.factories.keys())
-    yield [setting("setup"), () => providers.check([key], "The app")];
-  if (errorHandler) yield [setting("errorHandler"), () => providers.checkClass(errorHandler)];
+  yield [setting("setup"), () => providers.check([...providers.factories.keys()], "The app")];
+  if (errorHandler)
+    yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => providers.checkClass(errorHandler)];
   for (const { route, data } of table.router.entries) {
     yield [
       { kind: "route", path: route.path, className: route.handler.name },
