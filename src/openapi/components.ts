@@ -1,4 +1,5 @@
-import { NATIVE, resolveRef, type JsonSchema } from "../binding/json-schema.js";
+import { resolveRef, type JsonSchema } from "../binding/json-schema.js";
+import { MARKS } from "../binding/marks.js";
 import { isRecord } from "../support/json.js";
 
 const DATA_KEYWORDS = new Set(["const", "enum", "default", "examples"]);
@@ -12,7 +13,7 @@ export class Components {
   /** A copy of `schema`, which is `root` or a part of it, that can stand anywhere in the document. */
   adopt(schema: JsonSchema, root: JsonSchema = schema): JsonSchema {
     const entries = Object.entries(schema).flatMap(([keyword, value]) => {
-      if (["$schema", "$defs", "$id", NATIVE].includes(keyword)) return [];
+      if (["$schema", "$defs", "$id", ...MARKS].includes(keyword)) return [];
       if (keyword === "$ref") return [[keyword, `#/components/schemas/${this.#name(root, value as string)}`]];
       if (DATA_KEYWORDS.has(keyword)) return [[keyword, value]];
       if (!MAP_KEYWORDS.has(keyword)) return [[keyword, this.#adoptAny(value, root)]];

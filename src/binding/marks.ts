@@ -1,0 +1,50 @@
+import type { JsonSchema } from "./json-schema.js";
+
+// Our own keywords, for what a schema knows and JSON Schema has no word for.
+
+/** A `Date` or a bigint. The mark tells it from a string of the same format, which must stay a string. */
+export const NATIVE = "x-native";
+
+/**
+ * A part whose result the schema does not describe, such as a transform's. It is `"keyed"` where
+ * there is reason to expect an object, and `"any"` where only the value can tell.
+ */
+export const OPAQUE = "x-opaque";
+
+/** An object that refuses other keys, where most only drop them. */
+export const STRICT = "x-strict";
+
+/** The app's own code sees the value before the part that is described does. */
+export const PREPROCESSED = "x-preprocessed";
+
+export const MARKS = [NATIVE, OPAQUE, STRICT, PREPROCESSED];
+
+/** What `undefined` is in JSON. */
+export const NO_VALUE: JsonSchema = { not: {} };
+
+const NATIVE_SCHEMAS = new Map<string, JsonSchema>([
+  ["date", { type: "string", format: "date-time", [NATIVE]: "date" }],
+  ["bigint", { type: "integer", [NATIVE]: "bigint" }],
+  ["file", { type: "string", format: "binary" }],
+  ["blob", { type: "string", format: "binary" }],
+]);
+
+/** By the name of a type or a class. It is a copy, since libraries go on writing to it. */
+export function native(name: string): JsonSchema | undefined {
+  const schema = NATIVE_SCHEMAS.get(name.toLowerCase());
+  return schema && { ...schema };
+}
+
+export function opaque(isKeyed: boolean): JsonSchema {
+  return { [OPAQUE]: isKeyed ? "keyed" : "any" };
+}
+
+export interface Class {
+  name: string;
+  prototype: object;
+}
+
+/** With a `toJSON`, as a URL or a decimal has, an instance may well be sent as text. */
+export function instanceOf({ name, prototype }: Class): JsonSchema {
+  return native(name) ?? opaque(!("toJSON" in prototype));
+}
