@@ -158,7 +158,7 @@ export abstract class BaseHandler {
 
   /** Changing the value that this gives stores nothing. Call `setSession` with it. */
   getSession<Name extends SessionKey>(key: Name): SessionValue<Name> | undefined {
-    return this[EXCHANGE].session?.get(key) as SessionValue<Name> | undefined;
+    return this[EXCHANGE].readSession()?.get(key) as SessionValue<Name> | undefined;
   }
 
   setSession<Name extends SessionKey>(key: Name, value: SessionValue<Name>): void {

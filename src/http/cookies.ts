@@ -27,6 +27,16 @@ export function readCookie(request: IncomingMessage, name: string): string | und
   return header?.includes(name) ? cookie().parseCookie(header)[name] : undefined;
 }
 
+/** A browser sends several cookies of one name if their paths or domains differ. */
+export function readCookies(request: IncomingMessage, name: string, most: number): string[] {
+  const values = new Set<string>();
+  for (const pair of request.headers.cookie?.split(";") ?? []) {
+    const value = pair.includes(name) ? cookie().parseCookie(pair)[name] : undefined;
+    if (value && values.add(value).size === most) break;
+  }
+  return [...values];
+}
+
 export function formatCookie(name: string, value: string, options: CookieOptions, isHttps: boolean): string {
   return cookie().stringifySetCookie({
     name,

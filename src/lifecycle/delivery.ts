@@ -1,3 +1,4 @@
+import { markPersonal } from "../http/caching.js";
 import { send } from "../http/send.js";
 import type { MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
@@ -6,6 +7,8 @@ import type { Exchange } from "./exchange.js";
 export function deliver(exchange: Exchange): MaybePromise<number> {
   const { request, response, reply, runtime } = exchange;
   if (exchange.isTakenOver) return leaveToOwner(exchange);
+  // A static file is the same for all who may see it, and its Cache-Control already says who may keep it.
+  if (exchange.isPersonal && !exchange.file) markPersonal(response, reply.headers);
   if (runtime.activity.isStopping) response.shouldKeepAlive = false;
   return reply.source ? stream(exchange) : send(request, response, reply);
 }

@@ -22,8 +22,16 @@ import type { Plan } from "./plan.js";
 import type { Runtime } from "./runtime.js";
 import { Trace } from "./trace.js";
 
+const OWNER = Symbol("exchange");
+type Owned = ServerResponse & { [OWNER]?: Exchange };
+
 /** Everything about one request. Its middleware and its handler are fronts for this. */
 export class Exchange {
+  /** The request that a response belongs to, if an app has taken it. */
+  static of(response: ServerResponse): Exchange | undefined {
+    return (response as Owned)[OWNER];
+  }
+
   readonly runtime: Runtime;
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
@@ -36,6 +44,7 @@ export class Exchange {
   match: Match<Entry> | undefined;
   nextStep = 0;
   isStopped = false;
+  hasLeftSteps = false;
   /** The response has left, or its stream has begun. */
   isSent = false;
   /** Oldest first. */
@@ -46,6 +55,8 @@ export class Exchange {
   /** The session was looked for, so an absent one is really absent. */
   canUseSession = false;
   session: Session | undefined;
+  /** The response may depend on who is asking, so no shared cache may keep it. */
+  isPersonal = false;
   body: RequestBody | undefined;
   scope: Scope | undefined;
   pending: PendingWork | undefined;
@@ -129,6 +140,12 @@ export class Exchange {
     return this.admitted !== undefined || (isStreaming && !this.failure);
   }
 
+  begin(plan: Plan): void {
+    this.plan = plan;
+    (this.response as Owned)[OWNER] = this;
+    this.runtime.activity.begin();
+  }
+
   /** Aborts `signal`, if anything has asked for it. */
   abort(Reason?: new () => Error): void {
     this.#abort?.abort(Reason && new Reason());
@@ -136,9 +153,7 @@ export class Exchange {
 
   /** Node's response, for user code to write to. */
   lendResponse(): ServerResponse {
-    this.loan ??= new Loan(this.response, (error) =>
-      this.report(error, "A write to this.response failed. Is an `await` missing?"),
-    );
+    this.loan ??= new Loan(this);
     return this.response;
   }
 
@@ -160,6 +175,11 @@ export class Exchange {
     return this.scope?.dispose({ status: this.failure?.status ?? this.response.statusCode, error });
   }
 
+  readSession(): Session | undefined {
+    this.isPersonal ||= this.canUseSession;
+    return this.session;
+  }
+
   useSession(): Session {
     const session = (this.session ??= new Session());
     if (!this.canUseSession) session.lock("it was not loaded for this request (see `static session`)");
@@ -169,7 +189,11 @@ export class Exchange {
 
   flashes(): Flash[] {
     // The error page of a missing image is never seen, so it must not use the messages up.
-    return this.failure && !wantsHtml(this.request) ? [] : this.useSession().flashes();
+    if (this.failure && !wantsHtml(this.request)) return [];
+    this.readSession();
+    const { method, headers } = this.request;
+    const mayGoUnseen = method === "HEAD" || String(headers["sec-purpose"]).startsWith("prefetch");
+    return this.useSession().flashes(!mayGoUnseen);
   }
 
   waitFor<T>(work: Promise<T>): Promise<T> {

@@ -66,9 +66,14 @@ export async function writeErrorPage(exchange: Exchange): Promise<void> {
     } catch (error) {
       exchange.report(error, "The error handler failed.");
     }
-    resetReply(exchange, failure);
   }
-  writeDefaultError(request, exchange.reply, failure, runtime.config.debug);
+  writeDefaultPage(exchange);
+}
+
+export function writeDefaultPage(exchange: Exchange): void {
+  const failure = exchange.failure!;
+  resetReply(exchange, failure);
+  writeDefaultError(exchange.request, exchange.reply, failure, exchange.runtime.config.debug);
 }
 
 async function runErrorHandler(exchange: Exchange): Promise<void> {

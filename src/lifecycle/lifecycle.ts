@@ -13,8 +13,7 @@ import { saveSession } from "./visitor-session.js";
 // It stays synchronous for as long as the user's code does.
 
 export function runPlan(exchange: Exchange, plan: Plan): void {
-  exchange.plan = plan;
-  exchange.runtime.activity.begin();
+  exchange.begin(plan);
   runSteps(exchange);
 }
 
@@ -40,6 +39,7 @@ function runSteps(exchange: Exchange, rest?: Run): void {
     recordFailure(exchange, thrown);
   }
   exchange.trace?.leave(exchange.failure?.error, exchange.nextStep < steps.length);
+  exchange.hasLeftSteps = true;
   runStages(exchange, 0);
 }
 

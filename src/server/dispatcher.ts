@@ -117,23 +117,6 @@ export function fail(exchange: Exchange, error: unknown): void {
   });
 }
 
-/** `app.error`. The message of an Error is shown only with a status below 500. */
-export function sendError(
-  runtime: Runtime,
-  response: ServerResponse,
-  status: number,
-  cause: unknown,
-  details: unknown[],
-): void {
-  const message =
-    cause instanceof Error ? (status < 500 ? cause.message : undefined) : (cause as string | undefined);
-  const options = cause instanceof Error ? { cause } : undefined;
-  fail(
-    new Exchange(runtime, response.req, response),
-    new HttpError(status, message, details.length > 0 ? details : undefined, options),
-  );
-}
-
 function toggleSlash(path: string): string {
   return path.endsWith("/") ? path.slice(0, -1) : `${path}/`;
 }

@@ -31,6 +31,12 @@ export class Session {
     return this.changedKeys !== undefined || this.wasCleaned;
   }
 
+  /** A new session that has no owner, and nothing in it but flash messages. */
+  get isOnlyFlashes(): boolean {
+    if (this.loaded || !this.current || this.current.owner !== undefined) return false;
+    return Object.keys(this.current.data).join() === FLASH_KEY;
+  }
+
   /** A copy: the stored data is never changed in place, so an engine can give one object to many requests. */
   get(key: string): unknown {
     const data = this.current?.data;
@@ -67,11 +73,11 @@ export class Session {
     this.set(FLASH_KEY, [...this.#waitingFlashes(), { kind, message }]);
   }
 
-  /** The first call takes them out of the session. Later calls give the same. */
-  flashes(): Flash[] {
+  /** The first call takes them out of the session, if `usesUp`. Later calls give the same. */
+  flashes(usesUp: boolean): Flash[] {
     if (!this.#flashes) {
       this.#flashes = this.#waitingFlashes();
-      if (this.#lock === undefined) this.delete(FLASH_KEY);
+      if (usesUp && this.#lock === undefined) this.delete(FLASH_KEY);
     }
     return [...this.#flashes];
   }
