@@ -156,6 +156,15 @@ export class App extends Group<""> {
     });
   }
 
+  /**
+   * Runs when serving begins, before the first request. `kwiscale check` and the like load the app without it.
+   *
+   * @example app.onStart(() => migrate(database));
+   */
+  onStart(action: () => unknown): void {
+    this.internals.service.onStart(action);
+  }
+
   /** OpenAPI 3.1, from the routes and their schemas. */
   openapi(): OpenApiDocument {
     return buildDocument(operationsOf(this.internals.table), this.config.openapi);

@@ -101,7 +101,7 @@ export function needsOf(Class: object): Needs {
   return declared<Needs>(Class, "needs").flat();
 }
 
-function isKey(key: unknown): boolean {
+export function isKey(key: unknown): boolean {
   return key instanceof Token || typeof key === "function";
 }
 

@@ -94,7 +94,7 @@ export function middlewareFor(
   owner: string,
 ): MiddlewareList {
   if (Array.isArray(given)) return checkMiddleware(given as MiddlewareList, owner);
-  if (typeof given !== "object" || given === null)
+  if (typeof given !== "object" || given === null || hidesItsContent(given))
     throw new ConfigError(`The middleware of ${owner} must be a list, or lists by verb.`);
   const lists = Object.entries(given as Record<string, MiddlewareList>).map(([key, list]) => {
     checkKey(key.toLowerCase(), verbs, `The middleware of ${owner}`);
@@ -152,10 +152,11 @@ function readSchemas(
   const lists: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
   const where = `${Class.name}.schema${byVerb ? `.${byVerb.verb}` : ""}`;
   for (const declaration of declared<Record<string, unknown>>(Class, "schema")) {
+    if (hidesItsContent(declaration)) throw new ConfigError(`${Class.name}.schema must be a plain object.`);
     if (byVerb)
       for (const key of Object.keys(declaration)) checkKey(key, byVerb.verbs, `${Class.name}.schema`);
     const places = (byVerb ? declaration[byVerb.verb] : declaration) ?? {};
-    if (isSchema(places))
+    if (isSchema(places) || hidesItsContent(places) || (byVerb && typeof places === "function"))
       throw new ConfigError(`${where} must say where the schema applies, as in { ${allowed.at(-2)}: … }.`);
     for (const [place, schema] of Object.entries(places)) {
       checkKey(place, allowed, where);
@@ -174,6 +175,11 @@ function readSchemas(
     );
   }
   return lists;
+}
+
+/** These have no keys of their own, so they would pass for an empty declaration. */
+function hidesItsContent(value: unknown): boolean {
+  return value instanceof Set || value instanceof Map || value instanceof Promise;
 }
 
 function checkKey(key: string, valid: readonly string[], where: string): void {

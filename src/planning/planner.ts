@@ -3,6 +3,7 @@ import { toJsonSchema } from "../binding/json-schema.js";
 import { Shape } from "../binding/shape.js";
 import { overrideLimits } from "../config/settings.js";
 import type { HandlerLimits } from "../config/types.js";
+import type { ErrorHandlerClass } from "../handlers/error-handler.js";
 import { isMiddlewareClass, type MiddlewareList, type RouteMiddleware } from "../handlers/middleware.js";
 import { RequestHandler } from "../handlers/request-handler.js";
 import { WebSocketHandler } from "../handlers/websocket-handler.js";
@@ -29,6 +30,8 @@ import {
   type SchemaLists,
 } from "./declarations.js";
 import type { HandlerClass } from "./group.js";
+import type { Inspector, Subject } from "./inspector.js";
+import { KINDS } from "./members.js";
 import {
   admit,
   beginConversation,
@@ -57,8 +60,10 @@ const unnamed = (run: Run): Step => ({ name: undefined, run });
 export class Planner {
   readonly #runtime: Runtime;
   readonly #appMiddleware: MiddlewareList;
+  readonly #inspector: Inspector;
 
-  constructor(runtime: Runtime, appMiddleware: MiddlewareList) {
+  constructor(runtime: Runtime, appMiddleware: MiddlewareList, inspector: Inspector) {
+    this.#inspector = inspector;
     this.#runtime = runtime;
     this.#appMiddleware = appMiddleware;
   }
@@ -83,6 +88,11 @@ export class Planner {
     return this.fallback(send, [], needsSession)("GET");
   }
 
+  /** It runs without a plan, so it is only checked. */
+  errorHandler(Class: ErrorHandlerClass): void {
+    this.#construct({ Class, ...KINDS.errorHandler, middleware: this.#appMiddleware });
+  }
+
   route(setup: RouteSetup): RoutePlans {
     return isSocketClass(setup.handler) ? this.#socket(setup) : this.#http(setup);
   }
@@ -90,10 +100,11 @@ export class Planner {
   #http(setup: RouteSetup): RoutePlans {
     const { handler } = setup;
     const verbs = new Map<string, Plan>();
+    const all = possibleVerbs(handler).flatMap((verb) => middlewareOf(setup, this.#appMiddleware, verb));
+    const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all });
     for (const verb of possibleVerbs(handler)) {
       const method = verb === "head" && !hasMethod(handler, verb) ? "get" : verb;
       // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.
-      const middleware = middlewareOf(setup, this.#appMiddleware, verb);
       const schemas = verbSchemas(handler, method);
       if (!hasMethod(handler, method)) continue;
 
@@ -101,8 +112,8 @@ export class Planner {
       const afterInit = [...bindSteps(schemas, ["body", "form"], false), callVerb(method)];
       const isUnsafe = !SAFE_METHODS.has(verb.toUpperCase());
       const steps = [
-        ...this.#opening(handler, middleware, isUnsafe),
-        ...this.#handlerSteps(handler, schemas, name, afterInit),
+        ...this.#opening(handler, middlewareOf(setup, this.#appMiddleware, verb), isUnsafe),
+        ...this.#handlerSteps(handler, make, schemas, name, afterInit),
       ];
       verbs.set(verb.toUpperCase(), {
         steps,
@@ -132,7 +143,13 @@ export class Planner {
     const steps = [
       ...this.#opening(handler, middleware, true),
       unnamed(beginConversation(rules)),
-      ...this.#handlerSteps(handler, schemas, `${handler.name}.init`, [admit]),
+      ...this.#handlerSteps(
+        handler,
+        this.#construct({ Class: handler, ...KINDS.socket, middleware }),
+        schemas,
+        `${handler.name}.init`,
+        [admit],
+      ),
     ];
     const plan = { steps, limits: this.#limitsOf(handler), responseShape: undefined };
     return { verbs: new Map([["GET", plan]]), otherwise: this.#missingVerb(setup, askForUpgrade) };
@@ -162,7 +179,7 @@ export class Planner {
         middlewareFor(given, "", [], item.name),
       );
       const runs = [
-        this.#construct(item),
+        this.#construct({ Class: item, ...KINDS.middleware, middleware: list }),
         ...bindSteps(schemasOf(item, ["params", "query"]), ["params", "query"], false),
         callHandle,
       ];
@@ -170,7 +187,13 @@ export class Planner {
     });
   }
 
-  #handlerSteps(handler: HandlerClass, schemas: SchemaLists, name: string, afterInit: Run[]): Step[] {
+  #handlerSteps(
+    handler: HandlerClass,
+    make: Run,
+    schemas: SchemaLists,
+    name: string,
+    afterInit: Run[],
+  ): Step[] {
     const early = bindSteps(schemas, ["params", "query"], true);
     const hasInit = [RequestHandler, WebSocketHandler].every(
       (Base) => handler.prototype.init !== Base.prototype.init,
@@ -178,18 +201,17 @@ export class Planner {
     const initName = hasInit ? `${handler.name}.init` : name;
     return [
       // init() is always called: one that is an instance's field cannot be seen from here, and may be a guard.
-      ...[this.#construct(handler), ...early, callInit].map((run) => ({ name: initName, run })),
+      ...[make, ...early, callInit].map((run) => ({ name: initName, run })),
       ...[...(early.length > 0 ? [callInvalid] : []), ...afterInit].map((run) => ({ name, run })),
     ];
   }
 
-  #construct(Class: Parameters<typeof construct>[0]): Run {
+  #construct(subject: Subject): Run {
+    const { Class } = subject;
     const { providers } = this.#runtime;
     providers.checkClass(Class);
-    return construct(
-      Class,
-      needsOf(Class).filter((key) => providers.factories.has(key)),
-    );
+    const factories = needsOf(Class).filter((key) => providers.factories.has(key));
+    return construct(Class, factories, this.#inspector.inspect(subject));
   }
 
   #limitsOf(handler: Declaring): Limits {

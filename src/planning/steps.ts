@@ -17,9 +17,16 @@ import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 export const checkOrigin: Run = ({ request, runtime }) =>
   refuseCrossSite(request, runtime.config.csrf.trustedOrigins, runtime.proxy);
 
-export function construct(Class: new () => BaseHandler, needs: Needs): Run {
-  if (needs.length === 0) return (exchange) => void instantiate(Class, exchange);
-  return (exchange) => exchange.useScope().prepare(needs, instantiate(Class, exchange));
+export function construct(
+  Class: new () => BaseHandler,
+  needs: Needs,
+  inspect: (instance: BaseHandler) => void,
+): Run {
+  return (exchange) => {
+    const instance = instantiate(Class, exchange);
+    inspect(instance);
+    if (needs.length > 0) return exchange.useScope().prepare(needs, instance);
+  };
 }
 
 export const callHandle: Run = (exchange, resume) =>

@@ -31,7 +31,7 @@ export function* startChecks(
   yield [setting("rooms", "engine"), () => checkRoomEngine(config.rooms.engine)];
   yield [setting("setup"), () => providers.check([...providers.factories.keys()], "The app")];
   if (errorHandler)
-    yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => providers.checkClass(errorHandler)];
+    yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => planner.errorHandler(errorHandler)];
   for (const { route, data } of table.router.entries) {
     yield [
       { kind: "route", path: route.path, className: route.handler.name },

@@ -5,11 +5,12 @@ import type { ResolvedConfig, Settings } from "../config/settings.js";
 import { HttpError } from "../http/errors.js";
 import { Exchange } from "../lifecycle/exchange.js";
 import type { Runtime } from "../lifecycle/runtime.js";
+import { Inspector, type Inspection } from "../planning/inspector.js";
 import { Planner } from "../planning/planner.js";
 import type { RouteTable } from "../planning/route-table.js";
 import type { Sockets } from "../sockets/sockets.js";
 import { ConfigError, raise, toError } from "../support/errors.js";
-import { withDeadline } from "../support/maybe.js";
+import { ignore, withDeadline } from "../support/maybe.js";
 import { withOwner } from "../support/owner.js";
 import { startChecks } from "./checks.js";
 import { Connections } from "./connections.js";
@@ -31,6 +32,9 @@ export class Service {
   readonly #servers: Server[] = [];
   readonly #connections = new Connections();
   readonly #attached = new WeakSet<Server>();
+  readonly #startActions: (() => unknown)[] = [];
+  /** The `onStart` actions, while they run and if one has failed. */
+  #preparing: Promise<void> | undefined;
   #dispatcher: Dispatcher | undefined;
   #stopped: Promise<void> | undefined;
   #isClosed = false;
@@ -42,9 +46,19 @@ export class Service {
     this.#sockets = sockets;
   }
 
+  onStart(action: () => unknown): void {
+    if (typeof action !== "function") throw new ConfigError("app.onStart() takes a function.");
+    if (this.#dispatcher) throw new ConfigError("app.onStart() must be called before the app serves.");
+    this.#startActions.push(action);
+  }
+
   /** Runs the start-up checks. `onProblem` gets each mistake, with its owner, and may throw to stop there. */
-  check(onProblem: (error: Error) => void, tls: ResolvedConfig["tls"]): Planner {
-    const planner = new Planner(this.#runtime, this.#table.middleware);
+  check(onProblem: (error: Error) => void, tls: ResolvedConfig["tls"], inspection?: Inspection): Planner {
+    const { log } = this.#runtime;
+    const inspector = new Inspector(
+      inspection ?? { onWarning: ({ message }) => log.warn(message), probes: false },
+    );
+    const planner = new Planner(this.#runtime, this.#table.middleware, inspector);
     for (const [owner, run] of startChecks(this.#runtime, this.#settings, this.#table, planner, tls)) {
       try {
         run();
@@ -68,14 +82,25 @@ export class Service {
     if (this.#settings.has("rooms")) runtime.hub.start();
     for (const { path } of statics.mounts)
       if (!existsSync(path)) log.warn({ path }, "A static path does not exist.");
-    return (this.#dispatcher = dispatcher);
+    this.#dispatcher = dispatcher;
+    if (this.#startActions.length > 0) {
+      this.#preparing = this.#runStartActions().then(() => (this.#preparing = undefined));
+      // `listen` throws it. Under another's server, it is logged with each request that it fails.
+      this.#preparing.catch(ignore);
+    }
+    return dispatcher;
+  }
+
+  async #runStartActions(): Promise<void> {
+    for (const action of this.#startActions) await action();
   }
 
   serve(request: IncomingMessage, response: ServerResponse, next?: Next): void {
     // A pipelined request waits for its turn. Until then, Node would not tell it that the client has left.
     if (response.socket === null)
       return void response.once("socket", () => this.serve(request, response, next));
-    if (this.#dispatcher && !this.#isClosed) return this.#dispatcher.serve(request, response, next);
+    if (this.#dispatcher && !this.#preparing && !this.#isClosed)
+      return this.#dispatcher.serve(request, response, next);
     this.#whenStarted(
       (dispatcher) => dispatcher.serve(request, response, next),
       (error) => fail(new Exchange(this.#runtime, request, response), error),
@@ -106,9 +131,10 @@ export class Service {
   async listen(address: string | number, config = this.#runtime.config): Promise<Listening> {
     const { log } = this.#runtime;
     await this.loading;
+    if (!this.#stopped) this.start(config.tls);
+    await this.#preparing;
     if (this.#stopped)
       throw new ConfigError("This app has been stopped, and its stores are closed. Make a new one.");
-    this.start(config.tls);
     const server = createAppServer(config);
     this.attach(server);
     this.#connections.watch(server);
@@ -132,7 +158,8 @@ export class Service {
     } catch (error) {
       return onError(error);
     }
-    action(dispatcher);
+    if (this.#preparing) this.#preparing.then(() => this.#whenStarted(action, onError), onError);
+    else action(dispatcher);
   }
 
   async #stop(): Promise<void> {
@@ -151,7 +178,9 @@ export class Service {
     this.#sockets.closeAll();
     // A connection whose response was under way becomes idle later, and Node would keep it.
     const sweeper = setInterval(() => this.#connections.closeIdle(), 20);
-    const isClean = await inTime(closed.then(() => activity.idle()));
+    const isClean = await inTime(
+      closed.then(() => this.#preparing?.catch(ignore)).then(() => activity.idle()),
+    );
     clearInterval(sweeper);
     this.#isClosed = true;
 

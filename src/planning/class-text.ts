@@ -1,0 +1,72 @@
+import { BaseHandler } from "../handlers/base-handler.js";
+import { ErrorHandler } from "../handlers/error-handler.js";
+import { Middleware } from "../handlers/middleware.js";
+import { RequestHandler } from "../handlers/request-handler.js";
+import { Responder } from "../handlers/responder.js";
+import { WebSocketHandler } from "../handlers/websocket-handler.js";
+import type { Exchange } from "../lifecycle/exchange.js";
+import { instantiate } from "../lifecycle/instantiate.js";
+import { ignore } from "../support/maybe.js";
+import type { Declaring } from "./declarations.js";
+
+// What can be learnt of a user's class without a request.
+
+const BASES: unknown[] = [BaseHandler, Responder, RequestHandler, Middleware, WebSocketHandler, ErrorHandler];
+
+/** The class and its parents, without the framework's own. */
+export function ownChain(Class: Declaring): Declaring[] {
+  return BASES.includes(Class) ? [] : [Class, ...ownChain(Object.getPrototypeOf(Class) as Declaring)];
+}
+
+export function sourceOf(value: unknown): string {
+  return typeof value === "function" ? Function.prototype.toString.call(value) : "";
+}
+
+function codeOf(Class: Declaring): string {
+  // Methods can be assigned to a prototype, and are then not in the class's text.
+  const methods = (each: Declaring): unknown[] =>
+    Object.values(Object.getOwnPropertyDescriptors(each.prototype)).map(({ value }) => value as unknown);
+  return ownChain(Class).flatMap(methods).map(sourceOf).join("\n");
+}
+
+/** Whether the class's own code reads or calls a member, which is then not meant for the framework. */
+export function usesMember(Class: Declaring, name: string): boolean {
+  const word = name.replaceAll("$", "\\$");
+  return new RegExp(`\\.${word}\\b(?!\\s*=[^=])|\\{[^{}]*\\b${word}\\b[^{}]*\\}\\s*=\\s*this\\b`).test(
+    codeOf(Class),
+  );
+}
+
+/** The names that may be fields of an instance, as classes and their compilers write them. */
+export function fieldNames(Class: Declaring): string[] {
+  const found = codeOf(Class).matchAll(/(?<!(?:static|const|let|var)\s+)\b(\w+)\s*=[^=>]|\(this,\s*"(\w+)"/g);
+  return Array.from(found, ([, assigned, defined]) => (assigned ?? defined)!);
+}
+
+/** A member's value. A method is called only if it does nothing but return a literal. */
+export function peek(holder: object, name: string): unknown {
+  try {
+    const value = (holder as Record<string, unknown>)[name];
+    const isLiteral = /^(?:function)?\s*\w*\(\)\s*(?:\{\s*return|=>)\s*\(?[[{]/.test(sourceOf(value));
+    return isLiteral ? (value as () => unknown).call(holder) : value;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Answers anything with itself, so that a field's initialiser can use `this.app` and reach nothing. */
+const INERT: unknown = new Proxy(ignore, {
+  get: (_target, key) =>
+    key === Symbol.toPrimitive ? () => "" : key === "then" || key === Symbol.iterator ? undefined : INERT,
+  apply: () => INERT,
+  set: () => true,
+});
+
+/** An instance that belongs to no request, if the class can make one. */
+export function probe(Class: new () => BaseHandler): BaseHandler | undefined {
+  try {
+    return instantiate(Class, INERT as Exchange);
+  } catch {
+    return undefined;
+  }
+}
