@@ -2,13 +2,14 @@ import type { IncomingMessage } from "node:http";
 import { isRecord } from "../support/json.js";
 import { handled, ignore, type MaybePromise } from "../support/maybe.js";
 import { decodeDocument } from "../support/text.js";
+import { ByteCollector } from "./byte-collector.js";
 import { decoderFor } from "./charset.js";
 import { LimitError, ParseError } from "./errors.js";
 import { mainValue, parameterOf } from "./header-value.js";
 import { parseJson } from "./json.js";
 import type { Limits } from "./limits.js";
 import { maxMultipartSize, MultipartSink, uploadTooLarge, type Form } from "./multipart.js";
-import { BodyReader, type BodySink } from "./read-body.js";
+import { BodyReader, isPastCompressed, type BodySink } from "./read-body.js";
 import { Spool } from "./uploads.js";
 import { parseUrlencoded } from "./urlencoded.js";
 
@@ -24,6 +25,8 @@ export class RequestBody {
   #spool: Spool | undefined;
   #collecting: Promise<unknown> | undefined;
   #bytes: Buffer | undefined;
+  /** Other code decoded the body, so its bytes are UTF-8 now, whatever they were sent as. */
+  #isRecoded = false;
   #json: Promise<unknown> | undefined;
   #form: Promise<Form> | undefined;
 
@@ -83,14 +86,16 @@ export class RequestBody {
 
     const limit = this.#limits.body;
     if (this.#declaredLength > limit) throw tooLarge(limit);
-    const chunks: Buffer[] = [];
-    let size = 0;
+    const chunks = new ByteCollector();
     return this.#pour({
       write(chunk) {
-        if ((size += chunk.length) > limit) throw tooLarge(limit);
-        chunks.push(chunk);
+        if (chunks.size + chunk.length > limit) throw tooLarge(limit);
+        chunks.add(chunk);
       },
-      end: () => finish(chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)),
+      checkCompressed(size) {
+        if (isPastCompressed(size, limit)) throw tooLarge(limit);
+      },
+      end: () => finish(chunks.take()),
     });
   }
 
@@ -105,9 +110,14 @@ export class RequestBody {
     return headers["content-encoding"] ? 0 : Number(headers["content-length"] ?? 0);
   }
 
+  get #charset(): string | undefined {
+    return this.#isRecoded ? undefined : parameterOf(this.#contentType, "charset");
+  }
+
   /** Express's body parsers drain the stream, and leave their result in `request.body`. */
   #parsedElsewhere(): Buffer {
     const { body } = this.#request as { body?: unknown };
+    this.#isRecoded = !Buffer.isBuffer(body);
     if (Buffer.isBuffer(body) || typeof body === "string") return Buffer.from(body);
     if (body === undefined) {
       if (!hasBody(this.#request)) return Buffer.alloc(0);
@@ -118,7 +128,7 @@ export class RequestBody {
 
   #parseJson(bytes: Buffer): unknown {
     if (bytes.length === 0) throw new ParseError("The body is empty, where JSON was expected.");
-    const text = decodeDocument(bytes, parameterOf(this.#contentType, "charset"), decoderFor);
+    const text = decodeDocument(bytes, this.#charset, decoderFor);
     if (text === undefined)
       throw new ParseError("The body is not UTF-8. Name its charset in the Content-Type.");
     return parseJson(text, this.#limits.depth);
@@ -127,8 +137,8 @@ export class RequestBody {
   async #parseForm(): Promise<Form> {
     if (!this.isForm) return { fields: new URLSearchParams(), files: [] };
     if (mainValue(this.#contentType) === URLENCODED) {
-      const decode = decoderFor(parameterOf(this.#contentType, "charset"));
-      return { fields: parseUrlencoded(await this.bytes(), decode, this.#limits.fields), files: [] };
+      const bytes = await this.bytes();
+      return { fields: parseUrlencoded(bytes, decoderFor(this.#charset), this.#limits.fields), files: [] };
     }
 
     if (this.#declaredLength > maxMultipartSize(this.#limits)) throw uploadTooLarge(this.#limits);
@@ -147,8 +157,12 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers["transfer-encoding"] !== undefined || Number(headers["content-length"] ?? 0) > 0;
 }
 
+/** A list of plain values repeats its name. Any other needs indexes, to keep each row's fields together. */
 function flatten(value: unknown, name = ""): [string, string][] {
-  if (Array.isArray(value)) return value.flatMap((item) => flatten(item, name));
+  if (Array.isArray(value)) {
+    const hasRows = value.some((item) => typeof item === "object" && item !== null);
+    return value.flatMap((item, index) => flatten(item, hasRows ? `${name}[${index}]` : name));
+  }
   if (!isRecord(value)) return [[name, String(value)]];
   return Object.entries(value).flatMap(([key, item]) => flatten(item, name ? `${name}[${key}]` : key));
 }

@@ -1,4 +1,17 @@
-const PARAMETER = /;\s*([^\s;=]+)\s*=\s*(?:"((?:\\"(?!\s*(?:;|$))|[^"])*)"|([^;]*))/g;
+const QUOTED = String.raw`(?:\\"(?!\s*(?:;|$))|[^"])*`;
+const VALUE = new RegExp(String.raw`;[^=]*=\s*(?:"(${QUOTED})"|([^;]*))`, "y");
+
+const skippers = new Map<string, RegExp>();
+
+/** Matches all that comes before a parameter in one go, as a match for each of thousands would be slow. */
+function skipperTo(name: string): RegExp {
+  let skipper = skippers.get(name);
+  if (!skipper) {
+    const other = String.raw`;(?!\s*${name.replace(/\W/g, "\\$&")}\s*=)(?:\s*[^\s;=]+\s*=\s*"${QUOTED}")?`;
+    skippers.set(name, (skipper = new RegExp(`[^;]*(?:${other}[^;]*)*`, "iy")));
+  }
+  return skipper;
+}
 
 /** The value of a header before its parameters, in lower case. */
 export function mainValue(header: string): string {
@@ -12,10 +25,12 @@ export function mainValue(header: string): string {
  */
 export function parameterOf(header: string, name: string): string | undefined {
   if (!header.includes(";")) return undefined;
-  for (const [, key, quoted, bare] of header.matchAll(PARAMETER)) {
-    if (key!.toLowerCase() === name) return quoted?.replaceAll('\\"', '"') ?? bare!.trim();
-  }
-  return undefined;
+  const skipper = skipperTo(name);
+  skipper.lastIndex = 0;
+  skipper.test(header);
+  VALUE.lastIndex = skipper.lastIndex;
+  const found = VALUE.exec(header);
+  return found?.[1]?.replaceAll('\\"', '"') ?? found?.[2]!.trim();
 }
 
 export function isJsonType(contentType: string): boolean {

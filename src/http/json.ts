@@ -1,6 +1,10 @@
 import { toError } from "../support/errors.js";
 import { LimitError, ParseError } from "./errors.js";
 
+// Every spelling of the key, so that other escapes do not cost a walk through the whole value.
+const PROTOTYPE_KEY =
+  /"(?:_|\\u005f){2}(?:p|\\u0070)(?:r|\\u0072)(?:o|\\u006f)(?:t|\\u0074)(?:o|\\u006f)(?:_|\\u005f){2}"\s*:/i;
+
 export function parseJson(text: string, maxDepth: number): unknown {
   // Checked first, because parsing deep nesting is what costs the memory.
   if (count(text, "{", maxDepth) + count(text, "[", maxDepth) > maxDepth && isDeeper(text, maxDepth)) {
@@ -12,7 +16,8 @@ export function parseJson(text: string, maxDepth: number): unknown {
   } catch (error) {
     throw new ParseError(`The JSON is not valid: ${toError(error).message}`);
   }
-  if (text.includes("__proto__") || text.includes("\\u00")) refusePrototypeKey(value);
+  if ((text.includes("__proto__") || text.includes("\\u00")) && PROTOTYPE_KEY.test(text))
+    refusePrototypeKey(value);
   return value;
 }
 
@@ -43,5 +48,5 @@ function isDeeper(text: string, maxDepth: number): boolean {
 function refusePrototypeKey(value: unknown): void {
   if (typeof value !== "object" || value === null) return;
   if (Object.hasOwn(value, "__proto__")) throw new ParseError('The JSON key "__proto__" is not allowed.');
-  for (const item of Object.values(value)) refusePrototypeKey(item);
+  for (const item of Array.isArray(value) ? value : Object.values(value)) refusePrototypeKey(item);
 }

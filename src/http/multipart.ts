@@ -1,48 +1,42 @@
 import { inTurn, type MaybePromise } from "../support/maybe.js";
+import type { Decode } from "../support/text.js";
+import { ByteCollector } from "./byte-collector.js";
 import { decoderFor } from "./charset.js";
 import { LimitError, ParseError } from "./errors.js";
 import { parameterOf } from "./header-value.js";
 import type { SizeLimits } from "./limits.js";
-import { multipartTokenizer, type MultipartEvent } from "./multipart-events.js";
-import type { BodySink } from "./read-body.js";
+import { MultipartScanner, type MultipartEvent } from "./multipart-scanner.js";
+import { readPartHeaders, type PartHeaders } from "./part-headers.js";
+import { isPastCompressed, type BodySink } from "./read-body.js";
 import type { Spool, Upload } from "./uploads.js";
-import { percentDecode, tooManyFields } from "./urlencoded.js";
+import { tooManyFields } from "./urlencoded.js";
 
 export interface Form {
   fields: URLSearchParams;
   files: [field: string, file: Upload][];
 }
 
-interface Part {
-  field: string;
-  /** Undefined for a text field, and empty for a file input that was left alone. */
-  fileName: string | undefined;
-  type: string | undefined;
-  isBase64: boolean;
-  text: Buffer[];
-  isSpooled: boolean;
-}
-
-const MAX_PART_HEADERS = 16 * 1024;
+/** How many times its compressed size an upload may be, beyond the `limits.body` that any body may reach. */
+const MAX_EXPANSION = 200;
 
 /** Reads a multipart form: text into memory, files onto disk, counting every byte as it comes. */
 export class MultipartSink implements BodySink<Form> {
   readonly #form: Form = { fields: new URLSearchParams(), files: [] };
-  readonly #tokenize: (chunk: Buffer) => MultipartEvent[];
+  readonly #scanner: MultipartScanner;
   readonly #charset: string | undefined;
   readonly #limits: SizeLimits;
   readonly #spool: Spool;
   readonly #used = { all: 0, text: 0, files: 0, parts: 0 };
-  #headers = "";
-  #lastEvent = "";
-  #part!: Part;
+  readonly #decoders = new Map<string | undefined, Decode>();
+  readonly #text = new ByteCollector();
+  #part!: PartHeaders;
+  #isSpooled = false;
   #base64Rest = "";
-  #isComplete = false;
 
   constructor(contentType: string, limits: SizeLimits, spool: Spool) {
     const boundary = parameterOf(contentType, "boundary");
     if (!boundary) throw new ParseError("The multipart Content-Type names no boundary.");
-    this.#tokenize = multipartTokenizer(boundary);
+    this.#scanner = new MultipartScanner(boundary);
     this.#charset = parameterOf(contentType, "charset");
     this.#limits = limits;
     this.#spool = spool;
@@ -52,67 +46,43 @@ export class MultipartSink implements BodySink<Form> {
     // Bytes before the first part and after the last belong to no field, but must end too.
     this.#used.all += chunk.length;
     if (this.#used.all > maxMultipartSize(this.#limits)) throw uploadTooLarge(this.#limits);
-    if (this.#isComplete) return;
-    return inTurn(this.#tokenize(chunk), (event) => this.#handle(event));
+    return inTurn(this.#scanner.scan(chunk), (event) => this.#handle(event));
+  }
+
+  checkCompressed(size: number): void {
+    const { body } = this.#limits;
+    if (isPastCompressed(size, maxMultipartSize(this.#limits))) throw uploadTooLarge(this.#limits);
+    if (this.#used.all > body + size * MAX_EXPANSION) {
+      const what = `The upload expands to over ${MAX_EXPANSION} times its compressed size, and past the size of any other body`;
+      throw new LimitError(413, what, "body", body);
+    }
   }
 
   end(): Form {
-    if (!this.#isComplete && this.#used.all > 0) throw new ParseError("The multipart body ends too early.");
+    if (!this.#scanner.isComplete && this.#used.all > 0)
+      throw new ParseError("The multipart body ends too early.");
     return this.#form;
   }
 
-  #handle({ name, pieces }: MultipartEvent): MaybePromise<void> {
-    const bytes = pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces);
-    const previous = this.#lastEvent;
-    this.#lastEvent = name;
-    switch (name) {
-      case "partBegin":
-        this.#headers = "";
-        return;
-      case "headerField":
-      case "headerValue":
-      case "headerEnd":
-        if (previous === "headerField" && name !== previous) this.#headers += ":";
-        return this.#addToHeaders(name === "headerEnd" ? "\n" : bytes.toString("latin1"));
-      case "headersEnd":
-        return this.#beginPart();
-      case "partData":
-        return this.#addData(this.#part.isBase64 ? this.#fromBase64(bytes) : bytes);
-      case "partEnd":
-        return this.#endPart();
-      case "end":
-        this.#isComplete = true;
-    }
+  #handle(event: MultipartEvent): MaybePromise<void> {
+    if (event.name === "partEnd") return this.#endPart();
+    if (event.name === "headers") return this.#beginPart(event.bytes);
+    const bytes = this.#part.isBase64 ? this.#fromBase64(event.bytes) : event.bytes;
+    if (bytes.length > 0) return this.#addData(bytes);
   }
 
-  #addToHeaders(text: string): void {
-    this.#headers += text;
-    if (this.#headers.length > MAX_PART_HEADERS) {
-      throw new ParseError(`The headers of a multipart part are over ${MAX_PART_HEADERS} bytes.`);
-    }
-  }
+  /** Each part may name a charset, and a decoder is slow to make. */
+  readonly #decoderFor = (charset = this.#charset): Decode => {
+    const label = charset?.trim().toLowerCase();
+    if (!this.#decoders.has(label)) this.#decoders.set(label, decoderFor(charset));
+    return this.#decoders.get(label)!;
+  };
 
-  #beginPart(): MaybePromise<void> {
-    const lines = decoderFor(this.#charset)(Buffer.from(this.#headers, "latin1")).split("\n");
-    const header = (name: string): string | undefined =>
-      lines
-        .find((line) => line.toLowerCase().startsWith(`${name}:`))
-        ?.slice(name.length + 1)
-        .trim();
-
-    const disposition = header("content-disposition") ?? "";
-    const field = parameterOf(disposition, "name");
-    if (field === undefined) throw new ParseError("A multipart part has no name.");
-    this.#part = {
-      field: unescapeName(field),
-      fileName: fileNameOf(disposition),
-      type: header("content-type"),
-      isBase64: header("content-transfer-encoding")?.toLowerCase() === "base64",
-      text: [],
-      isSpooled: false,
-    };
+  #beginPart(headers: Buffer): MaybePromise<void> {
+    this.#part = readPartHeaders(this.#decoderFor()(headers), this.#decoderFor);
+    this.#isSpooled = false;
     this.#base64Rest = "";
-    this.#countText(field.length);
+    this.#countText(this.#part.field.length);
 
     if (this.#part.fileName) return this.#beginFile();
     if (++this.#used.parts > this.#limits.fields) throw tooManyFields(this.#limits.fields);
@@ -122,29 +92,29 @@ export class MultipartSink implements BodySink<Form> {
     const { files } = this.#limits;
     if (this.#form.files.length === files)
       throw new LimitError(413, "There are too many files", "files", files);
-    this.#part.isSpooled = true;
+    this.#isSpooled = true;
     return this.#spool.begin();
   }
 
   #addData(bytes: Buffer): MaybePromise<void> {
     if (this.#part.fileName === undefined) {
       this.#countText(bytes.length);
-      this.#part.text.push(Buffer.from(bytes));
+      this.#text.add(bytes);
       return;
     }
     this.#used.files += bytes.length;
     if (this.#used.files > this.#limits.upload) throw uploadTooLarge(this.#limits);
-    if (this.#part.isSpooled) return this.#spool.append(bytes);
+    if (this.#isSpooled) return this.#spool.append(bytes);
     // No name, but content: a file all the same.
     return this.#beginFile().then(() => this.#spool.append(bytes));
   }
 
   #endPart(): MaybePromise<void> {
-    const { field, fileName, type, text, isSpooled } = this.#part;
+    const { field, fileName, type } = this.#part;
     if (fileName === undefined) {
-      const decode = decoderFor(parameterOf(type ?? "", "charset") ?? this.#charset);
-      this.#form.fields.append(field, decode(Buffer.concat(text)));
-    } else if (isSpooled) {
+      const decode = this.#decoderFor(parameterOf(type ?? "", "charset"));
+      this.#form.fields.append(field, decode(this.#text.take()));
+    } else if (this.#isSpooled) {
       return this.#spool.finish(baseName(fileName), type ?? "application/octet-stream").then((file) => {
         this.#form.files.push([field, file]);
       });
@@ -158,7 +128,7 @@ export class MultipartSink implements BodySink<Form> {
   }
 
   #fromBase64(bytes: Buffer): Buffer {
-    const text = this.#base64Rest + bytes.toString("latin1").replace(/\s/g, "");
+    const text = this.#base64Rest + withoutSpaces(bytes).toString("latin1");
     const whole = text.length - (text.length % 4);
     this.#base64Rest = text.slice(whole);
     return Buffer.from(text.slice(0, whole), "base64");
@@ -174,23 +144,15 @@ export function uploadTooLarge({ upload }: SizeLimits): LimitError {
   return new LimitError(413, "The upload is too large", "upload", upload);
 }
 
-function fileNameOf(disposition: string): string | undefined {
-  const [, charset, encoded] =
-    /^([\w-]+)'[\w-]*'(.*)$/.exec(parameterOf(disposition, "filename*") ?? "") ?? [];
-  if (encoded) return decoderFor(charset)(percentDecode(encoded));
-  const plain = parameterOf(disposition, "filename");
-  return plain && unescapeName(plain);
-}
-
-// The only three escapes that browsers write into a name.
-function unescapeName(name: string): string {
-  return name.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
+function withoutSpaces(bytes: Buffer): Buffer {
+  const kept = Buffer.allocUnsafe(bytes.length);
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) if (bytes[at]! > 0x20) kept[length++] = bytes[at]!;
+  return kept.subarray(0, length);
 }
 
 function baseName(fileName: string): string {
-  const name = fileName
-    .split(/[/\\]/)
-    .at(-1)!
-    .replace(/\p{Cc}/gu, "");
+  const start = Math.max(fileName.lastIndexOf("/"), fileName.lastIndexOf("\\")) + 1;
+  const name = fileName.slice(start).replace(/\p{Cc}+/gu, "");
   return /^\.{0,2}$/.test(name) ? "unnamed" : name;
 }

@@ -1,5 +1,7 @@
 import type { IncomingMessage } from "node:http";
-import type { Readable, Transform } from "node:stream";
+import { Writable, type Readable, type Transform } from "node:stream";
+// Not the global, which an app's tests may fake.
+import { setImmediate } from "node:timers";
 import { toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { ignore, type MaybePromise } from "../support/maybe.js";
@@ -10,13 +12,14 @@ const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
 export interface BodySink<T> {
   /** A promise holds the next chunk back until it settles. */
   write(chunk: Buffer): MaybePromise<void>;
+  /** Told how many bytes of a compressed body have come so far. Throws to refuse it. */
+  checkCompressed(size: number): void;
   end(): MaybePromise<T>;
 }
 
-const waiting: BodyReader<unknown>[] = [];
-
-function beginWaiting(): void {
-  for (const reader of waiting.splice(0)) reader.begin();
+/** Compressed bytes can go on without end and expand to nothing. No encoder doubles what it is given. */
+export function isPastCompressed(size: number, limit: number): boolean {
+  return size > 2 * limit + 64 * 1024;
 }
 
 /**
@@ -32,6 +35,7 @@ export class BodyReader<T> {
   #reject!: (error: unknown) => void;
   #stopListening: (() => void) | undefined;
   #writing: Promise<void> | undefined;
+  #compressedSize = 0;
   #isOver = false;
 
   constructor(request: IncomingMessage, stallLimit: number, sink: BodySink<T>) {
@@ -44,11 +48,11 @@ export class BodyReader<T> {
     });
     // Most bodies arrive with their headers. By the end of this turn of the event loop they are whole,
     // and need no listeners and no timer. One that other code has set flowing would be gone by then.
-    if (request.readableFlowing) this.begin();
-    else if (waiting.push(this as BodyReader<unknown>) === 1) setImmediate(beginWaiting);
+    if (request.readableFlowing) this.#begin();
+    else setImmediate(() => this.#begin());
   }
 
-  begin(): void {
+  #begin(): void {
     if (this.#isOver) return;
     const request = this.#request;
     try {
@@ -85,6 +89,7 @@ export class BodyReader<T> {
   #listen(decompressor: Transform | undefined): void {
     const request = this.#request;
     const source: Readable = decompressor ?? request;
+    const inlet = decompressor && this.#inletTo(decompressor);
     const stall = setTimeout(() => {
       if (this.#writing) stall.refresh();
       else this.#abort(new LimitError(408, "The request's body stopped arriving", "stall", this.#stallLimit));
@@ -92,13 +97,14 @@ export class BodyReader<T> {
     const onData = (chunk: Buffer): void => {
       stall.refresh();
       this.#write(chunk);
+      if (decompressor) this.#checkCompressed();
       if (!this.#writing) return;
       source.pause();
       this.#writing.then(() => this.#isOver || source.resume(), ignore);
     };
     this.#stopListening = () => {
       clearTimeout(stall);
-      if (decompressor) request.unpipe(decompressor);
+      if (inlet) request.unpipe(inlet);
       decompressor?.destroy();
       source.off("data", onData).pause();
     };
@@ -108,11 +114,32 @@ export class BodyReader<T> {
       .on("end", () => this.#end())
       .resume();
     request.on("close", () => request.readableEnded || this.#abort(new ClientLeftError()));
-    if (!decompressor) return;
+    if (!inlet) return;
     decompressor.on("error", (error) =>
       this.#abort(new ParseError(`The body cannot be decompressed: ${toError(error).message}.`)),
     );
-    request.pipe(decompressor);
+    request.pipe(inlet);
+  }
+
+  /** Joins the chunks that came while the decompressor was busy, as each write is a trip to another thread. */
+  #inletTo(decompressor: Transform): Writable {
+    return new Writable({
+      writev: (writes, done) => {
+        const bytes = Buffer.concat(writes.map(({ chunk }) => chunk as Buffer));
+        this.#compressedSize += bytes.length;
+        this.#checkCompressed();
+        if (!this.#isOver) decompressor.write(bytes, () => done());
+      },
+      final: () => decompressor.end(),
+    });
+  }
+
+  #checkCompressed(): void {
+    try {
+      this.#sink.checkCompressed(this.#compressedSize);
+    } catch (error) {
+      this.#abort(error);
+    }
   }
 
   #write(chunk: Buffer): void {

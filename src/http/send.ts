@@ -1,4 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import { setImmediate } from "node:timers";
 import type { MaybePromise } from "../support/maybe.js";
 import { hasBody } from "./body.js";
 import type { Reply } from "./reply.js";

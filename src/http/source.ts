@@ -37,12 +37,14 @@ type AnyIterator<T> = { next(): IteratorResult<T> | Promise<IteratorResult<T>> }
 function iterate<T>(items: Streamable<T>): { iterator: AnyIterator<T>; close: () => unknown } {
   if (typeof items === "function")
     throw new TypeError("A stream cannot be a function. Call it, and pass what it gives.");
-  if (items instanceof Readable) {
+  if (isNodeStream(items)) {
     // It may fail before it is first read, and an error with no listener ends the process.
     items.on("error", ignore);
-    return { iterator: items[Symbol.asyncIterator](), close: () => items.destroy() };
+    const stream = Symbol.asyncIterator in items ? items : new Readable({ objectMode: true }).wrap(items);
+    stream.on("error", ignore);
+    return { iterator: stream[Symbol.asyncIterator](), close: () => items.destroy() };
   }
-  if (items instanceof ReadableStream) {
+  if (isWebStream(items)) {
     // Unlike an iterator's `return`, `cancel` does not queue behind a pending read.
     const reader = items.getReader();
     return {
@@ -52,6 +54,16 @@ function iterate<T>(items: Streamable<T>): { iterator: AnyIterator<T>; close: ()
   }
   const iterator = isAsyncIterable(items) ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
   return { iterator, close: () => iterator.return?.() };
+}
+
+// By their methods, since packages such as readable-stream and streamx have classes of their own.
+function isNodeStream(value: unknown): value is Readable {
+  const { on, pipe, destroy } = value as Partial<Readable>;
+  return typeof on === "function" && typeof pipe === "function" && typeof destroy === "function";
+}
+
+function isWebStream(value: unknown): value is ReadableStream {
+  return typeof (value as Partial<ReadableStream>).getReader === "function";
 }
 
 export function isAsyncIterable(value: object): value is AsyncIterable<unknown> {

@@ -1,18 +1,33 @@
 import type { Decode } from "../support/text.js";
 import { LimitError } from "./errors.js";
 
+const AMPERSAND = 0x26;
+const EQUALS = 0x3d;
+const PERCENT = 0x25;
+const PLUS = 0x2b;
+const SPACE = 0x20;
+
+/** The value of each byte as a hexadecimal digit, or -1. */
+const HEX = Int8Array.from({ length: 256 }, (_, byte) =>
+  "0123456789abcdef".indexOf(String.fromCharCode(byte).toLowerCase()),
+);
+
 /** `URLSearchParams` alone knows no charset but UTF-8, and cannot stop at a number of fields. */
 export function parseUrlencoded(bytes: Buffer, decode: Decode, maxFields: number): URLSearchParams {
   const fields = new URLSearchParams();
-  for (const [pair] of bytes.toString("latin1").matchAll(/[^&]+/g)) {
+  // Decoded in place, and the body itself may still be asked for.
+  const copy = Buffer.from(bytes);
+  const read = (from: number, to: number): string =>
+    from < to ? decode(percentDecode(copy.subarray(from, to), SPACE)) : "";
+  for (let start = 0; start < copy.length; start++) {
+    if (copy[start] === AMPERSAND) continue;
     if (fields.size === maxFields) throw tooManyFields(maxFields);
-    const equals = pair.indexOf("=");
-    const name = equals === -1 ? pair : pair.slice(0, equals);
-    const value = equals === -1 ? "" : pair.slice(equals + 1);
-    fields.append(
-      decode(percentDecode(name.replaceAll("+", " "))),
-      decode(percentDecode(value.replaceAll("+", " "))),
-    );
+    const next = copy.indexOf(AMPERSAND, start);
+    const end = next === -1 ? copy.length : next;
+    let equals = start;
+    while (equals < end && copy[equals] !== EQUALS) equals++;
+    fields.append(read(start, equals), read(equals + 1, end));
+    start = end;
   }
   return fields;
 }
@@ -21,23 +36,22 @@ export function tooManyFields(maxFields: number): LimitError {
   return new LimitError(413, "The form has too many fields", "fields", maxFields);
 }
 
-/** Takes one byte per character. A "%" that starts no escape stays. */
-export function percentDecode(text: string): Buffer {
-  const bytes = Buffer.from(text, "latin1");
-  if (!text.includes("%")) return bytes;
+/** Writes over `bytes`. A "%" that starts no escape stays, and a "+" becomes `plus`. */
+export function percentDecode(bytes: Buffer, plus = PLUS): Buffer {
+  const end = bytes.length;
   let length = 0;
-  for (let index = 0; index < bytes.length; index++) {
-    const escaped = text[index] === "%" ? hexDigit(bytes[index + 1]) * 16 + hexDigit(bytes[index + 2]) : NaN;
-    if (Number.isNaN(escaped)) {
-      bytes[length++] = bytes[index]!;
-    } else {
-      bytes[length++] = escaped;
-      index += 2;
+  for (let at = 0; at < end; at++) {
+    let byte = bytes[at]!;
+    if (byte === PLUS) {
+      byte = plus;
+    } else if (byte === PERCENT && at + 2 < end) {
+      const escaped = (HEX[bytes[at + 1]!]! << 4) | HEX[bytes[at + 2]!]!;
+      if (escaped >= 0) {
+        byte = escaped;
+        at += 2;
+      }
     }
+    bytes[length++] = byte;
   }
-  return bytes.subarray(0, length);
-}
-
-function hexDigit(byte = 0): number {
-  return Number.parseInt(String.fromCharCode(byte), 16);
+  return length === end ? bytes : bytes.subarray(0, length);
 }
