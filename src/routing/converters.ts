@@ -77,3 +77,24 @@ export function canMatchSlash(source: string): boolean {
   const atoms = source.match(/\[(?:\\.|[^\]\\])*\]|\\[pPu]\{[^}]*\}|\\x..|\\u....|\\[^bBk\d]|[./]/g) ?? [];
   return atoms.some((atom) => compileExpression(atom).test("/"));
 }
+
+const UNBOUNDED = String.raw`[*+]|\{\d+,(?:\d{3,})?\}`;
+const REPEATED_ATOM = new RegExp(
+  String.raw`(\[(?:\\.|[^\]\\])*\]|\\[pPu]\{[^}]*\}|\\x..|\\u....|\\c.|\\.|.)(${UNBOUNDED})?`,
+  "gsu",
+);
+
+/** Whether an expression can run over `text` any number of times. When unsure, it says that it can. */
+export function canRepeat(source: string, text: string): boolean {
+  const tokens = [...source.matchAll(REPEATED_ATOM)];
+  const repeated = tokens.filter(([, , quantifier]) => quantifier).map(([, atom]) => atom!);
+  if (repeated.length === 0) return false;
+  // Where a group repeats, so may any atom.
+  const atoms = repeated.includes(")") ? tokens.map(([, atom]) => atom!) : repeated;
+  return Array.from(text).every((character) => atoms.some((atom) => canBe(atom, character)));
+}
+
+function canBe(atom: string, character: string): boolean {
+  if (/^\\[k\d]/.test(atom) || character.length > 1) return true;
+  return /^[.[\\]/.test(atom) ? compileExpression(atom).test(character) : atom === character;
+}

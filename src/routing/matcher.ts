@@ -1,4 +1,4 @@
-import { compileExpression } from "./converters.js";
+import { canRepeat, compileExpression } from "./converters.js";
 import type { Param, Part } from "./pattern.js";
 
 /** Lower wins. */
@@ -45,7 +45,7 @@ function isCatchAll({ spans, converter }: Param): boolean {
 export function compileMatcher(parts: Part[]): Matcher {
   const params = parts.filter(isParam);
   const spans = params.some((param) => param.spans);
-  const source = parts.map((part, index) => partSource(part, parts.slice(0, index))).join("");
+  const source = parts.map((part, at) => partSource(part, guardFor(parts, at))).join("");
   const key = source.replace(/\(\?<p\d+>/g, "(");
 
   if (parts.length === 1 && !spans) {
@@ -58,13 +58,16 @@ export function compileMatcher(parts: Part[]): Matcher {
   }
 
   const expression = compileExpression(`^${source}$`);
+  const wider = widerSource(parts, spans);
+  // Second, so that where a path can be split in both ways, a value holds no separator.
+  const fallback = wider === source ? undefined : compileExpression(`^${wider}$`);
   const groups = params.map((param) => `p${param.index}`);
   return {
     key,
     spans,
     capture(segments, at, values) {
       const text = spans ? segments.slice(at).map(hideSlashes).join("/") : hideSlashes(segments[at]!);
-      const found = expression.exec(text)?.groups;
+      const found = (expression.exec(text) ?? fallback?.exec(text))?.groups;
       const texts = found && groups.map((group) => found[group]!.replace(/\uD800(?![\uDC00-\uDFFF])/g, "/"));
       if (!texts?.every((value, index) => fits(params[index]!, value))) return false;
       values.push(...texts);
@@ -83,18 +86,52 @@ function fits({ converter, spans }: Param, text: string): boolean {
   return converter ? converter.convert(text) !== undefined : text !== "";
 }
 
-function partSource(part: Part, before: Part[]): string {
+function partSource(part: Part, guard: string): string {
   if (!isParam(part)) return escapeText(part);
-  if (part.converter) return `(?<p${part.index}>${part.converter.source})`;
+  return `(?<p${part.index}>${part.converter?.source ?? `(?:${guard}${part.spans ? "." : "[^/]"})+`})`;
+}
 
-  // After another open-ended parameter, this one may not hold the text between them. That leaves one
-  // way to split a path, where trying them all would let a long path take polynomial time.
+/**
+ * After another parameter, an open-ended one may not hold the text between them. That leaves one way to
+ * split a path, where trying them all would let a long path take polynomial time.
+ */
+function guardFor(parts: Part[], at: number): string {
+  const part = parts[at]!;
+  if (!isParam(part) || part.converter) return "";
+  const before = parts.slice(0, at);
   const rival = before.findLastIndex((other) => isParam(other) && (other.spans || !part.spans));
   const between = before.slice(rival + 1);
   const separator =
     rival === -1 || between.some(isParam) ? "" : between.map((text) => text as string).join("");
-  const guard = separator && (part.spans || !separator.includes("/")) ? `(?!${escapeText(separator)})` : "";
-  return `(?<p${part.index}>(?:${guard}${part.spans ? "." : "[^/]"})+)`;
+  return separator && (part.spans || !separator.includes("/")) ? `(?!${escapeText(separator)})` : "";
+}
+
+/** Leaves out the guards that linear time does not need, as in `{id:int}-{slug}`. */
+function widerSource(parts: Part[], spans: boolean): string {
+  const last = parts.findLastIndex(isParam);
+  const previous = parts.slice(0, last).findLast(isParam);
+  // Once the segment's ending is known to be right, its last parameter fits wherever it starts.
+  const freesLast = !spans && previous?.converter !== undefined && guardFor(parts, last) !== "";
+  const ending = parts
+    .slice(last + 1)
+    .map((part) => partSource(part, ""))
+    .join("");
+  const sources = parts.map((part, at) =>
+    partSource(part, (freesLast && at === last) || hasFewStarts(parts, at) ? "" : guardFor(parts, at)),
+  );
+  return (freesLast ? `(?=.*${ending}$)` : "") + sources.join("");
+}
+
+/** Whether each earlier parameter of the segment must stop at the text that follows it. */
+function hasFewStarts(parts: Part[], at: number): boolean {
+  const own = parts[at]!;
+  if (!isParam(own) || own.spans) return false;
+  const start = parts.slice(0, at).findLastIndex((part) => !isParam(part) && part.includes("/")) + 1;
+  return parts.slice(start, at).every((part, offset) => {
+    if (!isParam(part)) return true;
+    const next = parts[start + offset + 1]!;
+    return part.converter !== undefined && !canRepeat(part.converter.source, isParam(next) ? "" : next);
+  });
 }
 
 function escapeText(text: string): string {

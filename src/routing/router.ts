@@ -86,7 +86,16 @@ export class Router<Handler extends Named, Data> {
     const entries = this.find(name);
     if (entries.length > 0) return this.#build(entries, params ?? {}) + formatQuery(query);
     const text = typeof name === "function" ? (name as Named).name : String(name as string);
-    throw new Error(`There is no route named "${text}".${suggest(text, this.names())}`);
+    throw new Error(this.explainUnknown(text));
+  }
+
+  explainUnknown(name: string): string {
+    // Go puts the package before the type: "handlers.UserHandler".
+    const bare = name.slice(name.lastIndexOf(".") + 1);
+    const hint = this.#classes.has(bare)
+      ? ` Write "${bare}": a handler's name has no package.`
+      : suggest(name, this.names());
+    return `There is no route named "${name}".${hint}`;
   }
 
   #treeOf(entry: RouteEntry<Handler, Data>): RouteTree<RouteEntry<Handler, Data>> {
