@@ -4,6 +4,12 @@ import type { ProxyTrust } from "./proxy.js";
 
 export const SAFE_METHODS: ReadonlySet<string> = new Set(["GET", "HEAD", "OPTIONS"]);
 
+const OTHER_SITE = "A request from another site was refused. To allow it, see csrf.trustedOrigins.";
+const HIDDEN_ORIGIN =
+  'A request with "Origin: null" was refused, as it may come from another site. Over plain HTTP, a page with ' +
+  '"Referrer-Policy: no-referrer", which is helmet\'s default, sends that for its own forms. Use the policy ' +
+  '"same-origin", or HTTPS.';
+
 class CrossSiteError extends HttpError {
   override readonly code: string = "CROSS_SITE";
 }
@@ -16,12 +22,9 @@ export function refuseCrossSite(request: IncomingMessage, trustedOrigins: string
     site === undefined
       ? origin === undefined || isOriginOf(origin, proxy.host(request))
       : site === "same-origin" || site === "none";
-  if (!isOwn) {
-    throw new CrossSiteError(
-      403,
-      "A request from another site was refused. To allow it, see csrf.trustedOrigins.",
-    );
-  }
+  if (isOwn) return;
+  if (request.headers.upgrade?.toLowerCase() === "websocket") proxy.reportRefusedSocket(request);
+  throw new CrossSiteError(403, origin === "null" && site === undefined ? HIDDEN_ORIGIN : OTHER_SITE);
 }
 
 function isOriginOf(origin: string, host: string | undefined): boolean {

@@ -6,10 +6,14 @@ import type { Logger } from "../support/logger.js";
 
 const proxyAddr = lazyPackage<typeof import("proxy-addr")>("proxy-addr");
 
+const MAX_REPORTS = 10;
+const MAX_REPORTED_TEXT = 200;
+
 /** Says who sent a request, believing forwarded headers only from a trusted proxy. */
 export class ProxyTrust {
   readonly #trusts: ((address: string, hop: number) => boolean) | undefined;
   readonly #log: Logger;
+  readonly #reported = new Set<string>();
   #hasWarned = false;
 
   constructor(trusted: boolean | string[], log: Logger) {
@@ -21,7 +25,7 @@ export class ProxyTrust {
 
   ip(request: IncomingMessage): string {
     const address = this.#trusts ? proxyAddr()(request, this.#trusts) : request.socket.remoteAddress;
-    return address?.replace(/^::ffff:(?=\d+\.)/, "") ?? "";
+    return withoutPort(address ?? "").replace(/^::ffff:(?=\d+\.)/i, "");
   }
 
   host(request: IncomingMessage): string | undefined {
@@ -41,6 +45,20 @@ export class ProxyTrust {
     return false;
   }
 
+  /** A browser hides why its socket was refused. Any client can cause this, so only the first few are logged. */
+  reportRefusedSocket(request: IncomingMessage): void {
+    const [origin, host] = [request.headers.origin, this.host(request)].map((text = "") =>
+      text.slice(0, MAX_REPORTED_TEXT),
+    );
+    const pair = `origin ${JSON.stringify(origin)}, host ${JSON.stringify(host)}`;
+    if (this.#reported.size >= MAX_REPORTS || this.#reported.has(pair)) return;
+    this.#reported.add(pair);
+    this.#log.info(
+      { origin, host },
+      `A WebSocket from another site was refused (${pair}). If the site is your own, have the proxy pass Host on, or send X-Forwarded-Host and set trustProxy. Otherwise see csrf.trustedOrigins.`,
+    );
+  }
+
   #forwarded(request: IncomingMessage, header: string): string | undefined {
     const value = request.headers[header];
     if (typeof value !== "string" || !this.#trusts?.(request.socket.remoteAddress ?? "", 0)) return undefined;
@@ -48,9 +66,17 @@ export class ProxyTrust {
   }
 }
 
+/** Some proxies write `203.0.113.9:50123` or `[2001:db8::1]:443`. */
+function withoutPort(address: string): string {
+  const [, bracketed, dotted] =
+    /^(?:\[(.+)\](?::\d+)?|((?:::ffff:)?\d+(?:\.\d+){3}):\d+)$/i.exec(address) ?? [];
+  return bracketed ?? dotted ?? address;
+}
+
 function compileTrust(addresses: string[]): (address: string, hop: number) => boolean {
   try {
-    return proxyAddr().compile(addresses);
+    const trusts = proxyAddr().compile(addresses);
+    return (address, hop) => trusts(withoutPort(address), hop);
   } catch (error) {
     throw new ConfigError(`trustProxy: ${toError(error).message}.`);
   }
