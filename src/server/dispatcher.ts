@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { HttpError } from "../http/errors.js";
+import { headerCountError } from "../http/header-count.js";
 import { Exchange } from "../lifecycle/exchange.js";
 import { runPlan } from "../lifecycle/lifecycle.js";
 import { failing, type Plan, type Run } from "../lifecycle/plan.js";
@@ -11,7 +12,7 @@ import type { Handshake } from "../sockets/conversation.js";
 import type { FileEntry } from "../static/file-index.js";
 import { replyWithFile } from "../static/file-reply.js";
 import { encodeLocation } from "../support/escape.js";
-import { isPromise } from "../support/maybe.js";
+import { isPromise, type MaybePromise } from "../support/maybe.js";
 
 /** Express's way to pass a request on. */
 export type Next = () => void;
@@ -34,23 +35,19 @@ export class Dispatcher {
 
   serve(request: IncomingMessage, response: ServerResponse, next?: Next): void {
     const exchange = new Exchange(this.#runtime, request, response);
-    let file: ReturnType<Runtime["statics"]["find"]>;
+    const refusal = headerCountError(request);
+    if (refusal) return fail(exchange, refusal);
+    let file: MaybePromise<FileEntry | undefined>;
     try {
       exchange.match = this.#router.http.match(exchange.path);
-      file = this.#mayBeStatic(exchange) ? this.#runtime.statics.find(exchange.path) : undefined;
+      file = this.#mayBeStatic(exchange, exchange.path)
+        ? this.#runtime.statics.find(exchange.path)
+        : undefined;
     } catch (error) {
       return fail(exchange, error);
     }
-    if (!isPromise(file)) return this.#run(exchange, file, next);
-    // Counted from here, so that a stop waits for it.
-    const { activity } = this.#runtime;
-    activity.begin();
-    void file
-      .then(
-        (found) => this.#run(exchange, found, next),
-        (error: unknown) => fail(exchange, error),
-      )
-      .finally(() => activity.end());
+    if (isPromise(file)) this.#whenFound(exchange, file, (found) => this.#run(exchange, found, next));
+    else this.#run(exchange, file, next);
   }
 
   /** Undefined if no WebSocket route has the request's path. */
@@ -72,8 +69,19 @@ export class Dispatcher {
     };
   }
 
+  #whenFound(
+    exchange: Exchange,
+    file: Promise<FileEntry | undefined>,
+    proceed: (found: FileEntry | undefined) => void,
+  ): void {
+    // Counted from here, so that a stop waits for it.
+    const { activity } = this.#runtime;
+    activity.begin();
+    void file.then(proceed, (error: unknown) => fail(exchange, error)).finally(() => activity.end());
+  }
+
   /** A file comes before a route, unless the route spells out more of the path than the folder's prefix does. */
-  #mayBeStatic({ request: { method }, path, match }: Exchange): boolean {
+  #mayBeStatic({ request: { method }, match }: Exchange, path: string): boolean {
     const claimed = this.#runtime.statics.claim(path);
     return (
       claimed !== -1 && claimed >= (match?.leaf.literalLength ?? 0) && (method === "GET" || method === "HEAD")
@@ -95,16 +103,23 @@ export class Dispatcher {
     const socket: Match<Entry> | undefined = this.#router.sockets.match(exchange.path);
     exchange.match = socket;
     if (socket) runPlan(exchange, socket.leaf.target.data.plans!.otherwise(method));
-    else if (this.#hasOtherSlash(exchange.path)) runPlan(exchange, this.#toOtherSlash("GET"));
-    else if (next) next();
-    else runPlan(exchange, this.#notFound(method));
+    else this.#runUnmatched(exchange, next);
   }
 
-  #hasOtherSlash(path: string): boolean {
+  /** With `strictSlash`, a route or a file at the path's other form gets the request. */
+  #runUnmatched(exchange: Exchange, next: Next | undefined): void {
+    const { config, statics } = this.#runtime;
+    const proceed = (target: object | undefined): void => {
+      if (target) runPlan(exchange, this.#toOtherSlash("GET"));
+      else if (next) next();
+      else runPlan(exchange, this.#notFound(exchange.request.method!));
+    };
     // A browser takes a Location of "//host" for another site.
-    if (!this.#runtime.config.strictSlash || !/^\/[^/]/.test(path)) return false;
-    const other = toggleSlash(path);
-    return (this.#router.http.match(other) ?? this.#router.sockets.match(other)) !== undefined;
+    if (!config.strictSlash || !/^\/[^/]/.test(exchange.path)) return proceed(undefined);
+    const other = toggleSlash(exchange.path);
+    const route = this.#router.http.match(other) ?? this.#router.sockets.match(other);
+    if (route || !this.#mayBeStatic(exchange, other)) return proceed(route);
+    this.#whenFound(exchange, Promise.resolve(statics.find(other)), proceed);
   }
 }
 
@@ -133,15 +148,9 @@ const redirectToOtherSlash: Run = ({ request, response, reply, path, search }) =
 
 const sendStaticFile: Run = (exchange) => {
   const { request, response, reply, search, canUseSession } = exchange;
-  const file = exchange.file!;
   // A guard may have let this visitor in, and a shared cache would then serve the file to all.
   const audience = canUseSession ? "private" : "public";
-  const isFingerprinted = search === `?v=${file.hash}`;
-  return replyWithFile(
-    request,
-    response,
-    reply,
-    file,
-    isFingerprinted ? `${audience}, max-age=31536000, immutable` : "no-cache",
+  return replyWithFile(request, response, reply, exchange.file!, ({ hash }) =>
+    search === `?v=${hash}` ? `${audience}, max-age=31536000, immutable` : "no-cache",
   );
 };

@@ -6,6 +6,8 @@ import { parseAddress } from "../config/address.js";
 import type { ResolvedConfig } from "../config/settings.js";
 import { ConfigError, errorCode, toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
+import { explainClientErrors } from "./client-errors.js";
+import { declineOtherUpgrades } from "./upgrade.js";
 
 const https = lazyPackage<typeof import("node:https")>("node:https");
 
@@ -24,6 +26,8 @@ export function createAppServer({ tls, limits }: ResolvedConfig): Server {
     connectionsCheckingInterval: Math.ceil(Math.min(limits.stall, limits.request) / 4),
   };
   const server = tls ? createSecureServer(options, tls) : createServer(options);
+  explainClientErrors(server, limits);
+  declineOtherUpgrades(server);
   return server.on("checkContinue", (request, response) => {
     continueWhenRead(request, response);
     server.emit("request", request, response);

@@ -1,11 +1,29 @@
 import { ServerResponse, type IncomingMessage, type Server } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
+import { hasBody } from "../http/body.js";
+import { headerCountError } from "../http/header-count.js";
 import type { Sockets } from "../sockets/sockets.js";
 import { ignore } from "../support/maybe.js";
 import type { Dispatcher } from "./dispatcher.js";
 
 // Node hands upgrades and CONNECT over as bare sockets. These give them what a plain request has.
+
+/**
+ * Newer versions of Node ask which upgrades are wanted, and serve the rest as plain requests. They also read
+ * an upgrade's body themselves, so one that has a body could not be put back.
+ */
+export function declineOtherUpgrades(server: Server): void {
+  const asking = server as { shouldUpgradeCallback?: (request: IncomingMessage) => boolean };
+  const isWanted = asking.shouldUpgradeCallback?.bind(server);
+  if (isWanted)
+    asking.shouldUpgradeCallback = (request) =>
+      asksForWebSocket(request) && !hasBody(request) && isWanted(request);
+}
+
+function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
+  return method === "GET" && headers.upgrade?.toLowerCase() === "websocket";
+}
 
 export function handleUpgrade(
   server: Server,
@@ -16,7 +34,12 @@ export function handleUpgrade(
   head: Buffer,
 ): void {
   const response = new ServerResponse(request);
-  const isWebSocket = request.method === "GET" && request.headers.upgrade?.toLowerCase() === "websocket";
+  if (headerCountError(request)) {
+    // The dispatcher refuses it. Put back without its lost headers, its body could pass for a request.
+    if (bind(response, socket)) dispatcher.serve(request, response);
+    return;
+  }
+  const isWebSocket = asksForWebSocket(request);
   const begin = isWebSocket ? dispatcher.prepareSocket(request, response) : undefined;
   if (begin) {
     // Copied, because the head is a slice of a large buffer that would live as long as the socket.

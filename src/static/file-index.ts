@@ -1,12 +1,13 @@
-import { createHash } from "node:crypto";
-import { createReadStream, readFileSync, type Stats } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { readFileSync, type Stats } from "node:fs";
 import { extname } from "node:path";
 import { promisify } from "node:util";
 import type { LRUCache } from "lru-cache";
+import { HttpError } from "../http/errors.js";
 import { BYTES } from "../http/reply.js";
 import { lazy, lazyPackage } from "../support/lazy.js";
 import { after, type MaybePromise } from "../support/maybe.js";
+import { locate, locateSync, type FileName, type Located } from "./locate.js";
+import { hashOf, MAX_HASHED_FILE, OpenFile, versionOf } from "./open-file.js";
 
 const lru = lazyPackage<typeof import("lru-cache")>("lru-cache");
 const mimeTypes = lazyPackage<typeof import("mime-types")>("mime-types");
@@ -14,15 +15,27 @@ const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
 
 const MAX_KEPT_FILE = 2 ** 20;
 const MAX_KEPT_IN_ALL = 64 * 2 ** 20;
-/** Reading a larger file to hash it would hold its first request up. */
-const MAX_HASHED_FILE = 32 * 2 ** 20;
+const MAX_READS = 3;
 const MIN_COMPRESSED_FILE = 256;
 const COMPRESSIBLE = /^text\/|json|xml|javascript|wasm|font\/[ot]tf|icon/;
 
 export type Encoding = "br" | "gzip";
 
+/** A file that was asked for. With `keep`, its content stays in memory if it is small. */
+export interface Wanted extends FileName {
+  keep: boolean;
+}
+
+/** A version of a file, and that very version held open. */
+export interface Held {
+  entry: FileEntry;
+  file: OpenFile;
+}
+
 /** One version of one file. */
 export class FileEntry {
+  readonly wanted: Wanted;
+  readonly key: string;
   readonly path: string;
   readonly version: string;
   readonly size: number;
@@ -32,9 +45,13 @@ export class FileEntry {
   /** Only if the file is kept in memory. */
   readonly content: Buffer | undefined;
   readonly isCompressible: boolean;
+  readonly #index: FileIndex;
   readonly #compressed: Partial<Record<Encoding, MaybePromise<Buffer>>> = {};
 
-  constructor(path: string, stats: Stats, hash: string, content?: Buffer) {
+  constructor(index: FileIndex, wanted: Wanted, { path, stats }: Located, hash: string, content?: Buffer) {
+    this.#index = index;
+    this.wanted = wanted;
+    this.key = keyOf(wanted);
     this.path = path;
     this.version = versionOf(stats);
     this.size = content?.length ?? stats.size;
@@ -44,6 +61,16 @@ export class FileEntry {
     this.content = content;
     this.isCompressible =
       content !== undefined && this.size >= MIN_COMPRESSED_FILE && COMPRESSIBLE.test(this.type);
+  }
+
+  /** Opens this version or, if it was replaced, the present one. The caller closes it. */
+  async hold(): Promise<Held | undefined> {
+    const file = await OpenFile.at(this.path);
+    if (file && versionOf(file.stats) === this.version) return { entry: this, file };
+    file?.close();
+    // From its name again, since it may now be a link that leaves the folder.
+    const located = await locate(this.wanted);
+    return located && this.#index.hold(this.wanted, located.path);
   }
 
   compressed(encoding: Encoding): MaybePromise<Buffer> {
@@ -65,55 +92,74 @@ export class FileIndex {
       }),
   );
 
-  /** Takes the file's present stats, so what it gives is never stale. */
-  async read(path: string, stats: Stats, keep: boolean): Promise<FileEntry> {
-    const known = this.#current(path, stats, keep);
+  /** Looks at the disk, so what it gives is never stale. */
+  async read(wanted: Wanted): Promise<FileEntry | undefined> {
+    const located = await locate(wanted);
+    if (!located) return undefined;
+    const known = this.#current(wanted, located.stats);
     if (known) return known;
-    if (stats.size <= MAX_KEPT_FILE) return this.#add(path, stats, await readFile(path), keep);
-    if (stats.size > MAX_HASHED_FILE) return this.#add(path, stats, undefined, keep);
-    const hash = createHash("sha256");
-    for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
-    return this.#remember(new FileEntry(path, stats, shorten(hash)));
+    const held = await this.hold(wanted, located.path);
+    held?.file.close();
+    return held?.entry;
   }
 
   /** For templates, which cannot wait. */
-  readSync(path: string, stats: Stats, keep: boolean): FileEntry {
-    const known = this.#current(path, stats, keep);
-    return (
-      known ?? this.#add(path, stats, stats.size > MAX_HASHED_FILE ? undefined : readFileSync(path), keep)
-    );
+  readSync(wanted: Wanted): FileEntry | undefined {
+    const located = locateSync(wanted);
+    if (!located) return undefined;
+    const { path, stats } = located;
+    const known = this.#current(wanted, stats);
+    if (known) return known;
+    const content = stats.size > MAX_HASHED_FILE ? undefined : readFileSync(path);
+    const kept = isKept(wanted, stats) ? content : undefined;
+    return this.#remember(new FileEntry(this, wanted, located, hashOf(content ?? stats), kept));
   }
 
-  peek(path: string): FileEntry | undefined {
-    return this.#entries().get(path);
+  async hold(wanted: Wanted, path: string): Promise<Held | undefined> {
+    for (let reads = 0; reads < MAX_READS; reads++) {
+      const file = await OpenFile.at(path);
+      if (!file) return undefined;
+      let entry: FileEntry | undefined;
+      try {
+        entry = this.#current(wanted, file.stats) ?? (await this.#describe(wanted, path, file));
+        if (entry) return { entry, file };
+      } finally {
+        if (!entry) file.close();
+      }
+    }
+    throw new HttpError(503, "The file is being rewritten.");
   }
 
-  #current(path: string, stats: Stats, keep: boolean): FileEntry | undefined {
-    const entry = this.peek(path);
-    if (entry?.version !== versionOf(stats)) return undefined;
-    return keep && !entry.content && stats.size <= MAX_KEPT_FILE ? undefined : entry;
+  peek(key: string): FileEntry | undefined {
+    return this.#entries().get(key);
   }
 
-  #add(path: string, stats: Stats, content: Buffer | undefined, keep: boolean): FileEntry {
-    const hash = shorten(createHash("sha256").update(content ?? `${stats.size} ${stats.mtimeMs}`));
-    return this.#remember(
-      new FileEntry(path, stats, hash, keep && stats.size <= MAX_KEPT_FILE ? content : undefined),
-    );
+  #current(wanted: Wanted, stats: Stats): FileEntry | undefined {
+    const entry = this.peek(keyOf(wanted));
+    return entry?.version === versionOf(stats) ? entry : undefined;
+  }
+
+  /** Undefined if the file was rewritten while it was read. */
+  async #describe(wanted: Wanted, path: string, file: OpenFile): Promise<FileEntry | undefined> {
+    const { stats } = file;
+    const content = isKept(wanted, stats) ? await file.content() : undefined;
+    const hash = content ? hashOf(content) : await file.hash();
+    if (!(await file.isStill(hash))) return undefined;
+    return this.#remember(new FileEntry(this, wanted, { path, stats }, hash, content));
   }
 
   #remember(entry: FileEntry): FileEntry {
-    this.#entries().set(entry.path, entry);
+    this.#entries().set(entry.key, entry);
     return entry;
   }
 }
 
-// The change time moves even when a copy restores the modification time.
-function versionOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
-  return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+function keyOf({ root = "", name, keep }: Wanted): string {
+  return `${keep}\0${root}\0${name}`;
 }
 
-function shorten(hash: ReturnType<typeof createHash>): string {
-  return hash.digest("hex").slice(0, 20);
+function isKept({ keep }: Wanted, { size }: Stats): boolean {
+  return keep && size <= MAX_KEPT_FILE;
 }
 
 function compress(content: Buffer, encoding: Encoding): Promise<Buffer> {

@@ -1,5 +1,5 @@
-import { createReadStream } from "node:fs";
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { finished } from "node:stream";
 import { HttpError } from "../http/errors.js";
 import { accepts } from "../http/header-value.js";
 import type { Reply } from "../http/reply.js";
@@ -7,14 +7,13 @@ import { asChunk, toSource } from "../http/source.js";
 import { lazyPackage } from "../support/lazy.js";
 import { after, ignore, type MaybePromise } from "../support/maybe.js";
 import type { Encoding, FileEntry } from "./file-index.js";
+import type { OpenFile, Range } from "./open-file.js";
 
 const rangeParser = lazyPackage<typeof import("range-parser")>("range-parser");
 const contentDisposition = lazyPackage<typeof import("content-disposition")>("content-disposition");
 
-interface Range {
-  start: number;
-  end: number;
-}
+/** It may depend on the version that is sent, which is known only once the file is open. */
+type CacheControl = string | ((file: FileEntry) => string);
 
 /** Makes a file the reply, with its validators, ranges and compressed forms. */
 export function replyWithFile(
@@ -22,14 +21,31 @@ export function replyWithFile(
   response: ServerResponse,
   reply: Reply,
   file: FileEntry,
-  cacheControl: string,
+  cacheControl: CacheControl,
+): MaybePromise<void> {
+  if (file.content) return replyWithVersion(request, response, reply, file, file.content, cacheControl);
+  // Opened first, so that the headers describe the very bytes that follow them.
+  return file.hold().then((held) => {
+    if (!held) throw new HttpError(404);
+    finished(response, () => held.file.close());
+    return replyWithVersion(request, response, reply, held.entry, held.file, cacheControl);
+  });
+}
+
+function replyWithVersion(
+  request: IncomingMessage,
+  response: ServerResponse,
+  reply: Reply,
+  file: FileEntry,
+  body: Buffer | OpenFile,
+  cacheControl: CacheControl,
 ): MaybePromise<void> {
   // A file that is an error page, or the answer to a POST, is always sent whole.
   const isRead = response.statusCode === 200 && (request.method === "GET" || request.method === "HEAD");
   const encoding = file.isCompressible && !request.headers.range ? encodingFor(request) : undefined;
   const etag = encoding ? `"${file.hash}-${encoding}"` : `"${file.hash}"`;
   const { headers } = reply;
-  headers["cache-control"] = cacheControl;
+  headers["cache-control"] = typeof cacheControl === "string" ? cacheControl : cacheControl(file);
   headers.etag = etag;
   headers["last-modified"] = file.lastModified;
   headers["accept-ranges"] = "bytes";
@@ -53,19 +69,24 @@ export function replyWithFile(
     response.statusCode = 206;
     headers["content-range"] = `bytes ${range.start}-${range.end}/${file.size}`;
   }
-  if (file.content)
-    reply.append(range ? file.content.subarray(range.start, range.end + 1) : file.content, file.type);
+  if (Buffer.isBuffer(body))
+    reply.append(range ? body.subarray(range.start, range.end + 1) : body, file.type);
   else if (file.size === 0) reply.append("", file.type);
-  else streamFile(reply, file, range ?? { start: 0, end: file.size - 1 });
+  else streamFile(reply, file, body, range ?? { start: 0, end: file.size - 1 });
 }
 
-function streamFile(reply: Reply, { path, type }: FileEntry, range: Range): void {
+function streamFile(reply: Reply, { path, type, hash }: FileEntry, file: OpenFile, range: Range): void {
   const length = range.end - range.start + 1;
-  // A generator, so that a HEAD request or a later error never opens the file.
   async function* read(): AsyncGenerator<Buffer> {
-    const stream = createReadStream(path, range);
-    yield* stream;
-    if (stream.bytesRead < length) throw new Error(`${path} became shorter while it was being sent.`);
+    let left = length;
+    for await (const chunk of file.chunks(range)) {
+      left -= chunk.length;
+      // Without its last bytes, no client or cache takes a mix of two versions for the file.
+      if (left === 0 && !(await file.isStill(hash)))
+        throw new Error(`${path} was rewritten while it was being sent.`);
+      yield chunk;
+    }
+    if (left > 0) throw new Error(`${path} became shorter while it was being sent.`);
   }
   reply.setSource(toSource(read(), asChunk, ignore), "file", type);
   reply.headers["content-length"] = length;

@@ -30,7 +30,7 @@ function isInside(realRoot: string, realPath: string): boolean {
   return realPath.startsWith(realRoot.endsWith(sep) ? realRoot : realRoot + sep);
 }
 
-function absentOrThrow(error: unknown): undefined {
+export function absentOrThrow(error: unknown): undefined {
   if (!ABSENT.has(errorCode(error) ?? "")) throw error;
 }
 

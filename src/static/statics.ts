@@ -4,11 +4,13 @@ import { encodePath } from "../routing/url.js";
 import { ConfigError } from "../support/errors.js";
 import type { MaybePromise } from "../support/maybe.js";
 import { FileIndex, type FileEntry } from "./file-index.js";
-import { locate, locateSync, type FileName } from "./locate.js";
+import type { FileName } from "./locate.js";
 
 /** How long the cache answers without a look at the disk. */
 const RECHECK_AFTER = 1000;
 const MAX_RECENT = 10_000;
+/** Go's routers end a folder's prefix with `*filepath` or `{file:.*}`, which goes without saying here. */
+const CATCH_ALL = /(?<=^|\/)(?:\*\w*|\{\w+:\.[*+]\})$/;
 
 interface Mount {
   /** Encoded. A folder's ends with a slash. */
@@ -23,7 +25,7 @@ export class Statics {
   readonly #index = new FileIndex();
   readonly #isCached: () => boolean;
   /** By URL path. */
-  readonly #recent = new Map<string, { file: string; until: number }>();
+  readonly #recent = new Map<string, { key: string; until: number }>();
 
   constructor(isCached: () => boolean) {
     this.#isCached = isCached;
@@ -31,7 +33,7 @@ export class Statics {
 
   addFolder(dir: string, prefix = basename(resolve(dir))): void {
     this.mounts.push({
-      prefix: encodePath(`/${prefix}/`.replace(/\/+/g, "/")),
+      prefix: encodePath(`/${prefix.replace(CATCH_ALL, "")}/`.replace(/\/+/g, "/")),
       path: resolve(dir),
       isFolder: true,
     });
@@ -60,9 +62,8 @@ export class Statics {
   }
 
   /** A file that a handler chose. It may be private and is seldom asked for twice, so only its hash is kept. */
-  async open(name: FileName): Promise<FileEntry | undefined> {
-    const located = await locate(name);
-    return located && this.#index.read(located.path, located.stats, false);
+  open(name: FileName): Promise<FileEntry | undefined> {
+    return this.#index.read({ ...name, keep: false });
   }
 
   /** The fingerprinted URL of a file in any of the folders, if there is one. */
@@ -82,23 +83,21 @@ export class Statics {
 
   #recall(urlPath: string): FileEntry | undefined {
     const recent = this.#recent.get(urlPath);
-    return recent && recent.until > performance.now() ? this.#index.peek(recent.file) : undefined;
+    return recent && recent.until > performance.now() ? this.#index.peek(recent.key) : undefined;
   }
 
   async #lookUp(urlPath: string): Promise<FileEntry | undefined> {
     for (const name of this.#candidates(urlPath)) {
-      const located = await locate(name);
-      if (located)
-        return this.#note(urlPath, await this.#index.read(located.path, located.stats, this.#isCached()));
+      const file = await this.#index.read({ ...name, keep: this.#isCached() });
+      if (file) return this.#note(urlPath, file);
     }
     return undefined;
   }
 
   #lookUpSync(urlPath: string): FileEntry | undefined {
     for (const name of this.#candidates(urlPath)) {
-      const located = locateSync(name);
-      if (located)
-        return this.#note(urlPath, this.#index.readSync(located.path, located.stats, this.#isCached()));
+      const file = this.#index.readSync({ ...name, keep: this.#isCached() });
+      if (file) return this.#note(urlPath, file);
     }
     return undefined;
   }
@@ -106,7 +105,7 @@ export class Statics {
   #note(urlPath: string, file: FileEntry): FileEntry {
     if (this.#recent.size >= MAX_RECENT) this.#recent.clear();
     if (this.#isCached())
-      this.#recent.set(urlPath, { file: file.path, until: performance.now() + RECHECK_AFTER });
+      this.#recent.set(urlPath, { key: file.key, until: performance.now() + RECHECK_AFTER });
     return file;
   }
 
