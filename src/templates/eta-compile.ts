@@ -1,7 +1,7 @@
 import { compileFunction } from "node:vm";
 import { ConfigError, toError } from "../support/errors.js";
 import { unicodeEscape } from "../support/escape.js";
-import type { Helpers } from "./engine.js";
+import { STATIC_HINT, type Helpers } from "./engine.js";
 import type { EtaSyntax } from "./eta-syntax.js";
 
 /** What every template can call besides the helpers. Each is a method of the value passed as `__eta`. */
@@ -56,7 +56,8 @@ export function compileTemplate(
   } catch (thrown) {
     const { message, stack = "" } = toError(thrown);
     const generatedLine = Number(/\?generated:(\d+)/.exec(stack)?.[1]);
-    throw new ConfigError(`The template has a syntax error: ${message}.`, {
+    const hint = /reserved word/.test(message) && /\bstatic\s*\(/.test(source) ? ` ${STATIC_HINT}` : "";
+    throw new ConfigError(`The template has a syntax error: ${message}.${hint}`, {
       file,
       line: lines[generatedLine] ?? line,
     });

@@ -1,11 +1,11 @@
 import { escapeHtml, toText } from "../support/escape.js";
 import { readTextFile } from "../support/text.js";
+import { mergeData, type Data } from "./data.js";
 import type { TemplateEngine, TemplateEngineSetup } from "./engine.js";
 import { compileTemplate, mapStack, type CompiledTemplate } from "./eta-compile.js";
 import { EtaSyntax } from "./eta-syntax.js";
 import { ETA_EXTENSIONS, TemplateFiles } from "./files.js";
 
-type Data = Record<string, unknown>;
 type Blocks = ReadonlyMap<string, string>;
 
 interface Template extends CompiledTemplate {
@@ -13,7 +13,7 @@ interface Template extends CompiledTemplate {
   neighbours: Map<string, Template>;
 }
 
-const MAX_NESTING = 100;
+const MAX_NESTING = 1000;
 // Names can come from requests, and "a/../a/../page" gives one file endless names.
 const MAX_REMEMBERED_NAMES = 10_000;
 
@@ -81,7 +81,9 @@ class Frame {
     depth: number,
   ) {
     if (depth > MAX_NESTING)
-      throw new Error(`${template.file} includes itself, or is its own layout, without end.`);
+      throw new Error(
+        `${template.file} is nested more than ${MAX_NESTING} deep. Does it include itself, or is it its own layout, without end?`,
+      );
     this.e = engine.escape;
     this.#engine = engine;
     this.#template = template;
@@ -101,7 +103,7 @@ class Frame {
     if (this.#layoutName === undefined) return this.res;
 
     const layout = this.#engine.load(this.#layoutName, this.#template);
-    const data = { ...this.#data, ...this.#layoutData };
+    const data = mergeData(this.#data, this.#layoutData);
     data.body = this.res;
     const blocks =
       this.#inherited && this.#blocks
@@ -128,7 +130,7 @@ class Frame {
     return new Frame(
       this.#engine,
       partial,
-      { ...this.#data, ...data },
+      mergeData(this.#data, data),
       this.#inherited,
       false,
       this.#depth + 1,

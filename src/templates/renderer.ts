@@ -3,6 +3,7 @@ import { ConfigError } from "../support/errors.js";
 import { scriptJson } from "../support/escape.js";
 import type { MaybePromise } from "../support/maybe.js";
 import { Registry } from "../support/registry.js";
+import { mergeData } from "./data.js";
 import type { Helpers, TemplateEngine, TemplateEngineFactory, TemplateEngineSetup } from "./engine.js";
 import { EtaEngine } from "./eta.js";
 import { TEMPLATE_FUNCTIONS } from "./eta-compile.js";
@@ -50,7 +51,7 @@ export class Renderer {
   }
 
   render(name: string, data: object | undefined, visitor?: Visitor): MaybePromise<string> {
-    const merged = { ...this.#context(), ...data };
+    const merged = mergeData(this.#context(), data);
     if (this.#storage) return this.#storage.run(visitor, () => this.#engine.render(name, merged));
     const outer = this.#visitor;
     this.#visitor = visitor;
