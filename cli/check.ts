@@ -5,8 +5,10 @@ import { checkHtmlContexts } from "./check/html-context.js";
 import { checkLinks } from "./check/links.js";
 import { formatProblems, fromError, withSourceLines, type Problem } from "./check/problem.js";
 import { Project } from "./check/project.js";
+import { checkSlips } from "./check/slips.js";
 import { checkTypes } from "./check/types.js";
 import { configFile, printAndExit, readSettings, type Options } from "./project.js";
+import { standIns } from "./stand-ins.js";
 
 export default function check(options: Options): Promise<void> {
   const file = configFile(options);
@@ -21,7 +23,10 @@ async function findProblems(options: Options, file: string): Promise<Problem[]> 
   const problems: Problem[] = [];
   let app: App;
   try {
-    app = new App(readSettings(options), (error) => problems.push(fromError(error, { file })));
+    const onUnset = standIns((error) =>
+      problems.push({ ...fromError(error, { file }), severity: "warning" }),
+    );
+    app = new App(readSettings(options, {}, onUnset), (error) => problems.push(fromError(error, { file })));
     await app.internals.service.loading;
   } catch (error) {
     // Without the app's routes, every link would be reported.
@@ -32,7 +37,11 @@ async function findProblems(options: Options, file: string): Promise<Problem[]> 
   writeDeclarations(project);
   problems.push(...checkApp(project), ...checkFolders(project), ...project.unreadable);
   for (const template of project.templates)
-    problems.push(...checkLinks(template, project), ...checkHtmlContexts(template));
+    problems.push(
+      ...checkLinks(template, project),
+      ...checkSlips(template, project),
+      ...checkHtmlContexts(template),
+    );
   problems.push(...checkTypes(project));
   await app.softStop();
   return problems;

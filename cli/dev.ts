@@ -1,11 +1,12 @@
 import { fork, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { consoleLogger } from "../src/support/logger.js";
 import { PACKAGE_DIR } from "../src/support/package-dir.js";
 import { ownProcess, parseAddress, readConfigFile, type ResolvedConfig } from "../src/tooling.js";
 import type { ChildMessage } from "./dev/child.js";
 import { serveError } from "./dev/error-server.js";
+import { linkedPackages } from "./dev/linked.js";
 import { ProjectWatcher, type Change } from "./dev/watch.js";
 import { configFile, type Options } from "./project.js";
 
@@ -82,6 +83,7 @@ class Supervisor {
       const { handlers, setup, template, staticDir } = this.#config;
       this.#watcher.config = this.#config;
       for (const path of [handlers, setup, template.dir, staticDir]) if (path) this.#watcher.add(path);
+      for (const dir of linkedPackages(dirname(this.#file))) this.#watcher.add(dir);
     } catch {
       // The child reports it.
     }

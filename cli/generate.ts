@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { ConfigError } from "../src/support/errors.js";
-import { bareName, expand, findUp, parsePattern, type Pattern } from "../src/tooling.js";
+import { bareName, findUp, parsePattern, routesOf, type Pattern } from "../src/tooling.js";
 import { Changes } from "./generation/changes.js";
 import { handlerSource, isClassName, slugOf } from "./generation/handler-source.js";
 import { readLayout, type Layout } from "./generation/layout.js";
@@ -24,8 +24,8 @@ export default function generate(options: Options): void {
 
 function missingHandlers({ config, sources }: Layout): Map<string, Pattern[]> {
   const missing = new Map<string, Pattern[]>();
-  for (const [path, route] of Object.entries(config.routes)) {
-    const className = bareName(expand(route).handler as string);
+  for (const { path, handler } of routesOf(config)) {
+    const className = bareName(handler as string);
     if (!isClassName(className))
       throw new ConfigError(`The handler of "${path}" is not a class's name: ${JSON.stringify(className)}.`);
     if (!sources.findClass(className))

@@ -20,6 +20,8 @@ import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "./project.js";
 
 const SCAFFOLD = join(PACKAGE_DIR, "dist/cli/scaffold");
+/** They are kept without their dot, since npm leaves a file named .gitignore out of a package. */
+const DOT_FILES = ["gitignore", "yarnrc", "yarnrc.yml"];
 const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
 
 export default function newApp(options: Options, name = options.project || DEFAULT_PROJECT): void {
@@ -55,8 +57,7 @@ export default function newApp(options: Options, name = options.project || DEFAU
   };
   for (const file of readdirSync(SCAFFOLD, { recursive: true, encoding: "utf8" }).sort()) {
     if (statSync(join(SCAFFOLD, file)).isDirectory()) continue;
-    // npm leaves a file named .gitignore out of a package.
-    const target = file === "gitignore" ? ".gitignore" : file.replace(/^handlers/, handlers);
+    const target = DOT_FILES.includes(file) ? `.${file}` : file.replace(/^handlers/, handlers);
     const text = readFileSync(join(SCAFFOLD, file), "utf8");
     changes.create(
       join(dir, target),
@@ -105,7 +106,8 @@ function packageJson(title: string, framework: string): string {
       test: "node --import tsx --test test/*.test.ts",
     },
     dependencies: { kwiscale: framework, tsx },
-    devDependencies: { typescript },
+    // pnpm shows an app only the packages that it names itself.
+    devDependencies: { "@types/node": `^${process.versions.node.split(".")[0]}`, typescript },
   };
   return `${JSON.stringify(json, null, 2)}\n`;
 }

@@ -3,11 +3,11 @@ import { ConfigError } from "../src/support/errors.js";
 import {
   bareName,
   ETA_EXTENSIONS,
-  expand,
   isEta,
   NUNJUCKS_EXTENSIONS,
   parsePattern,
   Router,
+  routesOf,
   TemplateFiles,
 } from "../src/tooling.js";
 import { Changes } from "./generation/changes.js";
@@ -49,6 +49,8 @@ export default function newHandler(options: Options, name: string, route?: strin
   changes.update(layout.file, withRoute(layout.file, pattern.path, entry));
 
   console.log(changes.apply().join("\n"));
+  if (routesOf(layout.config).some(({ path, middleware }) => path === pattern.path && middleware))
+    console.log(`The middleware of the other handler on this path does not cover ${className}.`);
   if (layout.isOverridden)
     console.log(
       `The configuration does not load ${shown(layout.handlersDir)}. Set "handlers" in it, or serve with --handlers.`,
@@ -65,17 +67,14 @@ function refuseClash(
   const existing = sources.findClass(className);
   if (existing)
     throw new ConfigError(`${className} exists already, in ${shown(existing.file)}. Nothing was changed.`);
-  if (Object.hasOwn(config.routes, path))
-    throw new ConfigError(`The configuration has the route "${path}" already. Nothing was changed.`);
 
   const router = new Router<{ name: string }, undefined>();
-  for (const [otherPath, route] of Object.entries(config.routes)) {
-    const { handler, alias: otherAlias } = expand(route);
-    const other = bareName(handler as string);
-    const place = sources.findClass(other);
-    const isOtherSocket =
-      place !== undefined && sources.files.get(place.file)!.includes(`${other} extends WebSocketHandler`);
-    router.add(otherPath, { name: other }, otherAlias, isOtherSocket, undefined);
+  for (const other of routesOf(config)) {
+    const name = bareName(other.handler as string);
+    const isOtherSocket = sources.inherits(name, "WebSocketHandler");
+    if (other.path === path && isOtherSocket === isSocket)
+      throw new ConfigError(`The configuration has the route "${path}" already. Nothing was changed.`);
+    router.add(other.path, { name }, other.alias, isOtherSocket, undefined);
   }
   router.add(path, { name: className }, alias, isSocket, undefined);
 }

@@ -21,9 +21,11 @@ function workerCount(text: string): number {
 }
 
 export function buildProgram(): Command {
-  const program = new Command("kwiscale")
+  const program: Command = new Command("kwiscale")
     .description("Makes, checks and serves Kwiscale apps.")
-    .version(manifest.version)
+    .version(manifest.version, "-v, --version")
+    .addOption(new Option("-V").hideHelp())
+    .on("option:V", () => program.parse(["--version"], { from: "user" }))
     .addOption(
       new Option(
         "--project <dir>",

@@ -4,7 +4,14 @@ import { inspect } from "node:util";
 import { App, InjectionError, type Config } from "../src/index.js";
 import { ConfigError, errorCode } from "../src/support/errors.js";
 import { escapeControls } from "../src/support/escape.js";
-import { configFileIn, findConfigFile, readConfigFile, readEnvFile, type Settings } from "../src/tooling.js";
+import {
+  configFileIn,
+  findConfigFile,
+  readConfigFile,
+  readEnvFile,
+  type OnUnset,
+  type Settings,
+} from "../src/tooling.js";
 
 export const DEFAULT_PROJECT = "kwiscale-app";
 export const DEFAULT_HANDLERS = "handlers";
@@ -36,15 +43,15 @@ export function configFile(options: Options): string {
 }
 
 /** Also puts `.env` into the environment, for the app's own code to read. */
-export function readSettings(options: Options, overrides: Config = {}): Settings {
+export function readSettings(options: Options, overrides: Config = {}, onUnset?: OnUnset): Settings {
   const file = configFile(options);
   for (const [name, value] of Object.entries(readEnvFile(dirname(file)))) process.env[name] ??= value;
   const handlers = options.handlers ? resolve(dirname(file), options.handlers) : undefined;
-  return readConfigFile(file, { handlers, ...overrides });
+  return readConfigFile(file, { handlers, ...overrides }, undefined, onUnset);
 }
 
-export async function loadApp(options: Options, overrides?: Config): Promise<App> {
-  const app = new App(readSettings(options, overrides) as Config);
+export async function loadApp(options: Options, overrides?: Config, onUnset?: OnUnset): Promise<App> {
+  const app = new App(readSettings(options, overrides, onUnset) as Config);
   await app.internals.service.loading;
   return app;
 }

@@ -1,5 +1,6 @@
 import { definedVerbs, middlewareOf, type Entry, type RouteTable } from "../src/tooling.js";
 import { loadApp, printAndExit, type Options } from "./project.js";
+import { standIns } from "./stand-ins.js";
 
 interface Row {
   path: string;
@@ -13,7 +14,7 @@ const COLUMNS = ["path", "name", "handler", "verbs", "middleware"] as const;
 
 export default function routes(options: Options): Promise<void> {
   return printAndExit(async () => {
-    const app = await loadApp(options);
+    const app = await loadApp(options, {}, standIns());
     const { table } = app.internals;
     const rows = table.router.entries.map((entry) => toRow(entry, table));
     await app.softStop();

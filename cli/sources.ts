@@ -3,6 +3,8 @@ import type { SourcePosition } from "../src/support/errors.js";
 import { positionAt } from "../src/support/text.js";
 import { listModules } from "../src/tooling.js";
 
+const EXTENDS = /\bclass\s+([\p{L}\d_$]+)(?:<[^{]*?>)?\s+extends\s+(?:\w+\.)?([\p{L}\d_$]+)/gu;
+
 /** Finds things in a project's modules by their text, where running them is not possible or would not say where. */
 export class Sources {
   readonly #roots: string[];
@@ -33,6 +35,15 @@ export class Sources {
       return { file, ...positionAt(text, start + Math.max(member ? body.search(member) : 0, 0)) };
     }
     return undefined;
+  }
+
+  /** Whether a class extends `base`, directly or through other classes of the project. */
+  inherits(name: string, base: string): boolean {
+    const found = [...this.files.values()].flatMap((text) => [...text.matchAll(EXTENDS)]);
+    const parents = new Map(found.map(([, child, parent]) => [child!, parent!]));
+    const lineage = new Set([name]);
+    for (const member of lineage) if (parents.has(member)) lineage.add(parents.get(member)!);
+    return lineage.has(base);
   }
 
   find(pattern: RegExp): SourcePosition | undefined {

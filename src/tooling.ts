@@ -3,13 +3,14 @@
 // Reading a configuration.
 export { parseAddress } from "./config/address.js";
 export { bareName } from "./config/catalog.js";
-export { readEnvFile } from "./config/environment.js";
+export { readEnvFile } from "./config/env-file.js";
+export type { OnUnset } from "./config/environment.js";
 export { configFileIn, findConfigFile, readConfigFile } from "./config/file.js";
 export { findUp, listModules } from "./config/modules.js";
-export type { KeyPath } from "./config/setting.js";
+export { routesOf } from "./config/routes.js";
+export { looseKey, type KeyPath } from "./config/setting.js";
 export { Settings, type ResolvedConfig } from "./config/settings.js";
 export { childOf, outlineYaml, parseYaml } from "./config/yaml.js";
-export { expand } from "./server/configure.js";
 
 // Describing routes.
 export { hasMethod, middlewareOf } from "./planning/declarations.js";

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { formatPosition } from "../../src/support/errors.js";
 import { definedVerbs, hasMethod, type Entry } from "../../src/tooling.js";
 import { shown, specifier } from "../project.js";
@@ -8,16 +8,23 @@ import type { Project } from "./project.js";
 
 const NOT_ASSIGNABLE = 2322;
 
-/** Code that compiles only if each verb fits its route. `addRoute` does the same for routes that code adds. */
-export function routeCode(project: Project, dir: string): GeneratedFile {
+/** Code that compiles only if each verb fits its route. `addRoute` does the same only for a path that it can see whole. */
+export function routeCode(project: Project, dir: string): GeneratedFile[] {
   const code = new GeneratedFile(join(dir, "routes.mts"));
   const { table } = project.app.internals;
+  const copies: GeneratedFile[] = [];
   code.add("export {};\n");
 
   for (const [index, entry] of table.router.entries.entries()) {
     const { path, handler } = entry.route;
-    const origin = Object.hasOwn(project.app.config.routes, path) ? exportOf(entry, project) : undefined;
-    if (!origin) continue;
+    if (isCheckedByAddRoute(path, project)) continue;
+    let origin = exportOf(entry, project);
+    if (!origin) {
+      const copy = exportingCopy(handler.name, project, join(dir, `handler${index}.mts`));
+      if (!copy) continue;
+      copies.push(copy);
+      origin = { file: copy.path, exportName: "__Handler" };
+    }
     code.add(
       `import { ${origin.exportName} as Handler${index} } from ${JSON.stringify(specifier(dir, origin.file))};\n`,
     );
@@ -37,14 +44,32 @@ export function routeCode(project: Project, dir: string): GeneratedFile {
           const place = project.sources.findClass(handler.name, new RegExp(`(?<![.\\w])${method}\\s*\\(`));
           const where = place ? ` (${formatPosition({ ...place, file: shown(place.file) })})` : "";
           return errorAt(
-            project.keyPosition("routes", path),
+            project.routePosition(path, handler.name),
             `The parameters of ${handler.name}.${method}${where} do not fit this route, which passes (${given}).`,
           );
         },
       );
     }
   }
-  return code;
+  return [code, ...copies];
+}
+
+function isCheckedByAddRoute(path: string, { app, sources }: Project): boolean {
+  if (Object.hasOwn(app.config.routes, path)) return false;
+  return [...sources.files].some(([file, text]) => file.endsWith("ts") && text.includes(`Route("${path}"`));
+}
+
+/** A class that its module keeps to itself can only be reached in a copy of the module. */
+function exportingCopy(name: string, { sources }: Project, path: string): GeneratedFile | undefined {
+  const file = sources.findClass(name)?.file;
+  const text = file?.endsWith("ts") ? sources.files.get(file)! : "";
+  // A second copy of a declaration would clash with the first.
+  if (!text.includes(`class ${name} `) || /^declare (?:module|global)/m.test(text)) return undefined;
+  const copy = new GeneratedFile(path);
+  const rebase = (target: string): string => specifier(dirname(path), resolve(dirname(file!), target));
+  copy.add(text.replace(/(?<=\b(?:from |import[ (])["'])\.[^"']*/g, rebase));
+  copy.add(`\nexport { ${name} as __Handler };\n`);
+  return copy;
 }
 
 function exportOf(

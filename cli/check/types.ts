@@ -33,7 +33,7 @@ export function checkTypes(project: Project): Problem[] {
 function run(project: Project, dir: string): Problem[] {
   const { tsconfig, root, sources } = project;
   const tsc = new Tsc(root);
-  const generated = [...templateCode(project, dir), routeCode(project, dir)];
+  const generated = [...templateCode(project, dir), ...routeCode(project, dir)];
   const declarations = join(root, DECLARATIONS);
   const own = tsconfig
     ? tsc.filesOf(tsconfig)

@@ -30,7 +30,7 @@ export class ProjectWatcher {
   add(path: string): string[] {
     try {
       const dir = statSync(path).isDirectory() ? path : dirname(path);
-      if (this.#watchers.has(dir)) return [];
+      if (this.#watchers.has(dir) || basename(dir) === ".env") return [];
       const watcher = watch(
         dir,
         (event, name) => name && !isIgnored(name) && this.#onEvent(join(dir, name), event === "rename"),

@@ -15,13 +15,16 @@ export function withRoute(file: string, path: string, route: { handler: string; 
   const bytes = readFileSync(file);
   const charset = sniffCharset(bytes);
   const [, mark, text] = /^(\uFEFF?)(.*)$/s.exec(textDecoder(charset)(bytes))!;
-  const before = parseYaml(text!, file) as Record<string, object | null>;
+  const before = parseYaml(text!, file) as Record<string, Record<string, unknown> | null>;
   const key = String(childOf(outlineYaml(text!), "routes")?.key ?? "routes");
-  const expected = { ...before, [key]: { ...before[key], [path]: route } };
+  const other = before[key]?.[path];
+  const expected = { ...before, [key]: { ...before[key], [path]: other ? [other, route].flat() : route } };
   const fields = Object.entries(route).map(([name, value]) => `${name}: ${yamlText(value)}`);
+  const value = `{ ${fields.join(", ")} }`;
+  const candidates = other ? listEdits(text!, path, value) : edits(text!, `${yamlText(path)}: ${value}`);
 
   // YAML has many layouts, so an edit counts only if the result parses to what was meant.
-  for (const edited of edits(text!, `${yamlText(path)}: { ${fields.join(", ")} }`)) {
+  for (const edited of candidates) {
     if (!parsesTo(edited, expected)) continue;
     if (!charset?.startsWith("utf-16")) return Buffer.from(mark + edited);
     const encoded = Buffer.from(mark + edited, "utf16le");
@@ -57,6 +60,26 @@ function* edits(text: string, entry: string): Generator<string> {
       yield* [insert(at, `, ${entry}`), insert(at, ` ${entry}`)];
   } else {
     for (const at of lineEnds(routes.value.end - 1)) yield insert(at, eol + indentAt(first.offset) + entry);
+  }
+}
+
+/** Makes a list of the route that a path has, and one more. */
+function* listEdits(text: string, path: string, added: string): Generator<string> {
+  const route = childOf(childOf(outlineYaml(text), "routes")?.value, path)?.value;
+  if (!route) return;
+  const eol = /\r\n?|\n/.exec(text)?.[0] ?? "\n";
+  const head = text.slice(0, route.offset);
+  const indent = " ".repeat(route.offset - Math.max(head.lastIndexOf("\n"), head.lastIndexOf("\r")) - 1);
+  // Closing brackets and a comment can follow the last scalar.
+  for (const { 0: mark, index } of text.slice(route.end).matchAll(/[\]}]|(?=[\r\n])|$|^/g)) {
+    const end = route.end + index + mark.length;
+    const [old, tail] = [text.slice(route.offset, end), text.slice(end)];
+    if (route.kind === "sequence") {
+      yield `${head}${old.replace(/\]$/, "")}, ${added}]${tail}`;
+      yield `${head}${old}${eol}${indent}- ${added}${tail}`;
+    } else if (route.kind === "scalar" || old.startsWith("{")) yield `${head}[${old}, ${added}]${tail}`;
+    else if (/^(?:[\r\n]|$)/.test(tail))
+      yield `${head}- ${old.replace(/(?:\r\n?|\n)(?= )/g, "$&  ")}${eol}${indent}- ${added}${tail}`;
   }
 }
 

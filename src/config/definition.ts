@@ -83,6 +83,8 @@ const route = section({
   ),
 });
 
+const routeOrName = either(isRecord, route, reference);
+
 export const definition = section({
   listen: optional("The address to listen on.", address, ":8000"),
   debug: optional("Shows stacks in error pages and reloads templates. Never in production.", flag),
@@ -209,7 +211,11 @@ export const definition = section({
   handlers: optional("A folder or file whose exports are found by name.", filePath),
   setup: optional("A module whose default export is called with the app.", filePath),
   errorHandler: optional("The class that writes error pages.", reference),
-  routes: optional("A handler for each path.", mapOf(either(isRecord, route, reference)), {}),
+  routes: optional(
+    "A handler for each path, or a list of a page and a socket.",
+    mapOf(either((value) => Array.isArray(value) && value.length > 0, listOf(routeOrName), routeOrName)),
+    {},
+  ),
   nbHandler: optional("Accepted for files written for Go Kwiscale. It has no effect.", count),
 } satisfies Record<keyof Config | "nbHandler", Setting<unknown>>);
 

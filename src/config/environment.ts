@@ -1,69 +1,37 @@
-import { existsSync } from "node:fs";
-import { join } from "node:path";
-import { ConfigError } from "../support/errors.js";
 import { isRecord } from "../support/json.js";
-import { readTextFile } from "../support/text.js";
+import type { Environment } from "./env-file.js";
 import { configError, type KeyPath, type Origin } from "./setting.js";
+import { MAX_VALUES } from "./yaml.js";
 
-export type Environment = Record<string, string | undefined>;
+/** Gives what stands in for a value that needs a variable that is not set, or throws `error`. */
+export type OnUnset = (path: KeyPath, error: Error) => unknown;
 
-const ASSIGNMENT =
-  /[ \t]*(?:export[ \t]+)?([\w.-]+)[ \t]*=[ \t]*(?:(["'`])([^]*?)\2[ \t]*(?:#.*)?|(?!["'`])(.*))(?:\n|$)/y;
-const BLANK = /[ \t]*(?:#.*)?(?:\n|$)/y;
-
-/**
- * The variables of the `.env` in a folder. Node's own parser skips a line that it cannot read or joins it
- * to the next, and cuts a secret short at a "#".
- */
-export function readEnvFile(dir: string): Environment {
-  const file = join(dir, ".env");
-  if (!existsSync(file)) return {};
-  const text = readTextFile(file);
-  const variables = new Map<string, string>();
-  for (let at = 0; at < text.length;) {
-    BLANK.lastIndex = ASSIGNMENT.lastIndex = at;
-    const found = BLANK.exec(text) ?? ASSIGNMENT.exec(text);
-    if (!found) {
-      const line = text.slice(0, at).split("\n").length;
-      throw new ConfigError("This line must read NAME=value, with any quote closed.", { file, line });
-    }
-    const [whole, name, quote, quoted = "", bare = ""] = found;
-    const value =
-      quote === '"'
-        ? quoted.replaceAll("\\n", "\n")
-        : quote
-          ? quoted
-          : bare.replace(/(?:^|\s)#.*/, "").trim();
-    if (name) variables.set(name, value);
-    at += whole.length;
-  }
-  return Object.fromEntries(variables);
-}
-
-const VARIABLE = /\$\$\{|\$\{(?:(\w+)(?::-([^}]*))?\})?/g;
-const MAX_VALUES = 200_000;
+const TOKEN = /\$\$\{|\$\{(?:(\w+)(\}|:-))?|\}|\$|[^$}]+/g;
+const MALFORMED = 'has a "${" that is not ${NAME} or ${NAME:-default}. Write "$${" for the text itself.';
 const MAX_TEXT = 16 * 2 ** 20;
 const MAX_DEPTH = 100;
 
 /** Copies a parsed file with `${NAME}` filled in. It is bounded, because aliases can repeat and can loop. */
-export function interpolate(root: unknown, environment: Environment, origin: Origin): unknown {
+export function interpolate(
+  root: unknown,
+  environment: Environment,
+  origin: Origin,
+  onUnset?: OnUnset,
+): unknown {
   let values = 0;
   let characters = 0;
 
-  function fill(text: string, path: KeyPath): string {
-    return text.replace(VARIABLE, (whole, name?: string, fallback?: string) => {
-      if (whole === "$${") return "${";
-      if (!name)
-        throw configError(
-          path,
-          origin,
-          'has a "${" that is not ${NAME} or ${NAME:-default}. Write "$${" for the text itself.',
-        );
-      const value = Object.hasOwn(environment, name) ? environment[name] : undefined;
-      if (fallback !== undefined) return value || fallback;
-      if (value !== undefined) return value;
-      throw configError(path, origin, `needs the variable ${name}. Set it in the environment or in .env.`);
-    });
+  function fill(text: string, path: KeyPath): unknown {
+    const filled = fillText(text, environment);
+    if (typeof filled === "string") return filled;
+    if (!filled) throw configError(path, origin, MALFORMED);
+    const error = configError(
+      path,
+      origin,
+      `needs the variable ${filled.unset}. Set it in the environment or in .env.`,
+    );
+    if (!onUnset) throw error;
+    return onUnset(path, error);
   }
 
   function copy(value: unknown, path: KeyPath): unknown {
@@ -71,11 +39,41 @@ export function interpolate(root: unknown, environment: Environment, origin: Ori
     if (++values > MAX_VALUES || characters > MAX_TEXT || path.length > MAX_DEPTH) {
       throw configError(path.slice(0, 2), origin, "is too large or too deep once its aliases are expanded.");
     }
-    if (typeof value === "string") return fill(value, path);
+    if (typeof value === "string") return value.includes("${") ? fill(value, path) : value;
     if (Array.isArray(value)) return value.map((item, index) => copy(item, [...path, index]));
     if (!isRecord(value)) return value;
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item, [...path, key])]));
   }
 
   return copy(root, []);
+}
+
+/** Undefined if the text is malformed. A default that is not used needs none of its variables. */
+function fillText(text: string, environment: Environment): string | { unset: string } | undefined {
+  /** For each open brace, what its "}" prints, and whether the text before it was in use. */
+  const open: { closing: string; wasUsed: boolean }[] = [];
+  let isUsed = true;
+  let result = "";
+  let unset: string | undefined;
+
+  for (const [token, name, ending] of text.matchAll(TOKEN)) {
+    if (token === "${") return undefined;
+    if (name !== undefined) {
+      const value = Object.hasOwn(environment, name) ? environment[name] : undefined;
+      if (isUsed) result += value ?? "";
+      if (ending === ":-") {
+        open.push({ closing: "", wasUsed: isUsed });
+        isUsed &&= !value;
+      } else if (isUsed && value === undefined) unset ??= name;
+    } else if (token === "}" && open.length > 0) {
+      const { closing, wasUsed } = open.pop()!;
+      if (isUsed) result += closing;
+      isUsed = wasUsed;
+    } else {
+      if (token === "$${" && open.length > 0) open.push({ closing: "}", wasUsed: isUsed });
+      if (isUsed) result += token === "$${" ? "${" : token;
+    }
+  }
+  if (open.length > 0) return undefined;
+  return unset === undefined ? result : { unset };
 }

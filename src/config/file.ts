@@ -4,7 +4,8 @@ import { ConfigError } from "../support/errors.js";
 import { isRecord } from "../support/json.js";
 import { lazy } from "../support/lazy.js";
 import { readTextFile } from "../support/text.js";
-import { interpolate, readEnvFile } from "./environment.js";
+import { readEnvFile } from "./env-file.js";
+import { interpolate, type OnUnset } from "./environment.js";
 import { looseKey, type Origin } from "./setting.js";
 import { Settings } from "./settings.js";
 import type { Config } from "./types.js";
@@ -27,7 +28,12 @@ export function findConfigFile(path = "."): string {
 }
 
 /** With `only`, the other sections are left out, and the variables that they use need not be set. */
-export function readConfigFile(path?: string, overrides?: Config, only?: (keyof Config)[]): Settings {
+export function readConfigFile(
+  path?: string,
+  overrides?: Config,
+  only?: (keyof Config)[],
+  onUnset?: OnUnset,
+): Settings {
   const file = findConfigFile(path);
   const text = readTextFile(file);
   const outline = lazy(() => outlineYaml(text));
@@ -39,5 +45,5 @@ export function readConfigFile(path?: string, overrides?: Config, only?: (keyof 
   const all = parseYaml(text, file);
   const isWanted = ([key]: [string, unknown]): boolean => only!.map(looseKey).includes(looseKey(key));
   const wanted = only && isRecord(all) ? Object.fromEntries(Object.entries(all).filter(isWanted)) : all;
-  return new Settings(interpolate(wanted, environment, origin), origin, overrides);
+  return new Settings(interpolate(wanted, environment, origin, onUnset), origin, overrides);
 }

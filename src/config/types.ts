@@ -75,5 +75,6 @@ export interface Config {
   handlers?: string;
   setup?: string;
   errorHandler?: Reference;
-  routes?: Record<string, RouteConfig | Reference>;
+  /** A list holds a page and a socket that share a path. */
+  routes?: Record<string, RouteConfig | Reference | readonly (RouteConfig | Reference)[]>;
 }

@@ -5,13 +5,16 @@ import { looseKey, type KeyPath } from "./setting.js";
 
 const yaml = lazyPackage<typeof import("js-yaml")>("js-yaml");
 
+/** In a file, once its aliases are expanded. */
+export const MAX_VALUES = 200_000;
+
 export function parseYaml(text: string, file: string): unknown {
   const { loadAll, CORE_SCHEMA, mergeTag, YAMLException } = yaml();
+  // The parser also counts each merge itself, and the keys that are overridden.
+  const options = { schema: CORE_SCHEMA.withTags(mergeTag), maxTotalMergeKeys: 3 * MAX_VALUES };
   let documents: unknown[];
   try {
-    documents = loadAll(text, { schema: CORE_SCHEMA.withTags(mergeTag) }).filter(
-      (document) => document !== null,
-    );
+    documents = loadAll(text, options).filter((document) => document !== null);
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
     const line = (error.mark?.line ?? 0) + 1;

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import type { App } from "../app.js";
 import { bareName, Catalog } from "../config/catalog.js";
 import { importFunctions, importModule } from "../config/modules.js";
+import { routesOf, type ConfiguredRoute } from "../config/routes.js";
 import { configError, type KeyPath } from "../config/setting.js";
 import type { Settings } from "../config/settings.js";
 import type { Reference } from "../config/types.js";
@@ -11,8 +12,6 @@ import type { AnyMiddleware, MiddlewareList } from "../handlers/middleware.js";
 import { RequestHandler } from "../handlers/request-handler.js";
 import type { HandlerClass } from "../planning/group.js";
 import { ConfigError } from "../support/errors.js";
-
-type RouteSettings = Settings["config"]["routes"][string];
 
 /** Gives an app what its configuration names: the setup module, the routes and the error handler. */
 export class Configurer {
@@ -69,9 +68,8 @@ export class Configurer {
   }
 
   #addRoutes(): void {
-    const { routes, errorHandler, openapi } = this.#settings.config;
-    for (const [path, route] of Object.entries(routes))
-      this.#at(["routes", path], () => this.#addRoute(path, route));
+    const { errorHandler, openapi } = this.#settings.config;
+    for (const route of routesOf(this.#settings.config)) this.#at(route.keys, () => this.#addRoute(route));
     if (errorHandler)
       this.#at(["errorHandler"], () =>
         this.#app.setErrorHandler(this.catalog.resolve(errorHandler) as ErrorHandlerClass),
@@ -79,10 +77,9 @@ export class Configurer {
     if (openapi.path) this.#at(["openapi", "path"], () => this.#app.addRoute(openapi.path!, OpenApiDocument));
   }
 
-  #addRoute(path: string, route: RouteSettings): void {
-    const { handler, alias, middleware = [] } = expand(route);
+  #addRoute({ path, keys: place, handler, alias, middleware = [] }: ConfiguredRoute): void {
     const resolve = (reference: Reference, ...keys: KeyPath): unknown =>
-      this.#at(["routes", path, ...keys], () => this.catalog.resolve(reference));
+      this.#at([...place, ...keys], () => this.catalog.resolve(reference));
     // One that is missing has been reported, and the route's other mistakes can still be found without it.
     const resolveAll = (list: Reference[], ...keys: KeyPath): MiddlewareList =>
       list.flatMap(
@@ -114,14 +111,11 @@ export class Configurer {
   }
 }
 
-export function expand(route: RouteSettings): Exclude<RouteSettings, Reference> {
-  return typeof route === "object" ? route : { handler: route, alias: undefined, middleware: undefined };
-}
-
 function namesIn({ config }: Settings): string[] {
-  const references = Object.values(config.routes)
-    .map(expand)
-    .flatMap(({ handler, middleware = [] }) => [handler, ...Object.values(middleware).flat()]);
+  const references = routesOf(config).flatMap(({ handler, middleware = [] }) => [
+    handler,
+    ...Object.values(middleware).flat(),
+  ]);
   return [...references, config.errorHandler].filter((reference) => typeof reference === "string");
 }
 

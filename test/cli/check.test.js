@@ -233,3 +233,50 @@ test("every template of the showcase declares its data", () => {
     files.filter((name) => !readFileSync(join(ROOT, "templates", name), "utf8").startsWith("<%/* @data")),
   ).toEqual([]);
 });
+
+test("HTML that is escaped again, and Go's syntax, are warnings", () =>
+  expectPlanted(
+    inTemplates([
+      ['\n§<%= include("plain") %>', /Write <%~ include/],
+      ['§<%= block("a") %><%= it.body %>', /Write <%~ block/],
+      ["<p>§{{ .Name }} {{ name }} {{ a ? .5 : $b }} {{ a | b }}<%= '{{ .A }}' %>", /Go's template syntax/],
+      ["§{{range .Items}}", /Go's template syntax/],
+      ['§{{ static "a.css" }}', /Go's template syntax/],
+    ]),
+    "warning",
+  ));
+
+test("a verb must fit its route under a prefix that is a variable", async () => {
+  const { problems } = await check({
+    "setup.ts": `import { RequestHandler, type App } from "kwiscale";
+import type { User } from "./models.js";
+import { UserPage } from "./handlers/base.js";
+class Wrong extends RequestHandler { get(id: User["name"]) {} }
+class Right extends RequestHandler { get(id: number) {} }
+export default (app: App) => {
+  const api = app.group(String("/api"));
+  api.addRoute("/a/{id:int}", Wrong);
+  api.addRoute("/b/{id:int}", Right);
+  api.addRoute("/c/{id}", UserPage);
+};`,
+  });
+  expect(problems.map(brief)).toEqual([
+    expect.stringMatching(/UserPage.get .*\(id: string\)/),
+    expect.stringMatching(/^setup.ts:4:7 .*Wrong.get .*\(id: number\)/),
+  ]);
+});
+
+test("only serving needs the secret", async () => {
+  const yaml = `${BASE["kwiscale.yaml"]}session:\n  secret: \${NO_SECRET}\nlisten: \${NO_ADDRESS}`;
+  const { problems, code, cwd } = await check({ "kwiscale.yaml": yaml });
+  expect([problems, code]).toMatchObject([
+    [{ severity: "warning", message: expect.stringMatching(/NO_ADDRESS/) }],
+    0,
+  ]);
+  const results = await Promise.all(["routes", "openapi", "serve"].map((name) => kwiscale([name], { cwd })));
+  expect(results).toMatchObject([
+    { code: 0 },
+    { code: 0 },
+    { code: 1, stderr: expect.stringMatching(/NO_SECRET/) },
+  ]);
+});

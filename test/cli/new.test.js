@@ -160,3 +160,38 @@ test("--version, --help and completion", async (context) => {
     (await run(need(context, "bash"), ["-c", script], { env: { NODE: process.execPath, CLI } })).stdout,
   ).toBe("new\nhandler help\n--workers\nbash zsh fish\n");
 });
+
+test.each(["-v", "-V"])("%s prints the version", async (flag) => {
+  expect(await kwiscale([flag])).toMatchObject({ code: 0, stdout: expect.stringMatching(/^[\d.]+\n$/) });
+});
+
+test.each([
+  ["/a: A # note", "/a: [A, { handler: New }] # note"],
+  [
+    "/a: { handler: A, middleware: [B] }\n  /b: B",
+    "/a: [{ handler: A, middleware: [B] }, { handler: New }]\n  /b: B",
+  ],
+  ["/a: [A]", "/a: [A, { handler: New }]"],
+  ["/a:\n  - A", "/a:\n  - A\n  - { handler: New }"],
+  [
+    "/a:\n    handler: A\n    middleware: [B] # note\n  /b: B",
+    "/a:\n    - handler: A\n      middleware: [B] # note\n    - { handler: New }\n  /b: B",
+  ],
+])("a second handler joins %j", (before, after) => {
+  for (const encode of [String, ...Object.values(ENCODINGS)]) {
+    const file = join(tempDir({ "a.yaml": encode(`routes:\n  ${before}\n`) }), "a.yaml");
+    expect(withRoute(file, "/a", { handler: "New" })).toEqual(Buffer.from(encode(`routes:\n  ${after}\n`)));
+  }
+});
+
+test("a page and a socket share a path, but two sockets do not", async () => {
+  const cwd = tempProject({ "kwiscale.yaml": "" });
+  const add = async (...args) => (await kwiscale(["new", "handler", ...args], { cwd })).code;
+  expect([
+    await add("page", "/a"),
+    await add("live", "/a", "--websocket"),
+    await add("more", "/a", "--websocket"),
+  ]).toEqual([0, 0, 1]);
+  const routes = JSON.parse((await kwiscale(["routes", "--json"], { cwd })).stdout);
+  expect(routes.map(({ path, verbs }) => `${path} ${verbs}`)).toEqual(["/a GET", "/a WS"]);
+});

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -144,4 +144,28 @@ test("dev reloads the browser for a template, a style and code", async (context)
   await expectHeading("cannot start");
   writeFiles(cwd, { "handlers/home.ts": home("return this.render('page', { n: 2 });") });
   await expectHeading("new 2");
+});
+
+test("dev restarts when a linked package changes, or one that it links in turn", async () => {
+  const manifest = (dependencies) => JSON.stringify({ type: "module", main: "index.js", dependencies });
+  const root = tempProject({
+    "app/package.json": manifest({ outer: "*" }),
+    "app/kwiscale.yaml": "listen: 127.0.0.1:0\nroutes: { /: Home }",
+    "app/handlers/home.ts": `import { word } from "outer";\n${home("return word;")}`,
+    "outer/package.json": manifest({ inner: "*" }),
+    "outer/index.js": 'export * from "inner";',
+    "inner/package.json": manifest(),
+    "inner/index.js": 'export const word = "old";',
+  });
+  for (const [from, to] of [
+    ["app", "outer"],
+    ["outer", "inner"],
+  ]) {
+    mkdirSync(join(root, from, "node_modules"));
+    symlinkSync(join(root, to), join(root, from, "node_modules", to));
+  }
+  const { url } = await startServer([CLI, "dev"], { cwd: join(root, "app") });
+  expect(await text(fetch(url))).toBe("old");
+  writeFiles(root, { "inner/index.js": 'export const word = "new";' });
+  await expect.poll(() => text(fetch(url)).catch(String)).toBe("new");
 });

@@ -196,3 +196,62 @@ test("the example has every key, and the JSON Schema for editors accepts it", as
     false,
   ]);
 });
+
+test.each(['A="abc\nB="def"', "A='abc\n\nexport B='#f'", 'A="abc\nB=""', 'A="abc\nB="d" e\nf"', 'A="a" b'])(
+  "an open quote does not swallow the next variable: %j",
+  (env) => expect(load("", { ".env": `Z=1\n${env}` })).rejects.toThrow(/\.env:2: /),
+);
+
+test.each([
+  ['A="say "hi" now" # note', 'say "hi" now'],
+  ['A="{\n  "a": 1\n}"', '{\n  "a": 1\n}'],
+  ['A="key\nYWJj=\nYQ=="', "key\nYWJj=\nYQ=="],
+  ["A=a\u2028b", "a\u2028b"],
+])(".env reads %j", async (env, a) => {
+  expect((await configOf("context:\n  a: ${A}", { ".env": env })).context).toEqual({ a });
+});
+
+test("a folder named .env is ignored", async () => {
+  expect(await configOf("listen: 81", { ".env/bin/python": "" })).toMatchObject({ listen: 81 });
+});
+
+test.each([
+  ["${ONE:-${TWO:-x}}", "1"],
+  ["${NONE:-${TWO:-x}}", "2"],
+  ["${NONE:-a${NONE:-x}b}}", "axb}"],
+  ["${ONE:-${NONE}}", "1"],
+  ["${ONE:-$${TWO}}", "1"],
+  ["${NONE:-$${TWO}} $5", "${TWO} $5"],
+])("%s is %s", async (value, a) => {
+  expect((await configOf(`context:\n  a: ${value}`, { ".env": "ONE=1\nTWO=2" })).context).toEqual({ a });
+});
+
+test.each([
+  ["${NONE:-${ABSENT}}", /needs the variable ABSENT/],
+  ["${NONE:-${NONE:-x}", /is not \$\{NAME\}/],
+])("%s is refused", (value, message) => expect(load(`context:\n  a: ${value}`)).rejects.toThrow(message));
+
+test("12,500 merged keys load", async () => {
+  const base = Array.from({ length: 50 }, (_, n) => `k${n}: ${n}`);
+  const { context } = await configOf(
+    `context:\n  a: &a { ${base.join(", ")} }\n  b:\n${"  - <<: *a\n".repeat(250)}`,
+  );
+  expect(context.b).toEqual(Array(250).fill(context.a));
+});
+
+test.each([
+  ["basePath", ""],
+  ["port", ""],
+  ["host", ""],
+  ["sesion", "session"],
+  ["rotues", "routes"],
+  ["templateDir", "template"],
+])("the unknown key %s gets a near name or none", async (key, near) => {
+  const { message } = await load(`${key}: 1`).catch((thrown) => thrown);
+  expect(message.split("known key.")[1]).toBe(near && ` Did you mean "${near}"?`);
+});
+
+test("two pages cannot share a path", () =>
+  expect(load("routes:\n  /:\n  - HomeHandler\n  - HomeHandler")).rejects.toThrow(
+    /yaml:4:5: .*same pattern/,
+  ));
