@@ -17,7 +17,10 @@ export const STRICT = "x-strict";
 /** The app's own code sees the value before the part that is described does. */
 export const PREPROCESSED = "x-preprocessed";
 
-export const MARKS = [NATIVE, OPAQUE, STRICT, PREPROCESSED];
+/** Its key must be there, but may hold undefined. */
+export const UNDEFINABLE = "x-undefinable";
+
+export const MARKS = [NATIVE, OPAQUE, STRICT, PREPROCESSED, UNDEFINABLE];
 
 /** What `undefined` is in JSON. */
 export const NO_VALUE: JsonSchema = { not: {} };

@@ -4,6 +4,7 @@ import { BYTES, JSON_TYPE, TEXT } from "../http/reply.js";
 import { asChunk, formatEvent, type Streamable } from "../http/source.js";
 import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../lifecycle/answer.js";
 import { EXCHANGE } from "../lifecycle/instantiate.js";
+import { noteOrigin } from "../lifecycle/prune-reply.js";
 import { attachment, replyWithFile } from "../static/file-reply.js";
 import { encodeLocation } from "../support/escape.js";
 import { toJson } from "../support/json.js";
@@ -56,6 +57,7 @@ export abstract class Responder extends BaseHandler {
     const exchange = this[EXCHANGE];
     if (root === undefined && path.split(/[/\\]/).includes("..")) throw new HttpError(404);
     if (!beginAnswer(exchange)) return;
+    noteOrigin(exchange, "file");
     const { request, response, reply, runtime } = exchange;
     const opened = runtime.statics.open(
       root === undefined ? { name: resolve(path) } : { root: resolve(root), name: path },

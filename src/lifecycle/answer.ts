@@ -1,8 +1,6 @@
 import { types } from "node:util";
-import { prune } from "../binding/prune.js";
 import type { BaseHandler } from "../handlers/base-handler.js";
 import { HttpError } from "../http/errors.js";
-import { isJsonType } from "../http/header-value.js";
 import { BYTES, HTML, JSON_TYPE, mixedBody, TEXT } from "../http/reply.js";
 import { asChunk, isAsyncIterable, toSource, type Chunk, type Streamable } from "../http/source.js";
 import { adoptResponse } from "../http/web-response.js";
@@ -11,6 +9,7 @@ import { isPromise, type MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 import { HandlerHeaders } from "./handler-headers.js";
 import { ROLE } from "./instantiate.js";
+import { noteOrigin, pruneReply } from "./prune-reply.js";
 
 // How what a handler writes or returns becomes the reply.
 
@@ -82,7 +81,13 @@ export function writeStream<T>(
 function writeResponse(exchange: Exchange, web: Response): Promise<void> {
   if (!exchange.reply.isEmpty) throw mixedBody();
   exchange.isStopped = true;
+  noteOrigin(exchange, "whole");
   return adoptResponse(web, exchange.response, exchange.reply, reportFailedClose(exchange));
+}
+
+function writeBlob(exchange: Exchange, blob: Blob): void {
+  noteOrigin(exchange, "whole");
+  writeStream(exchange, blob.stream(), asChunk, "stream", blob.type || BYTES);
 }
 
 // Naming the global `Response` loads Node's whole fetch, which an app that returns none should not pay for.
@@ -110,8 +115,7 @@ export function takeResult(exchange: Exchange, result: unknown): MaybePromise<vo
     if (result instanceof Uint8Array) return write(exchange, result, BYTES);
     if (result instanceof ArrayBuffer) return write(exchange, new Uint8Array(result), BYTES);
     if (isResponse(result)) return writeResponse(exchange, result);
-    if (result instanceof Blob)
-      return writeStream(exchange, result.stream(), asChunk, "stream", result.type || BYTES);
+    if (result instanceof Blob) return writeBlob(exchange, result);
     if (isAsyncIterable(result) || types.isGeneratorObject(result))
       return writeStream(exchange, result, asChunk, "stream", BYTES);
   }
@@ -145,15 +149,10 @@ export function takeVerdict(exchange: Exchange, verdict: unknown): MaybePromise<
 }
 
 /** The last word on a reply that did not fail. */
-export function completeReply(exchange: Exchange): void {
+export function completeReply(exchange: Exchange): MaybePromise<void> {
   const { reply, response, plan, handshake } = exchange;
   const isRefusedSocket = handshake && !exchange.admitted;
   if (isRefusedSocket && response.statusCode < 300 && reply.isEmpty && !exchange.isTakenOver)
     throw new HttpError(403);
-  if (!plan.responseShape || !reply.chunks || response.statusCode >= 300) return;
-  // Pruned as text, so that it is the same whether the value was returned, written, or has a toJSON.
-  if (!isJsonType(String(response.getHeader("content-type") ?? reply.headers["content-type"]))) return;
-  reply.chunks = [
-    JSON.stringify(prune(JSON.parse(Buffer.from(reply.joined()).toString()), plan.responseShape)),
-  ];
+  if (plan.responseShape) return pruneReply(exchange, plan.responseShape);
 }

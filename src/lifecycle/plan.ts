@@ -1,4 +1,4 @@
-import type { Shape } from "../binding/shape.js";
+import type { ResponseShape } from "../binding/response-shape.js";
 import type { Limits } from "../http/limits.js";
 import type { MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
@@ -7,7 +7,7 @@ import type { Exchange } from "./exchange.js";
 export interface Plan {
   steps: Step[];
   limits: Limits;
-  responseShape: Shape | undefined;
+  responseShape: ResponseShape | undefined;
 }
 
 /** A step returns this if it will call `resume` itself. */

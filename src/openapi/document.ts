@@ -44,6 +44,9 @@ export type OpenApiDocument = {
 
 const VERBS = new Set(["get", "head", "post", "put", "patch", "delete", "options", "trace"]);
 
+/** `a[b]=1`. Without it, a client sends an object as JSON, or as its keys alone. */
+const BRACKETS = { style: "deepObject", explode: true };
+
 const PROBLEM: JsonSchema = {
   type: "object",
   required: ["title", "status", "detail", "code"],
@@ -113,12 +116,12 @@ function describe(
     ...parts
       .filter(isParam)
       .map((param, index) => pathParameter(param, names[index]!, declared.get(param.name)?.schema)),
-    ...[...properties(query, components)].map(([name, { schema, required, isObject }]) => ({
+    ...[...properties(query, components)].map(([name, { schema, required, isNested }]) => ({
       name,
       in: "query",
       required,
       schema,
-      ...(isObject && { style: "deepObject", explode: true }),
+      ...(isNested && BRACKETS),
     })),
   ];
   return {
@@ -146,22 +149,34 @@ function pathParameter({ converter }: Param, name: string, declared: JsonSchema 
   };
 }
 
-function properties(
-  schemas: Schema[],
-  components: Components,
-): Map<string, { schema: JsonSchema; required: boolean; isObject: boolean }> {
-  const found = new Map<string, { schema: JsonSchema; required: boolean; isObject: boolean }>();
+interface Property {
+  schema: JsonSchema;
+  required: boolean;
+  isNested: boolean;
+}
+
+function properties(schemas: Schema[], components: Components): Map<string, Property> {
+  const found = new Map<string, Property>();
   for (const root of schemas.map((schema) => toJsonSchema(schema, "input") ?? {})) {
     const options = alternatives(root, root);
     for (const [name, property] of options.flatMap((option) => Object.entries(option.properties ?? {}))) {
       found.set(name, {
         schema: components.adopt(property, root),
         required: options.every((option) => option.required?.includes(name)),
-        isObject: alternatives(root, property).flatMap(typesOf).includes("object"),
+        isNested: hasLevels(root, property),
       });
     }
   }
   return found;
+}
+
+/** An object, or a list that holds more than plain values. */
+function hasLevels(root: JsonSchema, property: JsonSchema): boolean {
+  return alternatives(root, property).some((option) => {
+    const items = [option.items ?? false, ...(option.prefixItems ?? [])];
+    const itemTypes = items.flatMap((item) => alternatives(root, item)).flatMap(typesOf);
+    return [...typesOf(option), ...itemTypes].includes("object") || itemTypes.includes("array");
+  });
 }
 
 function requestBody(body: Schema[], form: Schema[], components: Components): Json | undefined {
@@ -174,7 +189,10 @@ function requestBody(body: Schema[], form: Schema[], components: Components): Js
     body.length > 0
       ? ["application/json"]
       : [...(hasFile ? [] : ["application/x-www-form-urlencoded"]), "multipart/form-data"];
-  return { required: true, content: Object.fromEntries(types.map((type) => [type, { schema }])) };
+  const nested = [...properties(form, components)].filter(([, { isNested }]) => isNested);
+  const encoding =
+    nested.length > 0 ? Object.fromEntries(nested.map(([name]) => [name, BRACKETS])) : undefined;
+  return { required: true, content: Object.fromEntries(types.map((type) => [type, { schema, encoding }])) };
 }
 
 function unique(id: string, taken: Set<string>): string {

@@ -1,6 +1,5 @@
 import { Binder } from "../binding/binder.js";
-import { toJsonSchema } from "../binding/json-schema.js";
-import { Shape } from "../binding/shape.js";
+import { responseShape } from "../binding/response-shape.js";
 import { overrideLimits } from "../config/settings.js";
 import type { HandlerLimits } from "../config/types.js";
 import type { ErrorHandlerClass } from "../handlers/error-handler.js";
@@ -118,7 +117,7 @@ export class Planner {
       verbs.set(verb.toUpperCase(), {
         steps,
         limits: this.#limitsOf(handler),
-        responseShape: responseShape(schemas, name),
+        responseShape: responseShape(schemas.response.at(-1), name),
       });
     }
     const allow = [...new Set([...verbs.keys(), "OPTIONS"])].join(", ");
@@ -230,17 +229,6 @@ function optsOut(Class: object, member: "csrf" | "session"): boolean {
 function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Run[] {
   return places.flatMap((place) =>
     schemas[place].map((schema) => bind(new Binder(place, schema), guardsFollow)),
-  );
-}
-
-function responseShape({ response }: SchemaLists, owner: string): Shape | undefined {
-  const schema = response.at(-1);
-  if (!schema) return undefined;
-  const jsonSchema = toJsonSchema(schema, "output");
-  const shape = jsonSchema && new Shape(jsonSchema);
-  if (shape && !shape.isOpen) return shape;
-  throw new ConfigError(
-    `The response schema of ${owner} gives no JSON Schema to prune by. Does it end in a transform?`,
   );
 }
 

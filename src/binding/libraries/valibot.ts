@@ -1,6 +1,6 @@
 import { optionalPeer } from "../../support/lazy.js";
 import type { JsonSchema, Side } from "../json-schema.js";
-import { instanceOf, native, NO_VALUE, opaque, OPAQUE, STRICT, type Class } from "../marks.js";
+import { instanceOf, native, NO_VALUE, opaque, OPAQUE, STRICT, UNDEFINABLE, type Class } from "../marks.js";
 
 const converter = optionalPeer<typeof import("@valibot/to-json-schema")>(
   "@valibot/to-json-schema",
@@ -98,6 +98,7 @@ function correct(part: Part, described: JsonSchema): JsonSchema | undefined {
   if (was?.startsWith("non_")) return refuseAbsent(was, described);
   if (type === "instance") return instanceOf(part.class!);
   if (type === "undefined" || type === "void") return NO_VALUE;
+  if (type === "undefinedable") return { ...described, [UNDEFINABLE]: true };
   if (type === "strict_object") return { ...described, [STRICT]: true };
   if (UNDESCRIBED.has(type)) return opaque(false);
   const constants = type === "literal" ? [part.literal] : type === "picklist" ? part.options! : [];
