@@ -63,11 +63,8 @@ test("Chromium: an upload, a refusal that it shows, and a form on another site",
   const page = await (await startBrowser(context))();
   const submit = async (url, size) => {
     await page.goto(url);
-    await page.setInputFiles("[name=f]", {
-      name: `"${NAME}`,
-      mimeType: "text/plain",
-      buffer: Buffer.alloc(size),
-    });
+    // From disk, because Playwright takes many seconds to pass a large buffer into the page.
+    await page.setInputFiles("[name=f]", join(tempDir({ [`"${NAME}`]: Buffer.alloc(size) }), `"${NAME}`));
     await Promise.all([page.waitForEvent("load"), page.click("button")]);
     return page.innerText("body");
   };
