@@ -1,11 +1,14 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { ValidationError, type Place } from "../http/errors.js";
 import type { SizeLimits } from "../http/limits.js";
 import { isRecord } from "../support/json.js";
 import { after, type MaybePromise } from "../support/maybe.js";
-import { convertObject } from "./convert.js";
+import { asTyped, convertObject } from "./convert.js";
 import { toJsonSchema, type Schema } from "./json-schema.js";
+import type { Verdict } from "./large/faults.js";
+import { isLarge } from "./large/size.js";
+import { boundedValidator } from "./large/validate.js";
 import { nest, type Entry } from "./nest.js";
-import { isLarge, rehearse, toFault, type Fault } from "./rehearse.js";
 import { Shape } from "./shape.js";
 
 export type Bound = { value: unknown; error?: undefined } | { error: ValidationError };
@@ -18,6 +21,7 @@ export class Binder {
   readonly place: Place;
   readonly schema: Schema;
   readonly #shape: Shape | undefined;
+  #validateLarge: ((value: unknown) => Verdict) | undefined;
 
   constructor(place: Place, schema: Schema) {
     this.place = place;
@@ -27,31 +31,29 @@ export class Binder {
   }
 
   bindJson(value: unknown): MaybePromise<Bound> {
-    const typed = (): Record<string, unknown> => (isRecord(value) ? value : {});
-    if (!isLarge(value)) return this.#validate(value, typed);
-    return rehearse(this.schema, value).then((faults) =>
-      faults ? this.#refuse(faults, value, typed()) : this.#validate(value, typed),
-    );
+    return this.#validate(value, () => (isRecord(value) ? value : {}));
   }
 
   /** For a path, a query or a form, where everything arrives as text. */
   bindEntries(entries: Iterable<Entry>, limits: SizeLimits): MaybePromise<Bound> {
     const root = nest(entries, this.#shape, limits);
     const value = this.#shape ? convertObject(root, this.#shape, this.place === "form") : root.rawRecord();
-    return this.#validate(value, () => root.rawRecord());
+    return this.#validate(value, () => asTyped(root, this.#shape));
   }
 
   #validate(value: unknown, typed: () => Record<string, unknown>): MaybePromise<Bound> {
-    return after(this.schema["~standard"].validate(value), (result) =>
-      result.issues
-        ? this.#refuse(Array.from(result.issues, toFault), value, typed())
-        : { value: result.value },
+    const verdict = isLarge(value)
+      ? (this.#validateLarge ??= boundedValidator(this.schema))(value)
+      : this.schema["~standard"].validate(value);
+    return after(verdict, (result) =>
+      result.issues ? this.#refuse(result.issues, value, typed()) : { value: result.value },
     );
   }
 
-  #refuse(faults: Fault[], input: unknown, typed: Record<string, unknown>): Bound {
+  #refuse(issues: readonly StandardSchemaV1.Issue[], input: unknown, typed: Record<string, unknown>): Bound {
     const fields = new Map<string, string>();
-    for (const { path, message } of faults) {
+    for (const { path: steps = [], message } of issues) {
+      const path = Array.from(steps, (step) => (typeof step === "object" ? step.key : step));
       const name = path.map(String).join(".");
       if (fields.size === MAX_REPORTED_FIELDS) break;
       if (!fields.has(name))

@@ -1,4 +1,5 @@
 import { LimitError } from "../http/errors.js";
+import { keysOf } from "./names.js";
 import type { Shape } from "./shape.js";
 
 export type Entry = readonly [name: string, value: string | File];
@@ -7,6 +8,8 @@ export type Entry = readonly [name: string, value: string | File];
 export class Field {
   readonly values: (string | File)[] = [];
   readonly children = new Map<string, Field>();
+  /** Whether the name ended in `[]`. */
+  isMarkedList = false;
 
   child(key: string): Field {
     let child = this.children.get(key);
@@ -27,6 +30,10 @@ export class Field {
     return [...repeated, ...indexed.map(([, field]) => field)];
   }
 
+  get hasOnlyIndexes(): boolean {
+    return [...this.children.keys()].every((key) => /^\d+$/.test(key));
+  }
+
   get isBlank(): boolean {
     return (
       this.values.every((value) => value === "") &&
@@ -36,10 +43,9 @@ export class Field {
 
   /** As it was typed. */
   raw(): unknown {
-    if (this.children.size === 0) return this.values.length > 1 ? this.values : this.values[0];
-    if ([...this.children.keys()].every((key) => /^\d+$/.test(key)))
-      return this.items().map((item) => item.raw());
-    return this.rawRecord();
+    if (this.children.size === 0)
+      return this.values.length > 1 || this.isMarkedList ? this.values : this.values[0];
+    return this.hasOnlyIndexes ? this.items().map((item) => item.raw()) : this.rawRecord();
   }
 
   rawRecord(): Record<string, unknown> {
@@ -60,13 +66,17 @@ export function nest(
   let levels = 0;
   for (const [name, value] of entries) {
     const isWhole = !/[.[]/.test(name) || !shape || shape.declares(name);
-    const keys = isWhole ? [name] : name.split(/[.[\]]+/, limits.depth + 2).filter(Boolean);
-    if (keys.length > limits.depth)
+    const steps = isWhole ? [name] : keysOf(name, shape, 2 * limits.depth + 2);
+    const keys = isWhole ? steps : steps.filter(Boolean);
+    if (keys.length > limits.depth || steps.length > 2 * limits.depth + 1)
       throw new LimitError(400, "A field's name is nested too deeply", "depth", limits.depth);
     if ((levels += keys.length - 1) > limits.fields * LEVELS_PER_FIELD) {
       throw new LimitError(413, "There are too many nested fields", "fields", limits.fields);
     }
-    if (!keys.includes("__proto__")) keys.reduce((field, key) => field.child(key), root).values.push(value);
+    if (keys.includes("__proto__")) continue;
+    const field = keys.reduce((parent, key) => parent.child(key), root);
+    field.values.push(value);
+    field.isMarkedList ||= !isWhole && steps.at(-1) === "";
   }
   return root;
 }

@@ -7,7 +7,11 @@ export class Shape {
   readonly types: ReadonlySet<string>;
   readonly #root: JsonSchema;
   readonly #children = new Map<string | number, Shape | undefined>();
+  readonly #patterned = new Map<string, Shape>();
   #singles: Shape[] | undefined;
+  #keys: string[] | undefined;
+  #punctuatedKeys: string[] | undefined;
+  #patterns: [RegExp, JsonSchema][] | undefined;
 
   constructor(root: JsonSchema, schemas: (JsonSchema | boolean | undefined)[] = [root]) {
     this.#root = root;
@@ -21,7 +25,16 @@ export class Shape {
   }
 
   get keys(): string[] {
-    return [...new Set(this.options.flatMap((option) => Object.keys(option.properties ?? {})))];
+    return (this.#keys ??= [
+      ...new Set(this.options.flatMap((option) => Object.keys(option.properties ?? {}))),
+    ]);
+  }
+
+  /** The keys that look like nesting in a field's name, longest first. */
+  get punctuatedKeys(): string[] {
+    return (this.#punctuatedKeys ??= this.keys
+      .filter((key) => /[.[]/.test(key))
+      .sort((a, b) => b.length - a.length));
   }
 
   declares(key: string): boolean {
@@ -40,13 +53,27 @@ export class Shape {
       return this.#child(key, ({ properties }) =>
         properties && Object.hasOwn(properties, key) ? [properties[key]] : [],
       );
-    const patterned = this.options.flatMap(({ patternProperties = {} }) =>
-      Object.entries(patternProperties).flatMap(([pattern, schema]) =>
-        new RegExp(pattern, "u").test(key) ? [schema] : [],
-      ),
+    this.#patterns ??= this.options.flatMap(({ patternProperties = {} }) =>
+      Object.entries(patternProperties).map(([pattern, schema]): [RegExp, JsonSchema] => [
+        new RegExp(pattern, "u"),
+        schema,
+      ]),
     );
-    if (patterned.length > 0) return new Shape(this.#root, patterned);
+    const matches = this.#patterns.map(([pattern]) => pattern.test(key));
+    if (matches.includes(true)) {
+      const id = matches.join();
+      if (!this.#patterned.has(id)) {
+        const schemas = this.#patterns.filter((_, index) => matches[index]).map(([, schema]) => schema);
+        this.#patterned.set(id, new Shape(this.#root, schemas));
+      }
+      return this.#patterned.get(id);
+    }
     return this.#child(-1, ({ additionalProperties: rest }) => (rest ? [rest] : []));
+  }
+
+  /** An item or a property, whichever the key names. */
+  member(key: string): Shape | undefined {
+    return this.types.has("array") && /^\d+$/.test(key) ? this.item(Number(key)) : this.property(key);
   }
 
   item(index: number): Shape | undefined {
