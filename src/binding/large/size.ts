@@ -21,9 +21,10 @@ function sizeOf(value: unknown, most: number): number {
   if (typeof value === "string") return 1 + value.length / CHARACTERS_PER_VALUE;
   let size = 1;
   if (typeof value !== "object" || value === null) return size;
-  for (const member of Array.isArray(value) ? value : Object.values(value)) {
+  // Of a huge object, the keys are much quicker to list than the values.
+  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
     if (size > most) break;
-    size += sizeOf(member, most - size);
+    size += sizeOf((value as Record<string | number, unknown>)[key], most - size);
   }
   return size;
 }
