@@ -58,7 +58,7 @@ export const LIBRARIES = {
       refined: v.message(v.array(positive), "Too small"),
       rule: v.pipe(
         v.array(v.number()),
-        v.rawCheck(({ dataset, addIssue }) => dataset.value.forEach((n) => n || addIssue())),
+        v.rawCheck(({ dataset, addIssue }) => dataset.typed && dataset.value.forEach((n) => n || addIssue())),
       ),
       transform: v.array(v.pipe(v.number(), v.transform(String), v.literal("1"))),
       map: v.record(v.string(), positive),

@@ -1,4 +1,5 @@
 import { isRecord } from "../../support/json.js";
+import { isPromise, type MaybePromise } from "../../support/maybe.js";
 import { countFaults, ENOUGH_FAULTS } from "./faults.js";
 import { slicesOf } from "./size.js";
 
@@ -8,31 +9,42 @@ export interface Outcome<Issue> {
 }
 
 /**
- * An asynchronous list or map starts on all its members at once, and holds several promises for each. This
- * gives it a slice at a time. `run` must judge each member alone, without the rules for the whole.
+ * Gives a list or a map to `run` a slice at a time, until there are enough faults. An asynchronous one would
+ * otherwise start on all its members at once. `run` must judge each member alone, without the rules for the whole.
  */
-export async function runInSlices<Issue extends object>(
+export function runInSlices<Issue extends object>(
   container: object,
-  run: (slice: object) => Outcome<Issue> | Promise<Outcome<Issue>>,
+  run: (slice: object) => MaybePromise<Outcome<Issue>>,
   moveIndex: (issue: Issue, by: number) => void,
-): Promise<{ value: object; issues: Issue[] }> {
+): MaybePromise<{ value: object; issues: Issue[] }> {
   const keys = isRecord(container) ? Object.keys(container) : undefined;
-  const value: object = keys ? {} : [];
-  const issues: Issue[] = [];
+  const slices = slicesOf(
+    keys?.map((key) => (container as Record<string, unknown>)[key]) ?? (container as unknown[]),
+  );
+  const whole = { value: keys ? {} : [], issues: [] as Issue[] };
   let faults = 0;
-  for (const [slice, start] of slicesOf<unknown>(
-    keys ? Object.values(container) : (container as unknown[]),
-  )) {
-    const outcome = await run(
-      keys ? Object.fromEntries(slice.map((member, at) => [keys[start + at], member])) : slice,
-    );
-    if (Array.isArray(value)) value.push(...(outcome.value as unknown[]));
-    else Object.assign(value, outcome.value);
-    for (const issue of outcome.issues ?? []) {
+
+  function take({ value, issues = [] }: Outcome<Issue>, start: number): void {
+    if (keys) Object.assign(whole.value, value);
+    else (whole.value as unknown[]).push(...(value as unknown[]));
+    for (const issue of issues) {
       if (!keys) moveIndex(issue, start);
-      issues.push(issue);
+      whole.issues.push(issue);
     }
-    if ((faults += countFaults(outcome.issues)) > ENOUGH_FAULTS) break;
+    faults += countFaults(issues);
   }
-  return { value, issues };
+
+  function proceed(): MaybePromise<typeof whole> {
+    for (let next = slices.next(); !next.done && faults <= ENOUGH_FAULTS; next = slices.next()) {
+      const [slice, start] = next.value;
+      const outcome = run(
+        keys ? Object.fromEntries(slice.map((member, at) => [keys[start + at], member])) : slice,
+      );
+      if (isPromise(outcome)) return outcome.then((settled) => take(settled, start)).then(proceed);
+      take(outcome, start);
+    }
+    return whole;
+  }
+
+  return proceed();
 }

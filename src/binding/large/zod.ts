@@ -19,7 +19,6 @@ interface Payload {
   issues: Issue[] & { faults?: number };
 }
 interface Context {
-  async: boolean;
   [BOUNDED]?: true;
 }
 type Run = (payload: Payload, context: Context) => MaybePromise<Payload>;
@@ -65,10 +64,9 @@ function prepare(node: Node): void {
     if (!isOpened) childrenOf(node).forEach(prepare);
     isOpened = true;
     if (typeof payload.value === "object" || inner.def.type === "transform") bound(node, payload);
-    const result =
-      context.async && isSliceable(node, payload.value)
-        ? parseInSlices(parse, payload, context)
-        : parse(payload, context);
+    const result = isSliceable(node, payload.value)
+      ? parseInSlices(node, parse, payload, context)
+      : parse(payload, context);
     // A union or a pipe hands another payload on to its refinements.
     return inner.def.checks?.length
       ? after(result, (next) => (typeof next.value === "object" ? bound(node, next) : next))
@@ -100,15 +98,17 @@ function isSliceable(node: Node, value: unknown): boolean {
   return (isMap || (def.type === "array" && Array.isArray(value))) && isLarge(value);
 }
 
-async function parseInSlices(parse: Run, payload: Payload, context: Context): Promise<Payload> {
-  const { value, issues } = await runInSlices<Issue>(
+function parseInSlices(node: Node, parse: Run, payload: Payload, context: Context): MaybePromise<Payload> {
+  const whole = runInSlices<Issue>(
     payload.value as object,
-    (slice) => parse({ value: slice, issues: [] }, context),
+    (slice) => parse(bound(node, { value: slice, issues: [] }), context),
     ({ path }, by) => path?.length && (path[0] = (path[0] as number) + by),
   );
-  payload.value = value;
-  payload.issues.push(...issues);
-  return payload;
+  return after(whole, ({ value, issues }) => {
+    payload.value = value;
+    for (const issue of issues) payload.issues.push(issue);
+    return payload;
+  });
 }
 
 function bound(node: Node, payload: Payload): Payload {
