@@ -21,7 +21,8 @@ program.hook("preAction", async (_program, command) => {
 class HandedOver extends Error {}
 
 try {
-  await program.parseAsync();
+  // An option has only one short name, and --version has two.
+  await program.parseAsync(process.argv.map((word) => (word === "-V" ? "-v" : word)));
 } catch (error) {
   if (!(error instanceof HandedOver)) {
     console.error(`kwiscale: ${describeError(error)}`);

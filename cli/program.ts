@@ -21,11 +21,9 @@ function workerCount(text: string): number {
 }
 
 export function buildProgram(): Command {
-  const program: Command = new Command("kwiscale")
+  const program = new Command("kwiscale")
     .description("Makes, checks and serves Kwiscale apps.")
     .version(manifest.version, "-v, --version")
-    .addOption(new Option("-V").hideHelp())
-    .on("option:V", () => program.parse(["--version"], { from: "user" }))
     .addOption(
       new Option(
         "--project <dir>",
