@@ -148,7 +148,7 @@ export const PARSERS = {
       Slashes: () => path("/rest/", "a/"),
       "Escaped segments": () => path("/rest/", "%41/"),
       "Separators that never match": () => answered(404, path("/three/", "-", "/end")),
-      "Separators that match": () => path("/three/", "-.", "x/end"),
+      "Separators that match": () => path("/three/", "-.", "x-y.z/end"),
       Digits: () => answered(404, path("/number/", "1")),
     },
   },

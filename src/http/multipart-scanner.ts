@@ -15,6 +15,8 @@ const MAX_HEADERS = 16 * 1024;
 const MAX_PADDING = 1024;
 /** The standard's longest delimiter. `indexOf` can take quadratic time to look for a much longer one. */
 const MAX_NEEDLE = 74;
+/** For a shorter one, `indexOf` starts afresh at each carriage return, which is slower than walking. */
+const MIN_NEEDLE = 8;
 /** How far to walk on from a look-alike, as a call of `indexOf` for each of many would cost more. */
 const NEARBY = 256;
 
@@ -97,12 +99,14 @@ export class MultipartScanner {
   /** Where a delimiter begins, or may yet turn out to. */
   #findDelimiter(bytes: Buffer, from: number): number {
     const tail = bytes.length - this.#needle.length;
+    const sought = this.#needle.length < MIN_NEEDLE ? CR : this.#needle;
     let at = from;
     while (at < bytes.length) {
-      const found = bytes.indexOf(this.#needle, at);
+      const found = bytes.indexOf(sought, at);
       at = found === -1 ? Math.max(at, tail) : found;
       for (const stop = Math.min(at + NEARBY, bytes.length); at < stop; at++) {
-        if (bytes[at] === CR && this.#match(bytes, at) !== NO_MATCH) return at;
+        const isBreak = bytes[at] === CR && (at + 1 === bytes.length || bytes[at + 1] === LF);
+        if (isBreak && this.#match(bytes, at) !== NO_MATCH) return at;
       }
     }
     return at;

@@ -8,6 +8,8 @@ import { ignore, type MaybePromise } from "../support/maybe.js";
 import { ClientLeftError, HttpError, LimitError, ParseError } from "./errors.js";
 
 const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
+/** As much as a socket gives at once. Each chunk is a trip to another thread. */
+const ZLIB_OPTIONS = { chunkSize: 64 * 1024 };
 
 export interface BodySink<T> {
   /** A promise holds the next chunk back until it settles. */
@@ -175,11 +177,11 @@ function decompressorFor(encoding = "identity"): Transform | undefined {
       return undefined;
     case "gzip":
     case "x-gzip":
-      return zlib().createGunzip();
+      return zlib().createGunzip(ZLIB_OPTIONS);
     case "deflate":
-      return zlib().createInflate();
+      return zlib().createInflate(ZLIB_OPTIONS);
     case "br":
-      return zlib().createBrotliDecompress();
+      return zlib().createBrotliDecompress(ZLIB_OPTIONS);
     default:
       throw new HttpError(
         415,

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { readEnvFile } from "../../src/config/environment.js";
+import { ByteCollector } from "../../src/http/byte-collector.js";
 import { formatCookie, readCookie } from "../../src/http/cookies.js";
 import { HttpError, ParseError } from "../../src/http/errors.js";
 import { parameterOf } from "../../src/http/header-value.js";
@@ -158,3 +159,13 @@ test("the resume token: cursors are read back, and anything else gives cursors o
       expect(cursor).toEqual({ epoch: expect.any(String), seq: expect.any(Number) });
   });
 });
+
+test("chunks of any sizes are collected in order", () =>
+  check(fc.array(fc.oneof(fc.nat(9), fc.nat(6000))), async (sizes) => {
+    const chunks = sizes.map((size, index) => Buffer.alloc(size, index));
+    const collector = new ByteCollector();
+    for (const round of [chunks, chunks.toReversed()]) {
+      for (const chunk of round) collector.add(chunk);
+      expect(collector.take().equals(Buffer.concat(round))).toBe(true);
+    }
+  }));
