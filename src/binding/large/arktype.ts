@@ -37,12 +37,22 @@ export function validateArktype(schema: Type): (value: unknown) => Verdict {
   }, schema);
 
   return (value) => {
+    let isRefused: boolean | undefined;
+    let unwatch: (() => void) | undefined;
     // A recursive type starts traversals of its own. They cannot be told from those of a type that the app
     // tries inside a morph, so they are left only if the value is known to fail.
-    const isRefused = !schema.allows(value);
-    let unwatch: (() => void) | undefined;
-    onStart = (traversal) =>
-      (unwatch ??= watch(isRefused ? (Object.getPrototypeOf(traversal) as Traversal) : traversal));
+    function isFinal(traversal: Traversal, first: Traversal): boolean {
+      if (traversal === first) return true;
+      if (isRefused === undefined) {
+        isRefused = false; // `allows` may come back here.
+        isRefused = !schema.allows(value);
+      }
+      return isRefused;
+    }
+    onStart = (first) =>
+      (unwatch ??= watch(Object.getPrototypeOf(first) as Traversal, (traversal) =>
+        isFinal(traversal, first),
+      ));
     try {
       return watched["~standard"].validate(value);
     } catch (error) {
@@ -55,11 +65,11 @@ export function validateArktype(schema: Type): (value: unknown) => Verdict {
 }
 
 /** Gives the function that undoes it. */
-function watch(target: Traversal): () => void {
+function watch(target: Traversal, isFinal: (traversal: Traversal) => boolean): () => void {
   const own = Object.getOwnPropertyDescriptor(target, "addError");
   const { addError } = target;
   target.addError = function (error) {
-    if (!this.currentBranch && this.errors.count >= ENOUGH_FAULTS) throw new Enough(this);
+    if (!this.currentBranch && this.errors.count >= ENOUGH_FAULTS && isFinal(this)) throw new Enough(this);
     return addError.call(this, error);
   };
   return () =>
