@@ -129,7 +129,7 @@ export const PARSERS = {
         const members = [Buffer.alloc(4_000_000, gzipSync("")), gzipSync("1")];
         return json(Buffer.concat(members), "Content-Encoding: gzip\r\n");
       },
-      "One-byte chunks": () => inOneByteChunks(json(`"${fill("x", MIB)}"`)),
+      "One-byte chunks": () => inOneByteChunks(json(`"${fill("x", MIB / 2)}"`)),
     },
   },
   cookies: {
