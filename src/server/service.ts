@@ -111,6 +111,7 @@ export class Service {
     if (this.#attached.has(server)) return;
     if (!this.loading) this.start();
     this.#attached.add(server);
+    declineOtherUpgrades(server);
     if (server.listenerCount("request") === 0)
       server.on("request", (request, response) => this.serve(request, response));
     server.on("upgrade", (request, socket: Socket, head) => {
