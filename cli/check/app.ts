@@ -9,10 +9,16 @@ import type { Project } from "./project.js";
 export function checkApp(project: Project): Problem[] {
   const { config, internals } = project.app;
   const errors: Error[] = [];
-  internals.service.check((error) => errors.push(error), config.tls);
-  return errors
-    .filter((error) => !isProvidedLater(project, error))
-    .map((error) => errorAt(placeOf(error, project), error.message));
+  const warnings: Error[] = [];
+  internals.service.check((error) => errors.push(error), config.tls, {
+    onWarning: (warning) => warnings.push(warning),
+    probes: true,
+  });
+  const toProblem = (error: Error): Problem => errorAt(placeOf(error, project), error.message);
+  return [
+    ...errors.filter((error) => !isProvidedLater(project, error)).map(toProblem),
+    ...warnings.map((warning): Problem => ({ ...toProblem(warning), severity: "warning" })),
+  ];
 }
 
 /** An app starts without these, since a deploy may make them later. */

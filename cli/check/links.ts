@@ -1,4 +1,3 @@
-import { suggest } from "../../src/support/suggest.js";
 import { errorAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 import type { Template } from "./template.js";
@@ -22,7 +21,7 @@ function whyMissing(
   const { table, runtime } = app.internals;
   if (callee === "url") {
     if (app.getRoute(name) || laterRoutes.has(name)) return undefined;
-    return `There is no route named "${name}".${suggest(name, table.router.names())}`;
+    return table.router.explainUnknown(name);
   }
   if (callee === "staticUrl") {
     // A main file may add a folder that is not known here.

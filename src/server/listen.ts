@@ -7,7 +7,6 @@ import type { ResolvedConfig } from "../config/settings.js";
 import { ConfigError, errorCode, toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { explainClientErrors } from "./client-errors.js";
-import { declineOtherUpgrades } from "./upgrade.js";
 
 const https = lazyPackage<typeof import("node:https")>("node:https");
 
@@ -27,7 +26,6 @@ export function createAppServer({ tls, limits }: ResolvedConfig): Server {
   };
   const server = tls ? createSecureServer(options, tls) : createServer(options);
   explainClientErrors(server, limits);
-  declineOtherUpgrades(server);
   return server.on("checkContinue", (request, response) => {
     continueWhenRead(request, response);
     server.emit("request", request, response);

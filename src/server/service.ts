@@ -16,7 +16,7 @@ import { startChecks } from "./checks.js";
 import { Connections } from "./connections.js";
 import { Dispatcher, fail, type Next } from "./dispatcher.js";
 import { createAppServer, listen, type Listening } from "./listen.js";
-import { handleConnect, handleUpgrade } from "./upgrade.js";
+import { declineOtherUpgrades, handleConnect, handleUpgrade } from "./upgrade.js";
 
 /** Past the deadline, what is cut off still gets a moment to run `destroy()`, and stores to close. */
 const GRACE = 500;

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { readEnvFile } from "../../src/config/environment.js";
+import { readEnvFile } from "../../src/config/env-file.js";
 import { ByteCollector } from "../../src/http/byte-collector.js";
 import { formatCookie, readCookie } from "../../src/http/cookies.js";
 import { HttpError, ParseError } from "../../src/http/errors.js";
