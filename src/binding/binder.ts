@@ -9,6 +9,7 @@ import type { Verdict } from "./large/faults.js";
 import { isLarge } from "./large/size.js";
 import { boundedValidator } from "./large/validate.js";
 import { nest, type Entry } from "./nest.js";
+import { reviverOf } from "./revive.js";
 import { Shape } from "./shape.js";
 
 export type Bound = { value: unknown; error?: undefined } | { error: ValidationError };
@@ -20,18 +21,20 @@ const MAX_REPORTED_FIELDS = 1000;
 export class Binder {
   readonly place: Place;
   readonly schema: Schema;
+  readonly #revive: ((body: unknown) => unknown) | undefined;
   readonly #shape: Shape | undefined;
   #validateLarge: ((value: unknown) => Verdict) | undefined;
 
   constructor(place: Place, schema: Schema) {
     this.place = place;
     this.schema = schema;
+    this.#revive = place === "body" ? reviverOf(schema) : undefined;
     const jsonSchema = place === "body" || place === "message" ? undefined : toJsonSchema(schema, "input");
     this.#shape = jsonSchema && new Shape(jsonSchema);
   }
 
-  bindJson(value: unknown): MaybePromise<Bound> {
-    return this.#validate(value, () => (isRecord(value) ? value : {}));
+  bindJson(sent: unknown): MaybePromise<Bound> {
+    return this.#validate(this.#revive ? this.#revive(sent) : sent, () => (isRecord(sent) ? sent : {}));
   }
 
   /** For a path, a query or a form, where everything arrives as text. */

@@ -20,8 +20,11 @@ export class Form extends RequestHandler {
 }`,
   });
   const { code, stdout } = await kwiscale(["check", "--json"], { cwd });
-  expect([code, JSON.parse(stdout)]).toMatchObject([1, [
-    { severity: "error", line: 5, message: expect.stringContaining("static middleware") },
-    { severity: "warning", line: 10, message: expect.stringContaining("POST is not answered") },
-  ]]);
+  expect([code, JSON.parse(stdout)]).toMatchObject([
+    1,
+    [
+      { severity: "error", line: 5, message: expect.stringContaining("static middleware") },
+      { severity: "warning", line: 10, message: expect.stringContaining("POST is not answered") },
+    ],
+  ]);
 });

@@ -40,3 +40,12 @@ test("a schema that reads the text itself still gets it", () => {
   const body = { at: "2026-02-03T04:05:06Z" };
   expect(reviverOf(z.object({ at: z.preprocess((text) => new Date(text), z.date()) }))(body)).toEqual(body);
 });
+
+test("a date in a body is taken as the document says to send it", async () => {
+  const body = z.object({ at: z.date() });
+  const post = function () {
+    return { time: this.input(body).at.getTime() };
+  };
+  const { client } = await serve({ "/": handler({ post }, { schema: { post: { body } } }) });
+  expect(await json(client.post("/", { json: { at: new Date(5) } }))).toEqual({ time: 5 });
+});
