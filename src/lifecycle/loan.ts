@@ -1,5 +1,5 @@
 import type { ServerResponse } from "node:http";
-import { markPersonal } from "../http/caching.js";
+import { asPersonal, markPersonal } from "../http/caching.js";
 import type { Exchange } from "./exchange.js";
 
 /** Watches Node's response once user code has asked for it. */
@@ -17,8 +17,11 @@ export class Loan {
     // Node has no event for the moment before the headers leave, but always calls this.
     const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
     response.writeHead = (...args: unknown[]) => {
-      if (exchange.isPersonal && !response.headersSent && (this.isPiped || !exchange.isSent))
-        markPersonal(response);
+      if (exchange.isPersonal && !response.headersSent && (this.isPiped || !exchange.isSent)) {
+        const given = args.at(-1);
+        if (typeof given === "object" && given !== null) args[args.length - 1] = asPersonal(response, given);
+        else markPersonal(response);
+      }
       return writeHead(...args);
     };
   }
