@@ -22,6 +22,19 @@ export function sourceOf(value: unknown): string {
   return typeof value === "function" ? Function.prototype.toString.call(value) : "";
 }
 
+/** A method's text, and that of the methods which it calls on `this`. */
+export function sourceWithHelpers(holder: object, method: unknown): string {
+  const source = sourceOf(method);
+  const helpers = Array.from(source.matchAll(/\bthis\.(\w+)\(/g), ([, name]) => ownMethod(holder, name!));
+  return [source, ...helpers.map(sourceOf)].join("\n");
+}
+
+function ownMethod(holder: object | null, name: string): unknown {
+  if (!holder || BASES.some((Base) => (Base as Declaring).prototype === holder)) return undefined;
+  const own = Object.getOwnPropertyDescriptor(holder, name);
+  return own ? own.value : ownMethod(Object.getPrototypeOf(holder) as object | null, name);
+}
+
 function codeOf(Class: Declaring): string {
   // Methods can be assigned to a prototype, and are then not in the class's text.
   const methods = (each: Declaring): unknown[] =>
@@ -32,9 +45,12 @@ function codeOf(Class: Declaring): string {
 /** Whether the class's own code reads or calls a member, which is then not meant for the framework. */
 export function usesMember(Class: Declaring, name: string): boolean {
   const word = name.replaceAll("$", "\\$");
-  return new RegExp(`\\.${word}\\b(?!\\s*=[^=])|\\{[^{}]*\\b${word}\\b[^{}]*\\}\\s*=\\s*this\\b`).test(
-    codeOf(Class),
-  );
+  const classNames = ownChain(Class)
+    .map((each) => each.name.replace(/\W/g, ".") || "this")
+    .join("|");
+  return new RegExp(
+    `\\.${word}\\b(?!\\s*=[^=])|\\{[^{}]*\\b${word}\\b[^{}]*\\}\\s*=\\s*(?:this|${classNames})\\b`,
+  ).test(codeOf(Class));
 }
 
 /** The names that may be fields of an instance, as classes and their compilers write them. */

@@ -4,7 +4,7 @@ import { VERBS } from "../handlers/request-handler.js";
 import { declared } from "../support/classes.js";
 import { ConfigError } from "../support/errors.js";
 import { memberOf, withOwner } from "../support/owner.js";
-import { fieldNames, ownChain, peek, probe, sourceOf, usesMember } from "./class-text.js";
+import { fieldNames, ownChain, peek, probe, sourceWithHelpers, usesMember } from "./class-text.js";
 import { hasMethod, schemasOf, type Declaring } from "./declarations.js";
 import { isSlip, ruleFor } from "./members.js";
 
@@ -29,7 +29,10 @@ export interface Subject {
 }
 
 const GUARD_NAMES = /^(?:on|before|_)?init(?:iali[sz]e)?$|^(?:handle|prepare|before)$/;
-const REFUSES = /\b4\d\d\b|HttpError|\.(?:error|redirect\w*|stopChain)\(/;
+/** A status where one would stand, since 400 is also a width or a delay, and `error` also a logger's method. */
+const REFUSES =
+  /\b40[13]\b|(?:return|=>|\?|\?[^;{}]*:|\|\||&&|[sS]tatus\w*\s*[=(:])\s*4\d\d\b|HttpError|(?:this|app)\.error\(|\.(?:redirect\w*|stopChain)\(/;
+const NOT_INIT = new Set(["edit", "unit"]);
 
 export class Inspector {
   readonly #inspection: Inspection;
@@ -90,7 +93,7 @@ function isSuspect({ hooks }: Subject, name: string): boolean {
 }
 
 function isGuardName(name: string): boolean {
-  return GUARD_NAMES.test(name.toLowerCase()) || (name !== "edit" && isSlip(name.toLowerCase(), "init"));
+  return GUARD_NAMES.test(name.toLowerCase()) || (!NOT_INIT.has(name) && isSlip(name.toLowerCase(), "init"));
 }
 
 function hookFor(hooks: readonly string[], name: string): string | undefined {
@@ -134,7 +137,7 @@ function strayHook(subject: Subject, holder: object, name: string, kind: Kind): 
   if (hooks.includes(name) && kind !== "static")
     return kind === "field" ? hookInField(subject, name) : undefined;
 
-  const refuses = isGuardName(name) && REFUSES.test(sourceOf(method));
+  const refuses = isGuardName(name) && REFUSES.test(sourceWithHelpers(holder, method));
   const meant = refuses ? hooks[0] : kind === "static" ? undefined : hookFor(hooks, name);
   if (meant === undefined || usesMember(Class, name)) return undefined;
   const fix =

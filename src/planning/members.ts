@@ -4,6 +4,7 @@ import { isMiddlewareClass, type AnyMiddleware } from "../handlers/middleware.js
 import { VERBS } from "../handlers/request-handler.js";
 import { isKey } from "../injection/providers.js";
 import { isRecord } from "../support/json.js";
+import { sourceOf } from "./class-text.js";
 
 // What each `static` member looks like, so that one in the wrong place or under the wrong name can be told
 // from a member of the user's own that only shares its name.
@@ -23,15 +24,24 @@ const LIMITS = ["body", "upload", "files", "fields", "depth", "message", "sendBu
 const always = (): boolean => true;
 const never = (): boolean => false;
 
+const CALLS_NEXT = /\bnext\b/;
+/** A wrapper's `(...args)`, or a function that only refuses and so takes no `next`. */
+const SHORT_SIGNATURE = /^[\w\s]*\(\s*(?:\.\.\.|_?req(?:uest)?\s*,\s*_?res(?:ponse)?\b)/;
+
 function middlewareIn(value: unknown): unknown[] {
-  const items = isRecord(value)
-    ? Object.values(value).flat()
-    : value instanceof Set
-      ? [...value]
-      : [value].flat();
-  return items.filter(
-    (item) => typeof item === "function" && (isMiddlewareClass(item as AnyMiddleware) || item.length === 3),
-  );
+  if (!isRecord(value)) return middlewareAmong(value instanceof Set ? [...value] : value);
+  return Object.values(value).flatMap(middlewareAmong);
+}
+
+/** Outside a list, three parameters are not enough to tell middleware from any other function. */
+function middlewareAmong(value: unknown): unknown[] {
+  return [value].flat().filter((item) => {
+    if (typeof item !== "function") return false;
+    if (isMiddlewareClass(item as AnyMiddleware)) return true;
+    return Array.isArray(value)
+      ? item.length === 3 || SHORT_SIGNATURE.test(sourceOf(item))
+      : item.length === 3 && CALLS_NEXT.test(sourceOf(item));
+  });
 }
 
 function schemasIn(value: unknown, isByVerb = true): unknown[] {

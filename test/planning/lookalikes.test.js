@@ -1,0 +1,90 @@
+import { App, RequestHandler } from "kwiscale";
+import { expect, test } from "vitest";
+import { z } from "zod";
+import { serve, status } from "../support/app.js";
+
+class Page extends RequestHandler {
+  get() {
+    return "a";
+  }
+}
+const refuse = (_request, response) => response.writeHead(403).end();
+
+test.each([
+  [
+    "a set-up that logs errors",
+    class extends Page {
+      static init(store) {
+        store.open().catch((error) => console.error(error));
+      }
+    },
+  ],
+  [
+    "a number that is no status",
+    class extends Page {
+      static initialize() {
+        this.cache = { max: 400 };
+      }
+    },
+  ],
+  [
+    "a word that is near init",
+    class extends Page {
+      unit() {
+        this.error(404);
+      }
+    },
+  ],
+  [
+    "functions of three parameters",
+    class extends Page {
+      static filters = { between: (value, low, high) => value > low && value < high };
+      static use(a, b, c) {
+        return a + b + c;
+      }
+    },
+  ],
+  [
+    "schemas taken from the class by name",
+    class Search extends Page {
+      static schemas = { query: z.object({}) };
+      get() {
+        const { schemas } = Search;
+        return schemas.query.parse({});
+      }
+    },
+  ],
+])("what only looks like protection is left alone: %s", async (_name, Handler) => {
+  const { client } = await serve({ "/": Handler });
+  expect(await status(client.get("/"))).toBe(200);
+});
+
+test.each([
+  [
+    "wrapped middleware",
+    class extends Page {
+      static middlewares = [(...args) => refuse(...args)];
+    },
+  ],
+  [
+    "middleware without next",
+    class extends Page {
+      static middlewares = [refuse];
+    },
+  ],
+  [
+    "a guard that refuses in a helper",
+    class extends Page {
+      Init() {
+        this.requireUser();
+      }
+      requireUser() {
+        this.error(401);
+      }
+    },
+  ],
+])("the start fails for %s that would be ignored", async (_name, Handler) => {
+  const app = new App();
+  app.addRoute("/", Handler);
+  await expect(app.listen("127.0.0.1:0")).rejects.toThrow(/would (have no effect|never be called)/);
+});
