@@ -26,6 +26,8 @@ export interface Subject {
   hooks: readonly string[];
   /** All that runs before it there. */
   middleware: MiddlewareList;
+  /** The part of it that one of its verbs goes without. */
+  partial?: MiddlewareList;
 }
 
 const GUARD_NAMES = /^(?:on|before|_)?init(?:iali[sz]e)?$|^(?:handle|prepare|before)$/;
@@ -101,7 +103,7 @@ function hookFor(hooks: readonly string[], name: string): string | undefined {
 }
 
 function strayMember(
-  { Class, members, middleware }: Subject,
+  { Class, members, middleware, partial = [] }: Subject,
   holder: object,
   name: string,
   kind: Kind,
@@ -118,7 +120,10 @@ function strayMember(
     rule.name === "csrf"
       ? [values.at(-1) !== false]
       : [...values.flatMap((value) => rule.itemsOf(value)), ...middleware];
-  const ignored = rule.itemsOf(peek(holder, name)).filter((item) => !inEffect.includes(item));
+  const written = peek(holder, name);
+  // Such a list is meant for every verb, so it is not enough that its items run for some.
+  const lacking: readonly unknown[] = name === "middleware" && Array.isArray(written) ? partial : [];
+  const ignored = rule.itemsOf(written).filter((item) => !inEffect.includes(item) || lacking.includes(item));
   // Only the framework can run a Middleware class, so the class's own use of the list does not explain it.
   const hasGuard = ignored.some(
     (item) => typeof item === "function" && isMiddlewareClass(item as AnyMiddleware),

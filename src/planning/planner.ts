@@ -100,7 +100,11 @@ export class Planner {
     const { handler } = setup;
     const verbs = new Map<string, Plan>();
     const all = possibleVerbs(handler).flatMap((verb) => middlewareOf(setup, this.#appMiddleware, verb));
-    const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all });
+    const used = possibleVerbs(handler)
+      .filter((verb) => hasMethod(handler, verb))
+      .map((verb) => middlewareOf(setup, this.#appMiddleware, verb));
+    const partial = all.filter((item) => used.some((list) => !list.includes(item)));
+    const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all, partial });
     for (const verb of possibleVerbs(handler)) {
       const method = verb === "head" && !hasMethod(handler, verb) ? "get" : verb;
       // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.

@@ -88,3 +88,15 @@ test.each([
   app.addRoute("/", Handler);
   await expect(app.listen("127.0.0.1:0")).rejects.toThrow(/would (have no effect|never be called)/);
 });
+
+test("a field's middleware is not excused by running for another verb", async () => {
+  const { client, log } = await serve({
+    "/": class extends Page {
+      static middleware = { post: [refuse] };
+      middleware = [refuse];
+      post() {}
+    },
+  });
+  expect(await status(client.get("/"))).toBe(500);
+  expect(log.take()).toContain(".middleware would have no effect");
+});
