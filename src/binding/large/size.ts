@@ -17,7 +17,7 @@ export function* slicesOf<T>(members: T[]): Generator<[slice: T[], start: number
 }
 
 /** The number of values in a value. It stops counting past `most`. */
-function sizeOf(value: unknown, most: number): number {
+export function sizeOf(value: unknown, most: number): number {
   if (typeof value === "string") return 1 + value.length / CHARACTERS_PER_VALUE;
   let size = 1;
   if (typeof value !== "object" || value === null) return size;
