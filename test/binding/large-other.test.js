@@ -48,3 +48,20 @@ test("another library's body is taken if only its pieces fail", async () => {
   const rows = many(30_000, 30_000);
   expect((await new Binder("body", schema).bindJson(rows)).value).toBe(rows);
 });
+
+test.each([
+  ["plain", false],
+  ["asynchronous", Promise.resolve(false)],
+])("zod 3 refuses a list whose %s rule fails, under a refinement", async (name, verdict) => {
+  const rule = name === "plain" ? () => verdict : async () => verdict;
+  const Rows = z
+    .array(
+      z.object({
+        n: z.number().refine(rule).readonly().pipe(z.number()).catch(0),
+        m: z.number().refine(rule),
+      }),
+    )
+    .refine((rows) => rows.every((row) => row.m));
+  const { error } = await new Binder("body", Rows).bindJson(many(2000, { n: 1, m: 1 }));
+  expect(Object.keys(error.fields)).toHaveLength(1000);
+});

@@ -22,6 +22,7 @@ interface Node {
 }
 
 const BOUNDED = Symbol("bounded");
+const ABORTED = Object.freeze({ status: "aborted" });
 const prepared = new WeakSet<Node>();
 
 export function isZod3(schema: unknown): schema is Node {
@@ -51,6 +52,8 @@ function prepare(node: Node): Node {
   node._parse = function (input) {
     const { common } = input.parent;
     if (common[BOUNDED]) {
+      // What shares this list of issues has failed already.
+      if ((common.issues.faults ?? 0) > ENOUGH_FAULTS) return ABORTED;
       // On the way down, because a shape may make new schemas without end.
       if (!isOpened) childrenOf(node).forEach(prepare);
       isOpened = true;
