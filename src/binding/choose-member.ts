@@ -31,6 +31,10 @@ export class MemberChooser {
     return opaque ?? narrow(agreeing, (member) => isComplete(value, member))[0];
   }
 
+  fitting(value: Container, outline: Outline): Member[] {
+    return outline.filter((member) => this.#fits(value, member));
+  }
+
   #best(value: Container, members: Member[]): Member {
     if (this.#isOrdered) return members[0]!;
     const sizes = members.map((member) => this.#keysKept(value, member));

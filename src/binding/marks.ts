@@ -20,7 +20,10 @@ export const PREPROCESSED = "x-preprocessed";
 /** Its key must be there, but may hold undefined. */
 export const UNDEFINABLE = "x-undefinable";
 
-export const MARKS = [NATIVE, OPAQUE, STRICT, PREPROCESSED, UNDEFINABLE];
+/** The flags of a part's patterns, by their source. */
+export const FLAGS = "x-flags";
+
+export const MARKS = [FLAGS, NATIVE, OPAQUE, STRICT, PREPROCESSED, UNDEFINABLE];
 
 /** What `undefined` is in JSON. */
 export const NO_VALUE: JsonSchema = { not: {} };
@@ -40,6 +43,14 @@ export function native(name: string): JsonSchema | undefined {
 
 export function opaque(isKeyed: boolean): JsonSchema {
   return { [OPAQUE]: isKeyed ? "keyed" : "any" };
+}
+
+/** `g` and `y` are left out, since they would make a pattern remember its last match. */
+export function flagsOf(patterns: (RegExp | undefined)[]): JsonSchema | undefined {
+  const flagged = patterns.flatMap((pattern) =>
+    pattern?.flags ? [[pattern.source, pattern.flags.replace(/[gy]/g, "")]] : [],
+  );
+  return flagged.length > 0 ? { [FLAGS]: Object.fromEntries(flagged) } : undefined;
 }
 
 export interface Class {

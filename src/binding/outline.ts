@@ -1,5 +1,5 @@
 import { alternatives, typesOf, type JsonSchema } from "./json-schema.js";
-import { NATIVE, OPAQUE, PREPROCESSED, STRICT, UNDEFINABLE } from "./marks.js";
+import { FLAGS, NATIVE, OPAQUE, PREPROCESSED, STRICT, UNDEFINABLE } from "./marks.js";
 
 type Part = JsonSchema | boolean | undefined;
 
@@ -40,9 +40,9 @@ export class Member {
     this.#open = open;
     this.#types = typesOf(schema);
     this.#constants = "const" in schema ? [schema.const] : schema.enum;
-    this.#pattern = toRegExp(schema.pattern as string | undefined);
+    this.#pattern = toRegExp(schema.pattern as string | undefined, schema);
     this.#patterned = Object.entries(schema.patternProperties ?? {}).map(([key, part]) => [
-      toRegExp(key),
+      toRegExp(key, schema),
       part,
     ]);
     this.isOpaque = OPAQUE in schema;
@@ -98,9 +98,7 @@ export class Member {
     if (!this.hasTypeOf(value) || this.contradicts(value)) return false;
     const limits = this.#schema as Record<string, number | undefined>;
     if (typeof value === "string")
-      return (
-        isWithin(value.length, limits.minLength, limits.maxLength) && this.#pattern?.test(value) !== false
-      );
+      return hasLength(value, limits.minLength, limits.maxLength) && this.#pattern?.test(value) !== false;
     if (Array.isArray(value)) return isWithin(value.length, limits.minItems, limits.maxItems);
     if (typeof value !== "number") return true;
     const { minimum, maximum, exclusiveMinimum = -Infinity, exclusiveMaximum = Infinity } = limits;
@@ -112,14 +110,20 @@ function takesUndefined(schema: JsonSchema): boolean {
   return "not" in schema || UNDEFINABLE in schema || (schema.anyOf?.some(takesUndefined) ?? false);
 }
 
+/** Some libraries count code points, and others UTF-16 units. */
+function hasLength(text: string, least?: number, most?: number): boolean {
+  return isWithin(text.length, least, most) || isWithin(Array.from(text).length, least, most);
+}
+
 function isWithin(size: number, least = -Infinity, most = Infinity): boolean {
   return size >= least && size <= most;
 }
 
-/** A pattern comes without its flags, and some compile only with `u`, others only without. */
-function toRegExp(source: string | undefined): RegExp | undefined {
+/** Where a pattern's flags are not known, some compile only with `u`, others only without. */
+function toRegExp(source: string | undefined, schema: JsonSchema): RegExp | undefined {
   if (source === undefined) return undefined;
-  for (const flags of ["u", "", "v"]) {
+  const known = (schema[FLAGS] as Record<string, string> | undefined)?.[source];
+  for (const flags of typeof known === "string" ? [known] : ["u", "", "v"]) {
     try {
       return new RegExp(source, flags);
     } catch {

@@ -30,9 +30,17 @@ function revive(value: unknown, outline: Outline | undefined, chooser: MemberCho
   if (!isContainer(value)) return reviveScalar(value, outline);
   const member = chooser.choose(value, outline);
   if (!member || member.isOpen || member.isOpaque) return value;
-  if (Array.isArray(value)) return value.map((item, index) => revive(item, member.item(index), chooser));
+  // A refinement may yet send the value to another member of a union, which may want the text.
+  const members = outline.length > 1 ? [...new Set([member, ...chooser.fitting(value, outline)])] : [member];
+  const at = (key: string | number): Outline | undefined => {
+    const parts = members.flatMap((one) =>
+      typeof key === "number" ? one.item(key) : (one.property(key) ?? []),
+    );
+    return parts.length > 0 ? [...new Set(parts)] : undefined;
+  };
+  if (Array.isArray(value)) return value.map((item, index) => revive(item, at(index), chooser));
   return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, revive(item, member.property(key), chooser)]),
+    Object.entries(value).map(([key, item]) => [key, revive(item, at(key), chooser)]),
   );
 }
 

@@ -1,6 +1,16 @@
 import { optionalPeer } from "../../support/lazy.js";
 import type { JsonSchema, Side } from "../json-schema.js";
-import { instanceOf, native, NO_VALUE, opaque, OPAQUE, STRICT, UNDEFINABLE, type Class } from "../marks.js";
+import {
+  flagsOf,
+  instanceOf,
+  native,
+  NO_VALUE,
+  opaque,
+  OPAQUE,
+  STRICT,
+  UNDEFINABLE,
+  type Class,
+} from "../marks.js";
 
 const converter = optionalPeer<typeof import("@valibot/to-json-schema")>(
   "@valibot/to-json-schema",
@@ -53,7 +63,7 @@ export function describeValibot(schema: object, side: Side): object {
     overrideSchema: ({ valibotSchema, jsonSchema }) =>
       correct(valibotSchema as unknown as Part, jsonSchema as JsonSchema) as never,
     overrideAction: ({ valibotAction, jsonSchema }) =>
-      (side === "output" ? resultOf(valibotAction.type, jsonSchema as JsonSchema) : undefined) as never,
+      correctAction(valibotAction as unknown as Part, jsonSchema as JsonSchema, side) as never,
   });
 }
 
@@ -103,6 +113,15 @@ function correct(part: Part, described: JsonSchema): JsonSchema | undefined {
   if (UNDESCRIBED.has(type)) return opaque(false);
   const constants = type === "literal" ? [part.literal] : type === "picklist" ? part.options! : [];
   return native(constants.some((value) => typeof value === "bigint") ? "bigint" : type);
+}
+
+function correctAction(
+  { type, requirement }: Part,
+  described: JsonSchema,
+  side: Side,
+): JsonSchema | undefined {
+  if (requirement instanceof RegExp) return { ...described, ...flagsOf([requirement]) };
+  return side === "output" ? resultOf(type, described) : undefined;
 }
 
 function refuseAbsent(wrapper: string, described: JsonSchema): JsonSchema {

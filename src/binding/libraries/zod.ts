@@ -1,5 +1,5 @@
 import type { JsonSchema, Schema, Side } from "../json-schema.js";
-import { instanceOf, native, NO_VALUE, opaque, PREPROCESSED, STRICT, type Class } from "../marks.js";
+import { flagsOf, instanceOf, native, NO_VALUE, opaque, PREPROCESSED, STRICT, type Class } from "../marks.js";
 
 interface ZodSchema extends Schema {
   _zod: { def: Definition; bag: { Class?: Class } };
@@ -13,6 +13,9 @@ interface Definition {
   catchall?: ZodSchema;
   innerType?: ZodSchema;
   options?: ZodSchema[];
+  keyType?: ZodSchema;
+  pattern?: RegExp;
+  checks?: ZodSchema[];
 }
 
 const UNDESCRIBED = new Set(["transform", "custom", "map", "set", "function", "symbol", "nan"]);
@@ -40,12 +43,17 @@ export function zodOptions(
   return {
     unrepresentable: "any",
     override: ({ zodSchema, jsonSchema }: { zodSchema: ZodSchema; jsonSchema: JsonSchema }) =>
-      Object.assign(jsonSchema, additions(zodSchema)),
+      Object.assign(jsonSchema, additions(zodSchema), flagsOf(patternsOf(zodSchema))),
   };
 }
 
 function typeOf(schema: ZodSchema | undefined): string | undefined {
   return schema?._zod.def.type;
+}
+
+function patternsOf({ _zod: { def } }: ZodSchema): (RegExp | undefined)[] {
+  if (def.keyType) return patternsOf(def.keyType);
+  return [def.pattern, ...(def.checks ?? []).map((check) => check._zod.def.pattern)];
 }
 
 function literal(values: unknown[]): JsonSchema | undefined {
