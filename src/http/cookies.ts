@@ -24,18 +24,25 @@ export const MAX_COOKIE_SIZE = 4096;
 
 export function readCookie(request: IncomingMessage, name: string): string | undefined {
   const header = request.headers.cookie;
-  return header?.includes(name) ? cookie().parseCookie(header)[name] : undefined;
+  const raw = header?.includes(name) ? parseRaw(header)[name] : undefined;
+  return raw && decode(raw);
 }
 
 /** A browser sends several cookies of one name if their paths or domains differ. */
 export function readCookies(request: IncomingMessage, name: string, most: number): string[] {
   const values = new Set<string>();
   for (const pair of request.headers.cookie?.split(";") ?? []) {
-    const value = pair.includes(name) ? cookie().parseCookie(pair)[name] : undefined;
-    if (value && values.add(value).size === most) break;
+    const raw = pair.includes(name) ? parseRaw(pair)[name] : undefined;
+    if (raw && values.add(raw).size === most) break;
   }
-  return [...values];
+  return Array.from(values, decode);
 }
+
+// Only the values that are wanted are decoded, as each broken escape costs an exception.
+const UNDECODED = { decode: (text: string) => text };
+const parseRaw = (header: string): Record<string, string | undefined> =>
+  cookie().parseCookie(header, UNDECODED);
+const decode = (raw: string): string => (raw.includes("%") ? cookie().parseCookie(`v=${raw}`).v! : raw);
 
 export function formatCookie(name: string, value: string, options: CookieOptions, isHttps: boolean): string {
   return cookie().stringifySetCookie({

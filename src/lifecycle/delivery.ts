@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import { markPersonal } from "../http/caching.js";
 import { send } from "../http/send.js";
 import type { MaybePromise } from "../support/maybe.js";

@@ -1,4 +1,5 @@
 import type { Duplex } from "node:stream";
+import { setImmediate } from "node:timers";
 
 /** The WebSocket that an outbox writes for. */
 export interface Wire {
