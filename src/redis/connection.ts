@@ -75,6 +75,15 @@ export class RedisConnection {
     this.#firstAttempt = this.#connect().finally(() => (this.#firstAttempt = undefined));
   }
 
+  get isConnected(): boolean {
+    return this.#isReady;
+  }
+
+  /** Drops the present connection, failing what waits on it, and makes a new one. */
+  reconnect(reason: string): void {
+    if (this.#isReady) this.#drop(this.#client, new Error(reason));
+  }
+
   command(...args: string[]): Promise<unknown> {
     return this.use((client) => client.sendCommand(args));
   }
