@@ -219,7 +219,7 @@ class ResumingClient implements Client {
         this.#cursors.set(frame.room, { epoch: frame.epoch, seq: frame.seq });
         if (this.#forgotten.delete(frame.room) || frame.resync)
           this.#emit("resync", { room: frame.room || undefined });
-        return this.#setMembers(frame.room, () => frame.members);
+        return this.#setMembers(frame.room, (members) => frame.members ?? members);
       case "left":
         this.#cursors.delete(frame.room);
         this.#members.delete(frame.room);
