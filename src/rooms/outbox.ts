@@ -48,6 +48,9 @@ export class Outbox {
   #frames: Buffer[] | undefined;
   #size = 0;
   #wire: Wire | undefined;
+  #largestReplay = 0;
+  /** The largest burst since the reader last had everything, as far as that may have been a replay. */
+  #excused = 0;
 
   constructor(batch: Batch, limit: number) {
     this.#batch = batch;
@@ -56,18 +59,24 @@ export class Outbox {
 
   /** Only what is left from earlier writes counts, so one large burst does not close a reader that keeps up. */
   get isTooFarBehind(): boolean {
-    return this.#wire !== undefined && this.#wire.socket.writableLength > this.#limit;
+    return this.#wire !== undefined && this.#wire.socket.writableLength > this.#limit + this.#excused;
+  }
+
+  /** A replay comes all at once, however fast the reader is, so one burst of up to this size is not held against it. */
+  allowReplay(bytes: number): void {
+    this.#largestReplay = bytes;
   }
 
   open(wire: Wire): void {
+    const hasOverflowed = this.#isFull;
     this.#wire = wire;
-    if (this.#size <= this.#limit) return this.flush();
-    this.#frames = undefined;
-    wire.onTooFarBehind();
+    // Even then it gets what was kept, so that its next try starts further on.
+    this.flush();
+    if (hasOverflowed) wire.onTooFarBehind();
   }
 
   push(frame: Buffer): void {
-    if (!this.#wire && this.#size > this.#limit) return;
+    if (this.#isFull) return;
     this.#size += frame.length;
     if (this.#frames) this.#frames.push(frame);
     else {
@@ -86,9 +95,19 @@ export class Outbox {
     if (!wire.isOpen) return;
     const { socket } = wire;
     if (this.isTooFarBehind) return wire.onTooFarBehind();
+    if (this.#largestReplay > 0) this.#excuse(size, socket);
     if (size <= MAX_JOINED) return void socket.write(this.#batch.join(frames));
     socket.cork();
     for (const frame of frames) socket.write(frame);
     socket.uncork();
+  }
+
+  get #isFull(): boolean {
+    return !this.#wire && this.#size > this.#limit + this.#largestReplay;
+  }
+
+  #excuse(burst: number, socket: Duplex): void {
+    const earlier = socket.writableLength > 0 ? this.#excused : 0;
+    this.#excused = Math.max(earlier, Math.min(burst, this.#largestReplay));
   }
 }

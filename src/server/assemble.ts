@@ -22,7 +22,11 @@ const CLIENT_FILE = join(PACKAGE_DIR, "dist/src/client/index.js");
 /** Makes an app's parts, and hands each what it needs of the others. */
 export function assemble(app: App, config: ResolvedConfig, table: RouteTable, sockets: Sockets): Runtime {
   const log = config.logger ?? consoleLogger(() => config.debug);
-  const hub = new Hub(config.rooms, log, (ids) => sockets.closeSessions(ids));
+  const sessions = new SessionStore(config.session, log, (ids) => hub.endSessions(ids));
+  const hub: Hub = new Hub(config.rooms, log, (ids) => {
+    sessions.noteEnded(ids);
+    sockets.closeSessions(ids);
+  });
   const statics = new Statics(() => config.staticCache);
   statics.addFile(CLIENT_PATH, CLIENT_FILE);
   if (config.staticDir) statics.addFolder(config.staticDir);
@@ -46,7 +50,7 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
     statics,
     proxy: new ProxyTrust(config.trustProxy, log),
     providers: new Providers(),
-    sessions: new SessionStore(config.session, log, (ids) => hub.endSessions(ids)),
+    sessions,
     activity: new Activity(),
     renderer: lazy(
       () =>

@@ -21,6 +21,10 @@ export interface SessionEngine {
   destroy(session: StoredSession): MaybePromise<void>;
   /** Ends every session of an owner, and gives their ids. */
   revoke?(owner: string): MaybePromise<string[]>;
+  /** Which of these sessions are no longer live. It is asked about those of open sockets, every two seconds. */
+  findEnded?(sessions: StoredSession[]): MaybePromise<string[]>;
+  /** Hears of sessions that have ended, in this process or another. It may hear of one twice. */
+  noteEnded?(ids: string[]): void;
   close?(): MaybePromise<void>;
 }
 

@@ -57,6 +57,10 @@ export class MemoryEngine implements SessionEngine {
     return ids;
   }
 
+  findEnded(sessions: StoredSession[]): string[] {
+    return sessions.map(({ id }) => id).filter((id) => !this.#live(id));
+  }
+
   #live(id: string): Entry | undefined {
     const entry = this.#entries.get(id);
     return entry && entry.expires > Date.now() ? entry : undefined;

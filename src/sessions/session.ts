@@ -14,11 +14,14 @@ const MAX_DEPTH = 64;
 export class Session {
   /** As the request found it. */
   readonly loaded: StoredSession | undefined;
+  readonly loadedAt = performance.now();
   /** Undefined until something is set. */
   current: StoredSession | undefined;
   changedKeys: Set<string> | undefined;
   /** `cleanSession` was called. */
   wasCleaned = false;
+  /** The engine was given it to store. */
+  wasWritten = false;
   /** Why nothing can change any more. */
   #lock: string | undefined;
   #flashes: Flash[] | undefined;

@@ -9,6 +9,7 @@ import { CookieEngine } from "./cookie.js";
 import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
 import { MemoryEngine } from "./memory.js";
 import { takeRandom } from "./random.js";
+import { Recent } from "./recent.js";
 import { RedisEngine } from "./redis.js";
 import type { Session } from "./session.js";
 
@@ -37,6 +38,8 @@ export interface Sessions {
 }
 
 const STORE_DEADLINE = 3000;
+/** A handshake that a browser sent before a sign-out may arrive this long after it. */
+const IN_FLIGHT = 5000;
 const SET_A_SECRET = "Set session.secret to 32 or more random characters.";
 
 /** Loads and saves the sessions of one app. */
@@ -49,6 +52,8 @@ export class SessionStore implements Sessions {
   readonly #onEnded: (ids: string[]) => void;
   /** The same for every session, so they are formatted once. */
   readonly #attributes: { http?: string; https?: string } = {};
+  /** When sessions ended, for the handshakes that were under way. */
+  readonly #endedAt = new Recent<number>(10_000, 600_000);
   #instance: SessionEngine | undefined;
   #hasWarned = false;
 
@@ -68,9 +73,29 @@ export class SessionStore implements Sessions {
     return this.#ask((engine) => engine.load(cookie));
   }
 
-  /** Whether a session that was loaded has been destroyed since. Only a server-side engine can tell. */
-  hasEnded(cookie: string): MaybePromise<boolean> {
-    return this.#engine().revoke !== undefined && after(this.load(cookie), (session) => !session);
+  get canFindEnded(): boolean {
+    return this.#engine().findEnded !== undefined;
+  }
+
+  /** Only if `canFindEnded`. */
+  findEnded(sessions: StoredSession[]): MaybePromise<string[]> {
+    return this.#ask((engine) => engine.findEnded!(sessions));
+  }
+
+  /** Takes note of sessions that have ended, here or in another process. */
+  noteEnded(ids: string[]): void {
+    const now = performance.now();
+    for (const id of ids) this.#endedAt.set(id, now);
+    this.#instance?.noteEnded?.(ids);
+  }
+
+  /** Whether a request's session has ended while the request ran. */
+  hasEndedSinceLoad(
+    { loaded, loadedAt, current }: Session,
+    cookie: string | undefined,
+  ): MaybePromise<boolean> {
+    if ((this.#endedAt.get(current!.id) ?? -Infinity) > loadedAt - IN_FLIGHT) return true;
+    return loaded?.id === current!.id && this.#hasEnded(cookie!);
   }
 
   /** Stores a changed session, and gives the Set-Cookie header to send, if any. */
@@ -79,6 +104,7 @@ export class SessionStore implements Sessions {
     if (loaded && loaded.id !== current?.id) return this.#replace(session, loaded, cookie!, isHttps);
     if (!current || (!loaded && isBlank(current)))
       return cookie && session.wasCleaned ? this.#header("", isHttps) : undefined;
+    session.wasWritten = true;
     return this.#write(current, loaded ? session.changedKeys : undefined, isHttps);
   }
 
@@ -97,6 +123,11 @@ export class SessionStore implements Sessions {
     await this.#instance?.close?.();
   }
 
+  /** Whether a session that was loaded has been destroyed since. Only a server-side engine can tell. */
+  #hasEnded(cookie: string): MaybePromise<boolean> {
+    return this.#engine().revoke !== undefined && after(this.load(cookie), (session) => !session);
+  }
+
   /** The new session is stored first, so that a failure leaves the visitor with the old one. */
   async #replace(
     { current, wasCleaned }: Session,
@@ -104,9 +135,13 @@ export class SessionStore implements Sessions {
     cookie: string,
     isHttps: boolean,
   ): Promise<string | undefined> {
-    // A new id must not bring a session back that was revoked while this request ran.
-    if (!wasCleaned && old.owner !== undefined && (await this.hasEnded(cookie))) return undefined;
     const header = current ? await this.#write(current, undefined, isHttps) : this.#header("", isHttps);
+    // A new id must not bring a session back that was revoked while this request ran. Asked before the write,
+    // a revoke could still come between the two.
+    if (!wasCleaned && old.owner !== undefined && (await this.#hasEnded(cookie))) {
+      await this.#ask((engine) => engine.destroy(current!));
+      return undefined;
+    }
     await this.#ask((engine) => engine.destroy(old));
     this.#onEnded([old.id]);
     return header;

@@ -56,6 +56,8 @@ export class Conversation implements Wire {
     this.socket = exchange.handshake!.socket;
     this.room = canonicalPath(match!.leaf.target.pattern, match!);
     this.member = runtime.hub.newMember(plan.limits.sendBuffer, cursorsOf(exchange));
+    const { history, historySize } = runtime.config.rooms;
+    if (this.member.resume && history > 0) this.member.outbox.allowReplay(historySize);
   }
 
   get connection(): WebSocket {

@@ -3,12 +3,14 @@ import type { WebSocket, WebSocketServer } from "ws";
 import { ClientLeftError, HttpError } from "../http/errors.js";
 import { controlFrame, PROTOCOL, ws } from "../rooms/frames.js";
 import { lazy } from "../support/lazy.js";
-import { ignore } from "../support/maybe.js";
 import type { Conversation } from "./conversation.js";
+import { SessionWatch } from "./session-watch.js";
 
 interface Connection extends WebSocket {
   conversation: Conversation | undefined;
   hasAnswered: boolean;
+  /** The bytes that had arrived and were not read, at the last ping. */
+  unread: number;
   closeCode: number | undefined;
 }
 
@@ -17,6 +19,7 @@ const connectionClass = lazy(
     class extends ws().WebSocket implements Connection {
       conversation: Conversation | undefined;
       hasAnswered = true;
+      unread = 0;
       closeCode: number | undefined;
 
       /** What waits in the outbox was sent first, so it leaves first. */
@@ -62,20 +65,25 @@ export class Sockets {
   /** By the largest message that they take. */
   readonly #servers = new Map<number, WebSocketServer>();
   readonly #ping = lazy(() => controlFrame({ type: "ping", every: this.#heartbeat }));
+  /** From the first socket that has a session. */
+  #sessions: SessionWatch | undefined;
   #timer: NodeJS.Timeout | undefined;
   #handshake: { conversation: Conversation; problem?: Error } | undefined;
 
   constructor(heartbeat: number) {
     this.#heartbeat = heartbeat;
-    const open = this.#open;
+    const forget = (connection: Connection): void => {
+      this.#open.delete(connection);
+      this.#sessions?.remove(connection.conversation!);
+    };
     this.#onClose = function (code, reason) {
-      open.delete(this as Connection);
+      forget(this as Connection);
       (this as Connection).conversation!.end(code, reason.toString());
     };
   }
 
   accept(conversation: Conversation, head: Buffer): WebSocket {
-    const { request, response, plan } = conversation.exchange;
+    const { request, response, plan, session, runtime } = conversation.exchange;
     const socket = conversation.socket as Socket;
     let connection: Connection | undefined;
     const handshake = (this.#handshake = { conversation } as { conversation: Conversation; problem?: Error });
@@ -98,19 +106,18 @@ export class Sockets {
     this.#open.add(connection);
     this.#timer ??= setInterval(() => this.#beat(), this.#heartbeat).unref();
     if (conversation.member.resume) conversation.member.outbox.push(this.#ping());
-    this.#closeIfSessionEnded(conversation);
+    if (session?.current)
+      (this.#sessions ??= new SessionWatch(runtime.sessions)).add(conversation, session.current.id);
     return connection;
   }
 
   closeSessions(ids: string[]): void {
-    const ended = new Set(ids);
-    for (const { conversation } of this.#open) {
-      if (ended.has(conversation!.exchange.session?.current?.id ?? "")) dismissSignedOut(conversation!);
-    }
+    this.#sessions?.closeSessions(ids);
   }
 
   closeAll(): void {
     clearInterval(this.#timer);
+    this.#sessions?.stop();
     for (const { conversation } of this.#open) conversation!.close(1001, "The server is stopping.");
   }
 
@@ -118,24 +125,18 @@ export class Sockets {
     for (const connection of this.#open) connection.terminate();
   }
 
-  /** A session that ended while the guards ran was announced before this socket could hear of it. */
-  #closeIfSessionEnded(conversation: Conversation): void {
-    const { session, sessionCookie, runtime } = conversation.exchange;
-    if (!session?.loaded || session.loaded.id !== session.current?.id) return;
-    Promise.resolve()
-      .then(() => runtime.sessions.hasEnded(sessionCookie!))
-      .then((hasEnded) => hasEnded && dismissSignedOut(conversation), ignore);
-  }
-
   #beat(): void {
     for (const connection of this.#open) {
-      const { member, isOpen } = connection.conversation!;
-      // A socket that is paused for a busy handler is not being read, so its answer cannot be seen.
-      if (!connection.hasAnswered && !connection.isPaused) {
+      const { member, isOpen, socket } = connection.conversation!;
+      // A socket that is paused for a busy handler is not parsed, but its answer still adds to the unread bytes.
+      const unread = socket.readableLength;
+      if (!connection.hasAnswered && unread === connection.unread) {
         connection.terminate();
         continue;
       }
-      connection.hasAnswered = connection.isPaused;
+      connection.unread = unread;
+      // Once they fill the buffer, it is this side that keeps the peer from answering.
+      connection.hasAnswered = unread >= socket.readableHighWaterMark;
       if (isOpen) connection.ping();
       if (member.resume) member.outbox.push(this.#ping());
     }
@@ -163,8 +164,4 @@ export class Sockets {
     this.#servers.set(maxPayload, server);
     return server;
   }
-}
-
-function dismissSignedOut(conversation: Conversation): void {
-  conversation.dismiss(1008, "The session has ended.");
 }
