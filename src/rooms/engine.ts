@@ -20,6 +20,8 @@ export interface RoomListener {
   leave(room: string, id: string): void;
   /** Something may have been missed. The hub asks for a replay. */
   interrupted(room: string): void;
+  /** Optional to call: how many members the store has now. If the hub knows of another number, it asks for the list. */
+  counted(room: string, count: number): void;
   sessionsEnded(ids: string[]): void;
 }
 

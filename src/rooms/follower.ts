@@ -1,114 +1,130 @@
-import { after, isPromise, type MaybePromise } from "../support/maybe.js";
-import { EVERYONE, type Cursor, type PresenceMember, type Replay, type RoomEngine } from "./engine.js";
-import { controlFrame, Delivery } from "./frames.js";
+import type { Cursor } from "../client/protocol.js";
+import { after, attempt, type MaybePromise } from "../support/maybe.js";
+import type { Audience, Missed } from "./audience.js";
+import { controlFrame, type Delivery, type PresenceStyle } from "./frames.js";
 import type { Outbox } from "./outbox.js";
 
 /** Matches no epoch, so a client that holds it is told to resync. */
 const LOST: Cursor = { epoch: "", seq: 0 };
+/** How long a client may wait for what it missed before it is told that it cannot be had. */
+const PATIENCE = 10_000;
 
 /** Keeps one kwiscale/client in step with one room: each message once and in order, or else a resync. */
 export class Follower {
-  readonly #engine: RoomEngine;
+  readonly style: PresenceStyle;
+  readonly #audience: Audience;
   readonly #outbox: Outbox;
-  readonly #room: string;
   /** What the client will have once its outbox is sent. */
   #cursor: Cursor | undefined;
-  /** What arrives while it catches up: messages, and frames about presence. */
-  #held: (Delivery | Buffer)[] | undefined;
+  /** What arrives while it catches up. */
+  #held: Delivery[] | undefined;
+  #behindSince: number | undefined;
   #mustCatchUpAgain = false;
+  /** This connection has had the room's first frame, with its members. */
+  #isIntroduced = false;
   #hasStopped = false;
 
-  constructor(engine: RoomEngine, outbox: Outbox, room: string, cursor: Cursor | undefined) {
-    this.#engine = engine;
+  constructor(audience: Audience, outbox: Outbox, style: PresenceStyle, cursor: Cursor | undefined) {
+    this.#audience = audience;
     this.#outbox = outbox;
-    this.#room = room;
+    this.style = style;
     this.#cursor = cursor;
   }
 
-  deliver(item: Delivery | Buffer): void {
-    if (this.#held) return void this.#held.push(item);
-    if (!(item instanceof Delivery)) return this.#outbox.push(item);
-    const { at } = item;
-    if (at) {
-      const ahead = at.epoch === this.#cursor?.epoch ? at.seq - this.#cursor.seq : Infinity;
-      if (ahead <= 0) return;
-      if (ahead > 1) return void this.catchUp();
-      this.#cursor = at;
-    }
-    this.#outbox.push(item.wrapped);
+  /** It may have missed something, and is not catching up. */
+  get isBehind(): boolean {
+    return this.#behindSince !== undefined && !this.#held;
+  }
+
+  deliver(delivery: Delivery): void {
+    if (this.#held) return void this.#held.push(delivery);
+    if (!this.#send(delivery)) void this.catchUp([delivery]);
+  }
+
+  tell(presenceFrames: Buffer): void {
+    if (this.#isIntroduced) this.#outbox.push(presenceFrames);
   }
 
   /** Never rejects. */
-  catchUp(subscribed?: MaybePromise<void>): MaybePromise<void> {
+  catchUp(held: Delivery[] = []): MaybePromise<void> {
     if (this.#held) return void (this.#mustCatchUpAgain = true);
-    this.#held = [];
-    const fetch = (): MaybePromise<void> =>
-      after(this.#engine.replay(this.#room, this.#cursor), (replay) =>
-        after(this.#room === EVERYONE ? [] : this.#engine.presence(this.#room), (members) =>
-          this.#resume(replay, members),
-        ),
-      );
-    try {
-      const done = after(subscribed, fetch);
-      return isPromise(done) ? done.catch(() => this.#goOnWithout()) : undefined;
-    } catch {
-      return this.#goOnWithout();
-    }
+    this.#held = held;
+    return attempt(
+      () => after(this.#audience.ready, () => this.#audience.replay(this.#cursor)),
+      (missed) => this.#resume(missed),
+      () => this.#goOnWithout(),
+    );
   }
 
   /** A client whose connection is ending keeps its cursor, to resume from. */
   stop(isForGood: boolean): void {
     this.#hasStopped = true;
-    if (isForGood) this.#outbox.push(controlFrame({ type: "left", room: this.#room }));
+    if (isForGood) this.#outbox.push(controlFrame({ type: "left", room: this.#audience.room }));
   }
 
-  #resume({ cursor: latest, missed }: Replay, members: PresenceMember[]): void {
+  /** False if something is missing before it. */
+  #send(delivery: Delivery): boolean {
+    const { at } = delivery;
+    if (at) {
+      const ahead = at.epoch === this.#cursor?.epoch ? at.seq - this.#cursor.seq : Infinity;
+      if (ahead !== 1) return ahead < 1;
+      this.#cursor = at;
+    } else if (delivery.isLocal) {
+      // The store may have taken it after all, and a replay would then bring it again.
+      if (this.#cursor !== LOST) this.#moveTo(LOST, false);
+      this.#fallBehind();
+    }
+    this.#outbox.push(delivery.wrapped);
+    return true;
+  }
+
+  #resume({ latest, deliveries = [] }: Missed): void {
     if (this.#hasStopped) return;
     const { epoch } = latest;
     const before = this.#cursor;
     // Messages that arrived meanwhile need no history.
-    const firstHeld = this.#held!.find(
-      (item): item is Delivery => item instanceof Delivery && item.at?.epoch === epoch,
-    );
-    const reachable = Math.min(latest.seq - (missed?.length ?? 0), (firstHeld?.at!.seq ?? Infinity) - 1);
+    const firstHeld = this.#held!.find(({ at }) => at?.epoch === epoch)?.at!.seq ?? Infinity;
+    const reachable = Math.min(latest.seq - deliveries.length, firstHeld - 1);
     const isSeamless = before?.epoch === epoch && before.seq >= reachable && before.seq <= latest.seq;
-    const seq = isSeamless ? before.seq : reachable;
-
-    this.#cursor = { epoch, seq };
-    this.#outbox.push(
-      controlFrame({
-        type: "room",
-        room: this.#room,
-        epoch,
-        seq,
-        resync: before !== undefined && !isSeamless,
-        members,
-      }),
-    );
-    const first = latest.seq - (missed?.length ?? 0) + 1;
-    this.#release(
-      missed?.map((message, index) => new Delivery(message, this.#room, { epoch, seq: first + index })) ?? [],
-    );
+    if (!isSeamless) this.#moveTo({ epoch, seq: reachable }, before !== undefined);
+    else if (!this.#isIntroduced) this.#moveTo(before, false);
+    this.#behindSince = undefined;
+    if (!this.#release(deliveries) || this.#mustCatchUpAgain) {
+      this.#mustCatchUpAgain = false;
+      void this.catchUp();
+    }
   }
 
-  /** The store is away. Local messages still flow, and the engine calls for another try when it is back. */
+  /** The store is away. What follows on from the cursor still flows, and so do local messages. */
   #goOnWithout(): void {
     if (this.#hasStopped) return;
-    if (!this.#cursor)
-      this.#outbox.push(
-        controlFrame({ type: "room", room: this.#room, ...LOST, resync: false, members: [] }),
-      );
-    this.#cursor ??= LOST;
-    this.#held = this.#held!.filter((item) => !(item instanceof Delivery && item.at));
+    this.#fallBehind();
+    if (!this.#cursor) this.#moveTo(LOST, false);
+    else if (!this.#isIntroduced) this.#moveTo(this.#cursor, false);
+    else if (this.#cursor !== LOST && Date.now() - this.#behindSince! > PATIENCE) this.#moveTo(LOST, true);
+    this.#mustCatchUpAgain = false;
     this.#release([]);
   }
 
-  #release(missed: Delivery[]): void {
-    const items = [...missed, ...this.#held!];
+  #fallBehind(): void {
+    this.#behindSince ??= Date.now();
+    this.#audience.retrySoon();
+  }
+
+  /** False if some of it did not follow on, and was left out. */
+  #release(missed: Delivery[]): boolean {
+    const held = this.#held!;
     this.#held = undefined;
-    for (const item of items) this.deliver(item);
-    if (!this.#mustCatchUpAgain) return;
-    this.#mustCatchUpAgain = false;
-    void this.catchUp();
+    let isWhole = true;
+    for (const delivery of missed.concat(held)) isWhole = this.#send(delivery) && isWhole;
+    return isWhole;
+  }
+
+  #moveTo(cursor: Cursor, resync: boolean): void {
+    const isListKnown = this.style === "changes" && this.#isIntroduced;
+    const presence = this.style === "count" ? "count" : isListKnown ? undefined : "members";
+    this.#cursor = cursor;
+    this.#isIntroduced = true;
+    this.#outbox.push(this.#audience.roomFrame(cursor, resync, presence));
   }
 }

@@ -1,6 +1,7 @@
-import type { Frame, ResumePrefix, Subprotocol } from "../client/protocol.js";
+import type { Frame, PresenceProtocol, ResumePrefix, Subprotocol } from "../client/protocol.js";
 import { lazyPackage } from "../support/lazy.js";
 import type { Cursor, RoomMessage } from "./engine.js";
+import type { RosterChanges } from "./roster.js";
 
 interface FrameOptions {
   fin: boolean;
@@ -33,12 +34,15 @@ export function controlFrame(frame: Frame): Buffer {
 /** One message, framed at most once for plain sockets and once for kwiscale/client. */
 export class Delivery {
   readonly at: Cursor | undefined;
+  /** The engine failed to take it, so only this process delivers it. */
+  readonly isLocal: boolean;
   readonly #message: RoomMessage;
   readonly #room: string | undefined;
   #plain: Buffer | undefined;
   #wrapped: Buffer | undefined;
 
-  constructor(message: RoomMessage, room?: string, at?: Cursor) {
+  constructor(message: RoomMessage, room?: string, at?: Cursor, isLocal = false) {
+    this.isLocal = isLocal;
     this.#message = message;
     this.#room = room;
     this.at = at;
@@ -56,12 +60,51 @@ export class Delivery {
   }
 }
 
+/** How a client is told of presence. The first release's clients know only "each". */
+export type PresenceStyle = "each" | "changes" | "count";
+
+export function presenceFrames(
+  style: PresenceStyle,
+  room: string,
+  { joined, left }: RosterChanges,
+  count: number,
+): Buffer {
+  if (style === "count") return controlFrame({ type: "count", room, count });
+  // The members are JSON already.
+  const head = (type: Frame["type"]): string => JSON.stringify({ type, room }).slice(0, -1);
+  if (style === "changes")
+    return toFrame(`${head("presence")},"joined":[${joined.join()}],"left":${JSON.stringify(left)}}`);
+  return Buffer.concat([
+    ...joined.map((member) => toFrame(`${head("join")},"member":${member}}`)),
+    ...left.map((id) => controlFrame({ type: "leave", room, id })),
+  ]);
+}
+
+/** What a kwiscale/client says in its handshake: its cursor in each room, and how it takes presence. */
+export class Resume extends Map<string, Cursor> {
+  readonly #offered: PresenceStyle;
+
+  constructor(offered: string[]) {
+    super();
+    const offers = (protocol: PresenceProtocol): boolean => offered.includes(protocol);
+    this.#offered = offers("kwiscale.presence.count")
+      ? "count"
+      : offers("kwiscale.presence.changes")
+        ? "changes"
+        : "each";
+  }
+
+  get style(): PresenceStyle {
+    return this.#offered;
+  }
+}
+
 /** The cursors that a client offers, or undefined if it is not kwiscale/client. */
-export function readResume(header: string | undefined): Map<string, Cursor> | undefined {
+export function readResume(header: string | undefined): Resume | undefined {
   const offered = header?.split(",").map((protocol) => protocol.trim());
   if (!offered?.includes(PROTOCOL)) return undefined;
   const token = offered.find((protocol) => protocol.startsWith(RESUME))?.slice(RESUME.length);
-  const cursors = new Map<string, Cursor>();
+  const cursors = new Resume(offered);
   if (token === undefined) return cursors;
   for (const [room, epoch, seq] of JSON.parse(Buffer.from(token, "base64url").toString()) as unknown[][]) {
     if (typeof room !== "string" || typeof epoch !== "string" || !Number.isSafeInteger(seq))

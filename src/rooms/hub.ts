@@ -4,6 +4,7 @@ import { toJson } from "../support/json.js";
 import type { Logger } from "../support/logger.js";
 import { ignore, isPromise, type MaybePromise } from "../support/maybe.js";
 import { Registry } from "../support/registry.js";
+import { Audience } from "./audience.js";
 import {
   EVERYONE,
   type Cursor,
@@ -14,11 +15,11 @@ import {
   type RoomMessage,
 } from "./engine.js";
 import { Follower } from "./follower.js";
-import { controlFrame, Delivery } from "./frames.js";
+import { Delivery, type Resume } from "./frames.js";
 import { Member } from "./member.js";
 import { MemoryRooms } from "./memory.js";
 import { Batch, Outbox } from "./outbox.js";
-import { RedisRooms } from "./redis.js";
+import { RedisRooms } from "./redis/rooms.js";
 
 const engines = new Registry<RoomEngineFactory>("rooms", {
   memory: (setup) => new MemoryRooms(setup),
@@ -36,7 +37,8 @@ export function checkRoomEngine(name: string): void {
 
 interface Room {
   plain: Set<Outbox>;
-  followers: Set<Follower>;
+  /** Only while the room has a kwiscale/client. */
+  audience: Audience | undefined;
   subscribed: MaybePromise<void>;
 }
 
@@ -71,7 +73,7 @@ export class Hub {
   }
 
   newMember(sendBuffer: number, resume: Map<string, Cursor> | undefined): Member {
-    return new Member(new Outbox(this.#batch, sendBuffer), resume);
+    return new Member(new Outbox(this.#batch, sendBuffer), resume as Resume | undefined);
   }
 
   /** Settles, and never rejects, once messages from other processes reach the member. */
@@ -80,18 +82,16 @@ export class Hub {
     let room = this.#rooms.get(name);
     if (member.rooms.has(name)) return room!.subscribed;
     if (!room) {
-      room = { plain: new Set(), followers: new Set(), subscribed: undefined };
+      room = { plain: new Set(), audience: undefined, subscribed: undefined };
       this.#rooms.set(name, room);
       room.subscribed = this.#attempt((engine) => engine.subscribe(name));
     }
 
-    const follower =
-      member.resume && new Follower(this.start(), member.outbox, name, member.resume.get(name));
-    member.resume?.delete(name);
-    member.rooms.set(name, follower);
-    if (follower) room.followers.add(follower);
-    else room.plain.add(member.outbox);
-    const ready = follower ? follower.catchUp(room.subscribed) : room.subscribed;
+    const ready = member.resume ? this.#follow(member, member.resume, name, room) : room.subscribed;
+    if (!member.resume) {
+      member.rooms.set(name, undefined);
+      room.plain.add(member.outbox);
+    }
     this.#announce(member, name);
     return ready;
   }
@@ -102,12 +102,13 @@ export class Hub {
     const follower = member.rooms.get(name);
     member.rooms.delete(name);
     room.plain.delete(member.outbox);
-    if (follower) room.followers.delete(follower);
+    if (follower) room.audience!.followers.delete(follower);
+    if (room.audience?.followers.size === 0) room.audience = undefined;
     follower?.stop(!member.hasLeft);
 
     const { presence } = member;
     if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.untrack(name, presence.id));
-    if (room.plain.size + room.followers.size > 0) return;
+    if (room.plain.size > 0 || room.audience) return;
     this.#rooms.delete(name);
     void this.#attempt((engine) => engine.unsubscribe(name));
   }
@@ -125,7 +126,7 @@ export class Hub {
   publish(name: string, message: RoomMessage): void {
     void this.#attempt(
       (engine) => engine.publish(name, message),
-      () => this.#deliver(name, message),
+      () => this.#deliver(name, new Delivery(message, name, undefined, true)),
     );
   }
 
@@ -151,25 +152,30 @@ export class Hub {
     if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.track(name, presence));
   }
 
-  #deliver(name: string, message: RoomMessage, at?: Cursor): void {
+  #follow(member: Member, resume: Resume, name: string, room: Room): MaybePromise<void> {
+    const audience = (room.audience ??= new Audience(this.start(), name, room.subscribed));
+    const follower = new Follower(audience, member.outbox, resume.style, resume.get(name));
+    resume.delete(name);
+    member.rooms.set(name, follower);
+    audience.followers.add(follower);
+    return follower.catchUp();
+  }
+
+  #deliver(name: string, delivery: Delivery): void {
     const room = this.#rooms.get(name);
     if (!room) return;
-    const delivery = new Delivery(message, name, at);
     for (const outbox of room.plain) outbox.push(delivery.plain);
-    for (const follower of room.followers) follower.deliver(delivery);
+    if (room.audience) for (const follower of room.audience.followers) follower.deliver(delivery);
   }
 
   #listener(): RoomListener {
-    const tell: (name: string, frame: Parameters<typeof controlFrame>[0]) => void = (name, frame) => {
-      let bytes: Buffer | undefined;
-      for (const follower of this.#rooms.get(name)?.followers ?? [])
-        follower.deliver((bytes ??= controlFrame(frame)));
-    };
+    const audienceOf = (room: string): Audience | undefined => this.#rooms.get(room)?.audience;
     return {
-      message: (room, message, at) => this.#deliver(room, message, at),
-      join: (room, member) => tell(room, { type: "join", room, member }),
-      leave: (room, id) => tell(room, { type: "leave", room, id }),
-      interrupted: (room) => this.#rooms.get(room)?.followers.forEach((follower) => void follower.catchUp()),
+      message: (room, message, at) => this.#deliver(room, new Delivery(message, room, at)),
+      join: (room, member) => audienceOf(room)?.roster.set(member.id, member),
+      leave: (room, id) => audienceOf(room)?.roster.set(id, undefined),
+      counted: (room, count) => audienceOf(room)?.roster.expect(count),
+      interrupted: (room) => audienceOf(room)?.interrupt(),
       sessionsEnded: this.#onSessionsEnded,
     };
   }

@@ -1,19 +1,19 @@
-import { randomId, type Cursor, type RoomMessage } from "./engine.js";
+import { randomId, type RoomMessage } from "./engine.js";
 import type { Follower } from "./follower.js";
-import { Delivery, toFrame } from "./frames.js";
+import { Delivery, toFrame, type Resume } from "./frames.js";
 import type { Outbox } from "./outbox.js";
 
 /** One socket, as the hub knows it. */
 export class Member {
   readonly outbox: Outbox;
   /** Only for kwiscale/client: where it says that it stopped, for rooms that it has not joined again yet. */
-  readonly resume: Map<string, Cursor> | undefined;
+  readonly resume: Resume | undefined;
   /** A follower only for kwiscale/client. */
   readonly rooms = new Map<string, Follower | undefined>();
   presence: { id: string; info: unknown } | undefined;
   hasLeft = false;
 
-  constructor(outbox: Outbox, resume: Map<string, Cursor> | undefined) {
+  constructor(outbox: Outbox, resume: Resume | undefined) {
     this.outbox = outbox;
     this.resume = resume;
   }

@@ -39,3 +39,18 @@ export function withDeadline<T>(promise: Promise<T>, milliseconds: number, error
     void promise.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }
+
+/** Hands what `action` gives to `onValue`, or its failure to `onError`, at once if it is not a promise. */
+export function attempt<T>(
+  action: () => MaybePromise<T>,
+  onValue: (value: T) => void,
+  onError: (error: unknown) => void,
+): MaybePromise<void> {
+  let result: MaybePromise<T>;
+  try {
+    result = action();
+  } catch (error) {
+    return onError(error);
+  }
+  return isPromise(result) ? Promise.resolve(result).then(onValue, onError) : onValue(result);
+}

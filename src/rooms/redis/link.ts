@@ -1,0 +1,45 @@
+import { RedisConnection, type Script } from "../../redis/connection.js";
+import { randomId, type RoomEngineSetup } from "../engine.js";
+
+const MIN_ROOM_TTL = 60_000;
+
+/** The connection, with what every script of this engine is told first. */
+export class Link {
+  readonly redis: RedisConnection;
+  readonly #process = randomId();
+  readonly #roomTtl: number;
+  #connections = 0;
+  #epochs = 0;
+
+  constructor({ options, log, history }: RoomEngineSetup, onConnect: () => void) {
+    this.redis = new RedisConnection("rooms", options, log);
+    this.#roomTtl = Math.max(history.age, MIN_ROOM_TTL);
+    this.redis.onConnect = () => {
+      this.#connections++;
+      onConnect();
+    };
+  }
+
+  get isReconnected(): boolean {
+    return this.#connections > 1;
+  }
+
+  channel(room: string): string {
+    return `${this.redis.channelPrefix}room:${room}`;
+  }
+
+  run<T = unknown>(script: Script, ...args: (string | number)[]): Promise<T> {
+    // What is sent before the first connection is made waits for it.
+    const connection = Math.max(this.#connections, 1);
+    const newEpoch = this.#process + (this.#epochs++).toString(36);
+    return this.redis.run(
+      script,
+      this.channel(""),
+      this.#process,
+      connection,
+      newEpoch,
+      this.#roomTtl,
+      ...args,
+    ) as Promise<T>;
+  }
+}
