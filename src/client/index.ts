@@ -1,4 +1,11 @@
-import type { Cursor, Frame, PresenceMember, ResumePrefix, Subprotocol } from "./protocol.js";
+import type {
+  Cursor,
+  Frame,
+  PresenceMember,
+  PresenceProtocol,
+  ResumePrefix,
+  Subprotocol,
+} from "./protocol.js";
 
 // This file is served to browsers as it is, so it imports nothing but types.
 
@@ -6,6 +13,8 @@ export type { PresenceMember };
 
 export interface Presence {
   room: string;
+  /** How many are there now. Under `presence: "count"` that is all, and the lists are empty. */
+  count: number;
   /** Everyone who is there now. */
   members: PresenceMember[];
   joined: PresenceMember[];
@@ -29,6 +38,8 @@ export interface ClientOptions {
   /** The first and the longest wait before reconnecting, in milliseconds. Default: 250 and 10,000. */
   minDelay?: number;
   maxDelay?: number;
+  /** "count" takes only the number of members, which suits large rooms. Default: "list". */
+  presence?: "list" | "count";
 }
 
 export interface Client {
@@ -37,6 +48,12 @@ export interface Client {
   /** Sends a string or bytes as they are, and anything else as JSON. Held back while there is no connection. */
   send(data: unknown): void;
   close(): void;
+}
+
+/** Who is in a room. `count` is the last one reported under `presence: "count"`. */
+interface Attendance {
+  members: Map<string, PresenceMember>;
+  count: number;
 }
 
 interface Socket {
@@ -63,14 +80,22 @@ interface PageElement {
   remove(): void;
 }
 
+type PageListener = (event: { persisted: boolean }) => void;
+
 const host = globalThis as unknown as {
   WebSocket?: ClientOptions["WebSocket"];
   location?: { href: string };
   document?: { createElement(tag: string): PageElement; getElementById(id: string): PageElement | null };
+  addEventListener?(name: string, listener: PageListener): void;
+  removeEventListener?(name: string, listener: PageListener): void;
 };
 
 const PROTOCOL: Subprotocol = "kwiscale.v1";
 const RESUME: ResumePrefix = "kwiscale.resume.";
+const PRESENCE: Record<"list" | "count", PresenceProtocol> = {
+  list: "kwiscale.presence.changes",
+  count: "kwiscale.presence.count",
+};
 /** Proxies refuse a header line of 8 KB. */
 const MAX_RESUME_LENGTH = 6000;
 const MAX_HELD_BACK = 1000;
@@ -86,6 +111,8 @@ const OPEN = 1;
  * chat.send({ text: "Hello" });
  */
 export function connect(url: string | URL, options: ClientOptions = {}): Client {
+  if (!Object.hasOwn(PRESENCE, options.presence ?? "list"))
+    throw new TypeError(`The presence option is "list" or "count", not ${JSON.stringify(options.presence)}.`);
   return new ResumingClient(new URL(url, host.location?.href).href.replace(/^http/, "ws"), options);
 }
 
@@ -94,7 +121,9 @@ class ResumingClient implements Client {
   readonly #options: ClientOptions;
   readonly #listeners = new Map<keyof ClientEvents, Set<unknown>>();
   readonly #cursors = new Map<string, Cursor>();
-  readonly #members = new Map<string, PresenceMember[]>();
+  readonly #attendance = new Map<string, Attendance>();
+  /** Rooms whose members are known only from an earlier connection. */
+  #outdated = new Set<string>();
   readonly #heldBack: unknown[] = [];
   /** Rooms whose cursors did not fit in the handshake. */
   readonly #forgotten = new Set<string>();
@@ -111,6 +140,8 @@ class ResumingClient implements Client {
     this.#url = url;
     this.#options = options;
     this.#open();
+    host.addEventListener?.("pagehide", this.#onPageHide);
+    host.addEventListener?.("pageshow", this.#onPageShow);
   }
 
   on<Name extends keyof ClientEvents>(name: Name, listener: ClientEvents[Name]): () => void {
@@ -138,6 +169,22 @@ class ResumingClient implements Client {
     this.#lose(1000, "");
   }
 
+  /** A browser may keep the socket of a page in its back/forward cache open, and the visitor would seem to be there. */
+  readonly #onPageHide: PageListener = ({ persisted }) => {
+    if (!persisted) return;
+    if (this.#socket) {
+      this.#socket.close(1000);
+      this.#lose(1001, "The visitor left the page.");
+    }
+    clearTimeout(this.#timer);
+  };
+
+  readonly #onPageShow: PageListener = ({ persisted }) => {
+    if (!persisted || this.#socket) return;
+    this.#failures = 0;
+    this.#open();
+  };
+
   #open(): void {
     const SocketClass = this.#options.WebSocket ?? host.WebSocket;
     if (!SocketClass) throw new Error("There is no global WebSocket. Pass one: connect(url, { WebSocket }).");
@@ -145,6 +192,7 @@ class ResumingClient implements Client {
     const listen: Socket["addEventListener"] = (name, listener) =>
       socket.addEventListener(name, (event) => this.#socket === socket && listener(event));
     this.#socket = socket;
+    this.#outdated = new Set(this.#attendance.keys());
     socket.binaryType = "arraybuffer";
     this.#expectSignOfLife(HANDSHAKE_TIMEOUT);
 
@@ -164,14 +212,15 @@ class ResumingClient implements Client {
   }
 
   #protocols(): string[] {
-    if (this.#cursors.size === 0) return [PROTOCOL];
+    const always = [PROTOCOL, PRESENCE[this.#options.presence ?? "list"]];
+    if (this.#cursors.size === 0) return always;
     const json = JSON.stringify([...this.#cursors].map(([room, { epoch, seq }]) => [room, epoch, seq]));
     const bytes = Array.from(new TextEncoder().encode(json), (byte) => String.fromCharCode(byte)).join("");
     const token = btoa(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
-    if (token.length <= MAX_RESUME_LENGTH) return [PROTOCOL, RESUME + token];
+    if (token.length <= MAX_RESUME_LENGTH) return [...always, RESUME + token];
     for (const room of this.#cursors.keys()) this.#forgotten.add(room);
     this.#cursors.clear();
-    return [PROTOCOL];
+    return always;
   }
 
   /** A browser does not notice a dead connection by itself, and cannot see WebSocket pings. */
@@ -198,7 +247,10 @@ class ResumingClient implements Client {
     this.#socket = undefined;
     // The server meant these: a normal end, an ended session, and the app's own codes.
     this.#isClosed = code === 1000 || code === 1008 || code >= 4000;
-    if (!this.#isClosed) {
+    if (this.#isClosed) {
+      host.removeEventListener?.("pagehide", this.#onPageHide);
+      host.removeEventListener?.("pageshow", this.#onPageShow);
+    } else {
       const { minDelay = 250, maxDelay = 10_000 } = this.#options;
       // A connection that closes at once counts as a failure, so a broken handler is not hammered.
       if (Date.now() - this.#openedAt > 4 * minDelay) this.#failures = 0;
@@ -219,18 +271,21 @@ class ResumingClient implements Client {
         this.#cursors.set(frame.room, { epoch: frame.epoch, seq: frame.seq });
         if (this.#forgotten.delete(frame.room) || frame.resync)
           this.#emit("resync", { room: frame.room || undefined });
-        return this.#setMembers(frame.room, (members) => frame.members ?? members);
+        if (frame.count !== undefined) return this.#setCount(frame.room, frame.count);
+        return frame.members ? this.#setMembers(frame.room, frame.members) : this.#follow(frame.room, [], []);
       case "left":
         this.#cursors.delete(frame.room);
-        this.#members.delete(frame.room);
+        this.#attendance.delete(frame.room);
         return;
+      case "presence":
+        return this.#follow(frame.room, frame.joined, frame.left);
+      case "count":
+        return this.#setCount(frame.room, frame.count);
+      // Older servers send these, whatever was offered.
       case "join":
-        return this.#setMembers(frame.room, (members) => [
-          ...members.filter(({ id }) => id !== frame.member.id),
-          frame.member,
-        ]);
+        return this.#changeMembers(frame.room, [frame.member], []);
       case "leave":
-        return this.#setMembers(frame.room, (members) => members.filter(({ id }) => id !== frame.id));
+        return this.#changeMembers(frame.room, [], [frame.id]);
       case "text":
       case "json":
       case "html":
@@ -240,16 +295,44 @@ class ResumingClient implements Client {
     }
   }
 
-  #setMembers(room: string, change: (members: PresenceMember[]) => PresenceMember[]): void {
-    const before = this.#members.get(room) ?? [];
-    const members = change(before);
-    this.#members.set(room, members);
-    const known = new Map(before.map(({ id, info }) => [id, info]));
-    const present = new Set(members.map(({ id }) => id));
-    const joined = members.filter(({ id, info }) => !known.has(id) || !isSameJson(known.get(id), info));
-    const left = before.filter(({ id }) => !present.has(id));
-    if (joined.length + left.length > 0)
-      this.#emit("presence", { room, members: [...members], joined, left });
+  /** Changes are to the list that this connection was told, which starts empty. */
+  #follow(room: string, present: PresenceMember[], absent: string[]): void {
+    if (this.#outdated.has(room)) this.#setMembers(room, present);
+    else if (present.length + absent.length > 0) this.#changeMembers(room, present, absent);
+  }
+
+  #setMembers(room: string, members: PresenceMember[]): void {
+    this.#outdated.delete(room);
+    const absent = new Set(this.#attendanceOf(room).members.keys());
+    for (const { id } of members) absent.delete(id);
+    this.#changeMembers(room, members, [...absent]);
+  }
+
+  #changeMembers(room: string, present: PresenceMember[], absent: string[]): void {
+    const { members } = this.#attendanceOf(room);
+    const left = absent.flatMap((id) => members.get(id) ?? []);
+    for (const id of absent) members.delete(id);
+    const joined = present.filter(
+      ({ id, info }) => !members.has(id) || !isSameJson(members.get(id)!.info, info),
+    );
+    for (const member of joined) members.set(member.id, member);
+
+    if (this.#options.presence === "count") this.#setCount(room, members.size);
+    else if (joined.length + left.length > 0 && this.#listeners.get("presence")?.size)
+      this.#emit("presence", { room, count: members.size, members: [...members.values()], joined, left });
+  }
+
+  #setCount(room: string, count: number): void {
+    this.#outdated.delete(room);
+    const attendance = this.#attendanceOf(room);
+    if (attendance.count === count) return;
+    attendance.count = count;
+    this.#emit("presence", { room, count, members: [], joined: [], left: [] });
+  }
+
+  #attendanceOf(room: string): Attendance {
+    if (!this.#attendance.has(room)) this.#attendance.set(room, { members: new Map(), count: 0 });
+    return this.#attendance.get(room)!;
   }
 
   #emit<Name extends keyof ClientEvents>(name: Name, ...args: Parameters<ClientEvents[Name]>): void {
