@@ -5,7 +5,19 @@ import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
 import { LOAD_CORE } from "./support/server.js";
 
-const SUITES = ["http", "rooms", "startup", "scaling", "memory", "parsers", "validation", "check"];
+const SUITES = [
+  "http",
+  "rooms",
+  "presence",
+  "scale",
+  "faults",
+  "startup",
+  "scaling",
+  "memory",
+  "parsers",
+  "validation",
+  "check",
+];
 const [suite, ...only] = process.argv.slice(2);
 
 function stop(message) {
