@@ -94,7 +94,11 @@ test("a list and a count follow one room, through a break in the connection", as
   const relay = await startRelay([port]);
   const listing = await liveClient(relay.url);
   const counting = await liveClient(relay.url, { presence: "count" });
-  const state = () => [listing.members.toSorted(), listing.presence.at(-1)?.count, counting.presence.at(-1)];
+  const state = () => [
+    listing.members.toSorted((x, y) => x.localeCompare(y)),
+    listing.presence.at(-1)?.count,
+    counting.presence.at(-1),
+  ];
   const agreed = (...infos) => [infos, infos.length, { ...counted(infos.length), room: "/" }];
 
   const others = await Promise.all([1, 2, 3].map(() => liveClient(client.url)));
