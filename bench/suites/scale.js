@@ -34,19 +34,22 @@ export default async function scale() {
       servers.map(({ port }) => port),
     );
   const allBack = (replaced) =>
-    until("every socket to open", async () => sum(await ask("away", replaced)) === 0, 90_000);
+    until("every socket to open", async () => sum(await ask("away", replaced)) === 0, 120_000);
   const publisher = new App({ rooms: { engine: "redis", history: 100, options: { url: store.url } } });
 
+  const serversCpu = async () => sum(await Promise.all(servers.map((server) => server.ask("cpu"))));
   const phases = [];
   async function phase(title, action) {
     await ask("takeLatencies");
-    const [startedAt, before] = [performance.now(), await redis.usage()];
+    const [cpuBefore, before, startedAt] = [await serversCpu(), await redis.usage(), performance.now()];
     await action();
     const [elapsed, after] = [performance.now() - startedAt, await redis.usage()];
     const cpu = (after.cpu - before.cpu) / 1000;
     const load = `${figure(cpu)} (${figure((100 * cpu) / elapsed)}%)`;
-    phases.push([title, figure(elapsed / 1000), load, ...percentiles(await ask("takeLatencies"))]);
-    console.error(`${title}: ${figure(elapsed / 1000)} s`);
+    const latencies = percentiles(await ask("takeLatencies"));
+    const serversLoad = figure(((await serversCpu()) - cpuBefore) / 1000);
+    phases.push([title, figure(elapsed / 1000), serversLoad, load, ...latencies]);
+    console.error(phases.at(-1).join("; "));
   }
 
   const memory = [];
@@ -55,6 +58,7 @@ export default async function scale() {
     for (const server of servers) usages.push(await server.ask("usage"));
     const { rss, peak } = await redis.usage();
     memory.push([title, ...[...usages.map((usage) => usage.rss), rss, peak].map(mebibytes)]);
+    console.error(memory.at(-1).join("; "));
   }
 
   await route();
@@ -98,7 +102,7 @@ export default async function scale() {
 
   printTable(
     `${figure(SOCKETS)} sockets in ${ROOMS} rooms, on ${PROCESSES} processes and one Redis`,
-    ["Phase", "Seconds", "Redis's CPU, ms", "Deliveries", "p50, ms", "p99, ms"],
+    ["Phase", "Seconds", "Servers' CPU, ms", "Redis's CPU, ms", "Deliveries", "p50, ms", "p99, ms"],
     phases,
   );
   printTable(

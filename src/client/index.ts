@@ -122,8 +122,6 @@ class ResumingClient implements Client {
   readonly #listeners = new Map<keyof ClientEvents, Set<unknown>>();
   readonly #cursors = new Map<string, Cursor>();
   readonly #attendance = new Map<string, Attendance>();
-  /** Rooms whose members are known only from an earlier connection. */
-  #outdated = new Set<string>();
   readonly #heldBack: unknown[] = [];
   /** Rooms whose cursors did not fit in the handshake. */
   readonly #forgotten = new Set<string>();
@@ -192,7 +190,6 @@ class ResumingClient implements Client {
     const listen: Socket["addEventListener"] = (name, listener) =>
       socket.addEventListener(name, (event) => this.#socket === socket && listener(event));
     this.#socket = socket;
-    this.#outdated = new Set(this.#attendance.keys());
     socket.binaryType = "arraybuffer";
     this.#expectSignOfLife(HANDSHAKE_TIMEOUT);
 
@@ -271,14 +268,15 @@ class ResumingClient implements Client {
         this.#cursors.set(frame.room, { epoch: frame.epoch, seq: frame.seq });
         if (this.#forgotten.delete(frame.room) || frame.resync)
           this.#emit("resync", { room: frame.room || undefined });
-        if (frame.count !== undefined) return this.#setCount(frame.room, frame.count);
-        return frame.members ? this.#setMembers(frame.room, frame.members) : this.#follow(frame.room, [], []);
+        if (frame.members) this.#setMembers(frame.room, frame.members);
+        else if (frame.count !== undefined) this.#setCount(frame.room, frame.count);
+        return;
       case "left":
         this.#cursors.delete(frame.room);
         this.#attendance.delete(frame.room);
         return;
       case "presence":
-        return this.#follow(frame.room, frame.joined, frame.left);
+        return this.#changeMembers(frame.room, frame.joined, frame.left);
       case "count":
         return this.#setCount(frame.room, frame.count);
       // Older servers send these, whatever was offered.
@@ -295,14 +293,7 @@ class ResumingClient implements Client {
     }
   }
 
-  /** Changes are to the list that this connection was told, which starts empty. */
-  #follow(room: string, present: PresenceMember[], absent: string[]): void {
-    if (this.#outdated.has(room)) this.#setMembers(room, present);
-    else if (present.length + absent.length > 0) this.#changeMembers(room, present, absent);
-  }
-
   #setMembers(room: string, members: PresenceMember[]): void {
-    this.#outdated.delete(room);
     const absent = new Set(this.#attendanceOf(room).members.keys());
     for (const { id } of members) absent.delete(id);
     this.#changeMembers(room, members, [...absent]);
@@ -323,7 +314,6 @@ class ResumingClient implements Client {
   }
 
   #setCount(room: string, count: number): void {
-    this.#outdated.delete(room);
     const attendance = this.#attendanceOf(room);
     if (attendance.count === count) return;
     attendance.count = count;

@@ -47,13 +47,9 @@ test("a batch of changes is one event, and what changes nothing is none", async 
   });
 });
 
-test.for([
-  ["a list", [room({ members: [b, c] })], [event([b, c], [c], [a])]],
-  ["changes alone", [changes([b, c]), room()], [event([b, c], [c], [a])]],
-  ["no list", [room()], [event([], [], [a, b])]],
-])("a new connection that brings %s replaces the members of the last", async ([, frames, expected]) => {
-  const { events } = await play({}, [room({ members: [a, b] })], frames);
-  expect(events.slice(1)).toEqual(expected);
+test("after a reconnection, the event has only what differs", async () => {
+  const { events } = await play({}, [room({ members: [a, b] })], [room({ members: [b, c] })]);
+  expect(events.slice(1)).toEqual([event([b, c], [c], [a])]);
 });
 
 test("a count is reported when it changes", async () => {
