@@ -134,3 +134,9 @@ test("reconnect() fails what waits, and does not send it again", async (context)
   await soon(() => redis.connects).toBe(2);
   expect(await redis.run(PUSH, 2)).toBe(1);
 });
+
+test("a start that holds the event loop for seconds is not taken for a silent Redis", async (context) => {
+  const redis = connect({ url: (await startRedis(context)).url });
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2200);
+  expect([await redis.command("PING"), redis.lines()]).toEqual(["PONG", []]);
+});
