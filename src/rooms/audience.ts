@@ -30,7 +30,7 @@ export class Audience {
   readonly #replays = new Map<string, Promise<Missed>>();
   readonly #roomFrames = new Map<string, Buffer>();
   #tellTimer: NodeJS.Timeout | undefined;
-  #retryTimer: NodeJS.Timeout | undefined;
+  #willRetry = false;
 
   constructor(engine: RoomEngine, room: string, subscribed: MaybePromise<void>) {
     this.#engine = engine;
@@ -86,8 +86,10 @@ export class Audience {
 
   /** For whatever the engine failed to give. It goes on until nothing is behind. */
   retrySoon(): void {
-    this.#retryTimer ??= setTimeout(() => {
-      this.#retryTimer = undefined;
+    if (this.#willRetry) return;
+    this.#willRetry = true;
+    setTimeout(() => {
+      this.#willRetry = false;
       if (this.followers.size > 0 && this.roster.isStale) void this.roster.refresh();
       for (const follower of this.followers) if (follower.isBehind) void follower.catchUp();
     }, RETRY_AFTER).unref();
