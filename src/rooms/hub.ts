@@ -7,7 +7,6 @@ import { Registry } from "../support/registry.js";
 import { Audience } from "./audience.js";
 import {
   EVERYONE,
-  type Cursor,
   type PresenceMember,
   type RoomEngine,
   type RoomEngineFactory,
@@ -72,8 +71,8 @@ export class Hub {
     }));
   }
 
-  newMember(sendBuffer: number, resume: Map<string, Cursor> | undefined): Member {
-    return new Member(new Outbox(this.#batch, sendBuffer), resume as Resume | undefined);
+  newMember(sendBuffer: number, resume: Resume | undefined): Member {
+    return new Member(new Outbox(this.#batch, sendBuffer), resume);
   }
 
   /** Settles, and never rejects, once messages from other processes reach the member. */

@@ -5,8 +5,8 @@ import type { WebSocketHandler } from "../handlers/websocket-handler.js";
 import { ClientLeftError, HttpError, ParseError } from "../http/errors.js";
 import { parseJson } from "../http/json.js";
 import type { Exchange } from "../lifecycle/exchange.js";
-import { EVERYONE, type Cursor } from "../rooms/engine.js";
-import { readResume } from "../rooms/frames.js";
+import { EVERYONE } from "../rooms/engine.js";
+import { readResume, type Resume } from "../rooms/frames.js";
 import type { Member } from "../rooms/member.js";
 import type { Wire } from "../rooms/outbox.js";
 import { canonicalPath } from "../routing/router.js";
@@ -224,7 +224,7 @@ function toPayload({ data, isBinary }: Incoming): string | Buffer {
   return isBinary ? data : data.toString();
 }
 
-function cursorsOf({ request }: Exchange): Map<string, Cursor> | undefined {
+function cursorsOf({ request }: Exchange): Resume | undefined {
   try {
     return readResume(request.headers["sec-websocket-protocol"]);
   } catch {
