@@ -100,11 +100,12 @@ async function inRoom(mode, action) {
 
   const first = connect(`${server.url}/another`, { WebSocket });
   await new Promise((resolve) => first.on("presence", resolve));
+  first.close();
   try {
     return await action({ add, measure, redis });
   } finally {
     await server.stop();
-    for (const socket of [first, ...sockets]) socket.close();
+    for (const socket of sockets) socket.close();
     redis.close();
     store.stop();
   }

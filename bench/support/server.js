@@ -57,9 +57,11 @@ export async function startRedis() {
     "--dir",
     tempDir(),
   ]);
-  process.on("exit", () => child.kill());
+  const stop = () => child.kill();
+  process.on("exit", stop);
+  child.on("exit", () => process.off("exit", stop));
   await new Promise((resolve, reject) =>
     child.on("error", reject).stdout.on("data", (text) => text.includes("Ready") && resolve()),
   );
-  return { url: `redis://127.0.0.1:${port}`, stop: () => child.kill() };
+  return { url: `redis://127.0.0.1:${port}`, stop };
 }
