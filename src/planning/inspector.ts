@@ -122,7 +122,7 @@ function strayMember(
       : [...values.flatMap((value) => rule.itemsOf(value)), ...middleware];
   const written = peek(holder, name);
   // Such a list is meant for every verb, so it is not enough that its items run for some.
-  const lacking: readonly unknown[] = name === "middleware" && Array.isArray(written) ? partial : [];
+  const lacking: readonly unknown[] = /^middlewares?$/i.test(name) && Array.isArray(written) ? partial : [];
   const ignored = rule.itemsOf(written).filter((item) => !inEffect.includes(item) || lacking.includes(item));
   // Only the framework can run a Middleware class, so the class's own use of the list does not explain it.
   const hasGuard = ignored.some(

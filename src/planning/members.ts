@@ -46,7 +46,8 @@ function middlewareAmong(value: unknown): unknown[] {
 
 function schemasIn(value: unknown, isByVerb = true): unknown[] {
   return Object.entries(isRecord(value) && !isSchema(value) ? value : {}).flatMap(([key, item]) => {
-    if (isSchema(item)) return PLACES.includes(key) ? [item] : [];
+    if (isSchema(item))
+      return PLACES.includes(key) || (VERBS as readonly string[]).includes(key) ? [item] : [];
     return isByVerb ? schemasIn(item, false) : [];
   });
 }

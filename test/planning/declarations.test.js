@@ -146,6 +146,18 @@ test.each([
   await expect(app.listen("127.0.0.1:0")).rejects.toThrow(words);
 });
 
+test("a schema in a field fails the request, also when it names no place", async () => {
+  const { client, log } = await serve({
+    "/": class extends Page {
+      schema = { get: z.object({}) };
+    },
+  });
+  expect([await status(client.get("/")), log.take()]).toEqual([
+    500,
+    expect.stringContaining("static schema"),
+  ]);
+});
+
 test("an error handler's middleware would not run", async () => {
   const app = new App();
   app.setErrorHandler(
