@@ -210,3 +210,17 @@ test.for(["ends it", "holds its socket"])(
     expect((await socket.closed).code).toBe(1008);
   },
 );
+
+test("a member whose leaving was refused does not stay beside the next to join", async (context) => {
+  const redis = await startRedis(context);
+  const server = await node(redis.url);
+  const first = await server.client.socket("/a?name=first");
+  const names = async () => (await server.app.rooms.presence("/a")).map(({ info }) => info);
+  await expect.poll(names).toEqual(["first"]);
+  await redis.command("ACL", "SETUSER", "default", "-eval");
+  await first.close();
+  await expect.poll(() => server.log.lines.map(({ text }) => text).join()).toContain("engine failed");
+  await redis.command("ACL", "SETUSER", "default", "+eval");
+  await server.client.socket("/a?name=second");
+  await expect.poll(names).toEqual(["second"]);
+});

@@ -59,7 +59,7 @@ export class Members {
       return await this.#link.run(script, room, ...args);
     } catch (error) {
       // Without members here the lease is not renewed, and takes any that were left behind with it.
-      this.doubt(room);
+      this.#doubtful.add(room);
       throw error;
     }
   }

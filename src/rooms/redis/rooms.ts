@@ -193,7 +193,7 @@ export class RedisRooms implements RoomEngine {
     const { latest } = followed;
     if (before.latest?.epoch === epoch && seq < before.latest.seq) this.#onRollback(room);
     else if (latest?.epoch !== epoch) {
-      if (latest === before.latest) this.#catchUp(room);
+      if (latest === before.latest) this.#catchUp(room, { epoch, seq });
     } else if (latest.seq < seq)
       this.#link.redis.reconnect("Messages were published that this process did not hear.");
     else if (followed.presenceChanges === before.presenceChanges)
@@ -206,9 +206,9 @@ export class RedisRooms implements RoomEngine {
     this.#endings.doubt();
   }
 
-  #catchUp(room: string): void {
+  #catchUp(room: string, latest?: Cursor): void {
     const followed = this.#followed.get(room);
-    if (followed) followed.latest = undefined;
+    if (followed) followed.latest = latest;
     if (room === EVERYONE) this.#endings.doubt();
     this.#setup.listener.interrupted(room);
   }
