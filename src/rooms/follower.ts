@@ -12,6 +12,7 @@ const PATIENCE = 10_000;
 /** Keeps one kwiscale/client in step with one room: each message once and in order, or else a resync. */
 export class Follower {
   readonly style: PresenceStyle;
+  readonly joinedAt = performance.now();
   readonly #audience: Audience;
   readonly #outbox: Outbox;
   /** What the client will have once its outbox is sent. */

@@ -123,9 +123,10 @@ export class Hub {
   }
 
   publish(name: string, message: RoomMessage): void {
+    const sentAt = performance.now();
     void this.#attempt(
       (engine) => engine.publish(name, message),
-      () => this.#deliver(name, new Delivery(message, name, undefined, true)),
+      () => this.#deliver(name, new Delivery(message, name, undefined, true), sentAt),
     );
   }
 
@@ -160,11 +161,14 @@ export class Hub {
     return follower.catchUp();
   }
 
-  #deliver(name: string, delivery: Delivery): void {
+  /** A client that joined after `sentAt` may have had the message from the process that it was on before. */
+  #deliver(name: string, delivery: Delivery, sentAt = Infinity): void {
     const room = this.#rooms.get(name);
     if (!room) return;
     for (const outbox of room.plain) outbox.push(delivery.plain);
-    if (room.audience) for (const follower of room.audience.followers) follower.deliver(delivery);
+    if (!room.audience) return;
+    for (const follower of room.audience.followers)
+      if (follower.joinedAt <= sentAt) follower.deliver(delivery);
   }
 
   #listener(): RoomListener {

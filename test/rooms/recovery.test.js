@@ -5,6 +5,7 @@ import { handler, serve } from "../support/app.js";
 import { liveClient } from "../support/live-client.js";
 import { startRedis } from "../support/redis.js";
 import { startRelay } from "../support/relay.js";
+import { Link } from "./faults/proxy.js";
 
 // Redis stays connected, or comes back, but refuses, forgets or goes back in time.
 
@@ -223,4 +224,43 @@ test("a member whose leaving was refused does not stay beside the next to join",
   await redis.command("ACL", "SETUSER", "default", "+eval");
   await server.client.socket("/a?name=second");
   await expect.poll(names).toEqual(["second"]);
+});
+
+test("members that left during an outage do not stay on the lease of one who comes later", async (context) => {
+  const redis = await startRedis(context);
+  const link = await viaRelay(redis);
+  const [cutOff, other] = [await node(link.url), await node(redis.url)];
+  const [watcher, gone] = [await other.join(), await cutOff.join("?name=gone")];
+  await expect.poll(() => watcher.members).toEqual(["gone"]);
+  link.cut();
+  gone.client.close();
+  await expect.poll(() => cutOff.log.lines.map(({ text }) => text).join()).toContain("rooms engine failed");
+  link.restore();
+  await expect.poll(() => cutOff.app.rooms.presence("/a").catch(() => {})).toBeDefined();
+  await cutOff.join("?name=later");
+  await expect.poll(() => watcher.members).toEqual(["later"]);
+});
+
+test("a client that moves to the sender's process does not get again a message whose answer was lost", async (context) => {
+  const redis = await startRedis(context);
+  const link = await new Link().listen(() => new URL(redis.url).port);
+  onTestFinished(() => link.close());
+  const [sender, other] = [await node(`redis://127.0.0.1:${link.port}`), await node(redis.url)];
+  const ports = [other.port];
+  const relay = await startRelay(ports);
+  const [stays, moves] = [await sender.join(), await liveClient(`${relay.url}/a`)];
+  await sender.send(1);
+  await expect.poll(() => [stays.messages, moves.messages]).toEqual([[1], [1]]);
+
+  link.deafen();
+  sender.app.rooms.sendJSON("/a", 2);
+  await expect.poll(() => moves.messages).toEqual([1, 2]);
+  ports[0] = sender.port;
+  relay.cut();
+  relay.restore();
+  await expect.poll(() => [stays, moves].map(({ resyncs }) => resyncs.includes("/a"))).toEqual([true, true]);
+  expect([stays.messages, moves.messages]).toEqual([
+    [1, 2],
+    [1, 2],
+  ]);
 });

@@ -184,16 +184,18 @@ for index, pair in ipairs(cjson.decode(ARGV[7])) do
 end
 return { server, rooms }`);
 
-/** Gives whether this process's other members are gone. */
+/** Gives whether Redis may be wrong about this process's other members. */
 export const TRACK = new Script(`${BASE}${LEASING}
 local room, witness, id, json = unpack(ARGV, 7, 10)
 local present, leases = keysOf(room)
-local areGone = isGone(present, witness)
+local areInDoubt = isGone(present, witness)
+-- A lease that was left to run out may still cover members, and renewing it would keep them for good.
+if witness == '' and call('ZSCORE', leases, process) then areInDoubt = 1 end
 renew(present, leases)
 call('HSET', present, process .. ' ' .. id, json)
 call('PEXPIRE', present, ${6 * LEASE})
 tell(room, 'join ' .. json)
-return areGone`);
+return areInDoubt`);
 
 export const UNTRACK = new Script(`${BASE}
 local room, id = ARGV[7], ARGV[8]
