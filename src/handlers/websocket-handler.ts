@@ -69,7 +69,7 @@ export class WebSocketHandler extends BaseHandler {
   }
 
   join(room: string): void {
-    void this[EXCHANGE].runtime.hub.join(this.#conversation.member, checkRoom(room));
+    this.#conversation.join(checkRoom(room));
   }
 
   leave(room: string): void {

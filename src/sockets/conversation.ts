@@ -42,6 +42,8 @@ export class Conversation implements Wire {
   handler: WebSocketHandler | undefined;
   /** What a hook threw. */
   error: Error | undefined;
+  /** The joins that the handshake waits for. */
+  #joining: Promise<void>[] | undefined;
   #connection: WebSocket | undefined;
   #inbox: Inbox | undefined;
   #isBusy = true;
@@ -74,10 +76,18 @@ export class Conversation implements Wire {
     return this.#ending !== undefined;
   }
 
+  join(room: string): void {
+    const joined = this.exchange.runtime.hub.join(this.member, room);
+    if (joined && !this.#connection) (this.#joining ??= []).push(joined);
+  }
+
   /** Joins the rooms first, so that a client that sees the socket open misses nothing. */
   async accept(): Promise<void> {
     const { runtime, handshake } = this.exchange;
-    await Promise.all([runtime.hub.join(this.member, this.room), runtime.hub.join(this.member, EVERYONE)]);
+    this.join(this.room);
+    this.join(EVERYONE);
+    await Promise.all(this.#joining ?? []);
+    this.#joining = undefined;
     if (runtime.activity.isStopping) throw new HttpError(503, "The server is stopping.");
     this.#connection = handshake!.accept(this);
     this.member.outbox.open(this);
