@@ -7,6 +7,7 @@ import { now, sleep, until } from "./tools.js";
 export const INJECTED = [
   ...[
     "ERR",
+    "NOSCRIPT",
     "WRONGTYPE",
     "LOADING",
     "MASTERDOWN",
@@ -19,7 +20,7 @@ export const INJECTED = [
   ...["EXECABORT", "BUSYKEY", "NOTBUSY", "UNKILLABLE", "UNBLOCKED", "BUSYGROUP", "NOGROUP", "INVALIDOBJ"],
   ...["TRYAGAIN", "CLUSTERDOWN", "CROSSSLOT", "MOVED", "ASK", "IOERR", "NOQUORUM", "NOGOODSLAVE", "INPROG"],
 ];
-export const PROVOKED = ["OOM", "BUSY", "NOPERM", "NOREPLICAS", "MISCONF", "READONLY", "NOSCRIPT"];
+export const PROVOKED = ["OOM", "BUSY", "NOPERM", "NOREPLICAS", "MISCONF", "READONLY"];
 
 const errorOf = (code) =>
   ["MOVED", "ASK"].includes(code) ? `${code} 1 127.0.0.1:0` : `${code} refused by the test`;
@@ -95,7 +96,7 @@ export const OF_REDIS = {
     await site.primary.command("REPLICAOF", "NO", "ONE");
   },
 
-  async NOSCRIPT({ site, length }) {
+  async "flushed scripts"({ site, length }) {
     for (const end = now() + length; now() < end; await sleep(30))
       await site.primary.command("SCRIPT", "FLUSH");
   },

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { checkMessages, checkPresence, checkSessions } from "./checker.js";
-import { OF_NETWORK, OF_PROCESSES, OF_REDIS } from "./faults.js";
+import { OF_NETWORK, OF_PROCESSES, OF_REDIS, PROVOKED } from "./faults.js";
 import { Site } from "./site.js";
 import { now, seeded, sleep } from "./tools.js";
 import { ask, ROOMS, Visitors } from "./visitors.js";
@@ -67,7 +67,11 @@ async function playRound(site, visitors, hand, lengths, random) {
       const [slot, length] = [own.between(0, 2), own.pick(lengths)];
       const fault = { name, slot, length, at: now() };
       played.push(fault);
-      fault.detail = await group[name]({ site, random: own.fork(), slot, length, hold: () => sleep(length) });
+      const setup = { site, random: own.fork(), slot, length, hold: () => sleep(length) };
+      fault.detail = await group[name](setup);
+      // Another fault may have kept every process from meeting this one.
+      for (let tries = 0; PROVOKED.includes(name) && !site.replies[name] && tries < 10; tries++)
+        await group[name](setup);
     }
   };
   const stop = visitors.bustle();

@@ -9,10 +9,10 @@ let sockets = 0;
 class Live extends WebSocketHandler {
   init() {
     if (!this.getSession("user")) throw new HttpError(403);
+    for (const room of this.query.getAll("room")) this.join(room);
   }
 
   onConnect() {
-    for (const room of this.query.getAll("room")) this.join(room);
     this.info = { process: NAME, socket: sockets++ };
     this.onJSON(0);
   }
