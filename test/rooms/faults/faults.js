@@ -4,22 +4,10 @@ import { now, sleep, until } from "./tools.js";
 // Each fault gets { site, random, slot, hold }, and has ended when it returns. `hold()` waits for as long as it lasts.
 
 /** The codes that one healthy server cannot be made to send to these commands. Clients go by the code alone. */
-export const INJECTED = [
-  ...[
-    "ERR",
-    "NOSCRIPT",
-    "WRONGTYPE",
-    "LOADING",
-    "MASTERDOWN",
-    "NOMASTERLINK",
-    "NOAUTH",
-    "WRONGPASS",
-    "NOPROTO",
-    "DENIED",
-  ],
-  ...["EXECABORT", "BUSYKEY", "NOTBUSY", "UNKILLABLE", "UNBLOCKED", "BUSYGROUP", "NOGROUP", "INVALIDOBJ"],
-  ...["TRYAGAIN", "CLUSTERDOWN", "CROSSSLOT", "MOVED", "ASK", "IOERR", "NOQUORUM", "NOGOODSLAVE", "INPROG"],
-];
+export const INJECTED = `
+  ERR NOSCRIPT WRONGTYPE LOADING MASTERDOWN NOMASTERLINK NOAUTH WRONGPASS NOPROTO DENIED EXECABORT BUSYKEY NOTBUSY
+  UNKILLABLE UNBLOCKED BUSYGROUP NOGROUP INVALIDOBJ TRYAGAIN CLUSTERDOWN CROSSSLOT MOVED ASK IOERR NOQUORUM
+  NOGOODSLAVE INPROG`.match(/\w+/g);
 export const PROVOKED = ["OOM", "BUSY", "NOPERM", "NOREPLICAS", "MISCONF", "READONLY"];
 
 const errorOf = (code) =>
