@@ -3,6 +3,7 @@ import { isRecord } from "../support/json.js";
 import { LOG_LEVELS, type Logger } from "../support/logger.js";
 import { parseBoolean } from "../support/text.js";
 import { ADDRESS_FORMS, toAddress } from "./address.js";
+import { csp } from "./csp.js";
 import {
   anyMap,
   count,
@@ -112,6 +113,11 @@ export const definition = section({
     section({
       dir: optional("The folder of templates.", filePath, "templates"),
       engine: optional("eta, nunjucks, or a registered engine.", text(), "eta"),
+      escape: optional(
+        "html escapes every value alike. context escapes each for the place where it is printed, and needs eta.",
+        oneOf("html", "context"),
+        "html",
+      ),
       options: engineOptions,
       helpers: optional(
         "A module whose exported functions templates can call by name.",
@@ -180,6 +186,11 @@ export const definition = section({
       trustedOrigins: optional("Other origins that may post and open sockets.", listOf(origin), []),
     }),
     {},
+  ),
+  csp: optional(
+    "Sends a strict Content-Security-Policy with HTML. A map adds to its directives.",
+    csp,
+    false,
   ),
   openapi: optional(
     "The OpenAPI document.",

@@ -6,6 +6,8 @@ import type { Logger } from "../support/logger.js";
 type Size = number | string;
 /** Milliseconds, or text such as "30s" or "14d". */
 type Duration = number | string;
+/** A list, or text with spaces between the values. */
+type PolicyValues = string | readonly (string | undefined)[];
 
 /** What a handler's `static limits` can override. */
 export type HandlerLimits = { [Name in keyof SizeLimits]?: Size };
@@ -42,6 +44,8 @@ export interface Config {
   template?: {
     dir?: string;
     engine?: string;
+    /** "context" escapes each value for the place where it is printed. Default: "html". */
+    escape?: "html" | "context";
     options?: Record<string, unknown>;
     /** Functions, or the path of a module that exports them. */
     helpers?: Record<string, AnyFunction> | string;
@@ -63,6 +67,8 @@ export interface Config {
     options?: Record<string, unknown>;
   };
   csrf?: { trustedOrigins?: readonly string[] };
+  /** Sends a strict Content-Security-Policy with HTML. A map adds to its directives; false removes one. */
+  csp?: boolean | Record<string, PolicyValues | { only: PolicyValues } | boolean | undefined>;
   openapi?: {
     path?: string;
     title?: string;

@@ -72,6 +72,7 @@ export class Exchange {
   #query: URLSearchParams | undefined;
   #log: Logger | undefined;
   #abort: AbortController | undefined;
+  #nonce: string | undefined;
 
   constructor(runtime: Runtime, request: IncomingMessage, response: ServerResponse) {
     this.runtime = runtime;
@@ -194,6 +195,11 @@ export class Exchange {
     const { method, headers } = this.request;
     const mayGoUnseen = method === "HEAD" || String(headers["sec-purpose"]).startsWith("prefetch");
     return this.useSession().flashes(!mayGoUnseen);
+  }
+
+  /** Empty unless `csp` is on. */
+  cspNonce(): string {
+    return this.runtime.config.csp ? (this.#nonce ??= crypto.randomUUID()) : "";
   }
 
   waitFor<T>(work: Promise<T>): Promise<T> {

@@ -40,7 +40,7 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
       return url;
     },
   };
-  const { engine, dir, options } = config.template;
+  const { engine, dir, options, escape } = config.template;
 
   return {
     app,
@@ -56,7 +56,14 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
       () =>
         new Renderer(
           engine,
-          { dir, options, helpers: { ...helpers, ...config.template.helpers }, debug: config.debug },
+          {
+            dir,
+            options,
+            escape,
+            hasPolicy: config.csp !== false,
+            helpers: { ...helpers, ...config.template.helpers },
+            debug: config.debug,
+          },
           () => app.context,
         ),
     ),

@@ -6,7 +6,7 @@ import { checkRoomEngine } from "../rooms/hub.js";
 import { checkSessionEngine } from "../sessions/sessions.js";
 import { ignore } from "../support/maybe.js";
 import type { Owner } from "../support/owner.js";
-import { checkTemplateEngine } from "../templates/renderer.js";
+import { checkTemplateEngine, checkTemplateEscape } from "../templates/renderer.js";
 import { createAppServer } from "./listen.js";
 
 type Check = [owner: Owner, run: () => unknown];
@@ -27,6 +27,7 @@ export function* startChecks(
   const { config, errorHandler, providers } = runtime;
   if (tls) yield [setting("tls"), () => createAppServer({ ...config, tls })];
   yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
+  yield [setting("template", "escape"), () => checkTemplateEscape(config.template)];
   yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
   yield [setting("rooms", "engine"), () => checkRoomEngine(config.rooms.engine)];
   yield [setting("setup"), () => providers.check([...providers.factories.keys()], "The app")];

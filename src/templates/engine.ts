@@ -9,6 +9,10 @@ export interface TemplateEngineSetup {
   options: Record<string, unknown>;
   helpers: Helpers;
   debug: boolean;
+  /** `template.escape`. Only eta is ever given "context". */
+  escape?: "html" | "context";
+  /** Only under `csp`. Gives the nonce of the request that is being rendered for, or "" if there is none. */
+  nonce?: (() => string) | undefined;
 }
 
 export interface TemplateEngine {

@@ -21,6 +21,14 @@ export function checkTemplateEngine(name: string): void {
   engines.get(name);
 }
 
+export function checkTemplateEscape({ engine, escape }: { engine: string; escape?: string }): void {
+  if (escape === "context" && !isEta(engine)) {
+    throw new ConfigError(
+      `template.escape: "context" needs the eta engine, and template.engine is "${engine}". Remove template.escape to use that engine's own escaping.`,
+    );
+  }
+}
+
 export function isEta(engine: string): boolean {
   return ["eta", "basic"].includes(engine.toLowerCase());
 }
@@ -28,7 +36,10 @@ export function isEta(engine: string): boolean {
 /** The request that a template is rendered for. */
 export interface Visitor {
   flashes(): unknown[];
+  cspNonce(): string;
 }
+
+type RendererSetup = Omit<TemplateEngineSetup, "nonce"> & { hasPolicy?: boolean };
 
 /** An engine, with the global context and the built-in helpers. */
 export class Renderer {
@@ -38,15 +49,22 @@ export class Renderer {
   readonly #storage: AsyncLocalStorage<Visitor | undefined> | undefined;
   #visitor: Visitor | undefined;
 
-  constructor(name: string, setup: TemplateEngineSetup, context: () => object) {
+  constructor(name: string, { hasPolicy, ...setup }: RendererSetup, context: () => object) {
     for (const helper of Object.keys(setup.helpers)) checkHelperName(helper);
     const factory = engines.get(name);
     if (factory !== etaEngine && factory !== nunjucksEngine) this.#storage = new AsyncLocalStorage();
+    const visitor = (): Visitor | undefined => this.#storage?.getStore() ?? this.#visitor;
+    const cspNonce = (): string => visitor()?.cspNonce() ?? "";
     const builtIn: Helpers = {
       json: scriptJson,
-      flashes: () => (this.#storage?.getStore() ?? this.#visitor)?.flashes() ?? [],
+      flashes: () => visitor()?.flashes() ?? [],
+      cspNonce,
     };
-    this.#engine = factory({ ...setup, helpers: { ...builtIn, ...setup.helpers } });
+    this.#engine = factory({
+      ...setup,
+      nonce: hasPolicy ? cspNonce : undefined,
+      helpers: { ...builtIn, ...setup.helpers },
+    });
     this.#context = context;
   }
 
