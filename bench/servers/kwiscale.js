@@ -3,7 +3,11 @@ import { pageData, routePaths, SECRET, VIEWS } from "../support/fixtures.js";
 
 const workload = process.argv[2];
 const app = new App({
-  template: workload === "page" || workload.startsWith("session") ? { dir: VIEWS } : undefined,
+  template:
+    workload === "page" || workload.startsWith("session")
+      ? { dir: VIEWS, escape: process.env.ESCAPE }
+      : undefined,
+  csp: process.env.CSP,
   session: workload.startsWith("session") ? { secret: SECRET, engine: process.env.ENGINE } : undefined,
 });
 

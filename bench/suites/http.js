@@ -24,6 +24,7 @@ const PROCESSES = 3;
 const WARM_UP_ROUNDS = 12;
 /** Short, so that all servers meet nearly the same machine within a round. */
 const TURN = 100;
+const UNITS = "µs of CPU for each request (requests per second, p99 in ms)";
 const PAGE = /Signed in as nobody.*<td>Item &lt;11&gt; &amp; co<\/td>/s;
 const SIGNED_IN_PAGE = /Signed in as visitor\d+</;
 const routes = (count) => ({
@@ -81,6 +82,12 @@ const WORKLOADS = {
   },
 };
 
+/** The page under other settings, each against the page without them. */
+const PAGE_SETTINGS = [
+  { title: "`escape: context`", env: { ESCAPE: "context" }, target: 1.05 },
+  { title: "`escape: context` and `csp`", env: { ESCAPE: "context", CSP: "true" } },
+];
+
 export default async function http(only) {
   const dir = tempDir();
   writeFileSync(join(dir, "file.txt"), STATIC_FILE);
@@ -94,11 +101,21 @@ export default async function http(only) {
     const cells = ALL.map((server) => (samples[server] ? cell(mediansOf(samples[server])) : ""));
     rows.push([workload.title, ...cells, verdict(Math.max(...ratios), workload.target)]);
   }
-  printTable(
-    "µs of CPU for each request (requests per second, p99 in ms)",
-    ["Workload", ...ALL, "Ours ÷ cheapest framework"],
-    rows,
-  );
+  if (rows.length > 0) printTable(UNITS, ["Workload", ...ALL, "Ours ÷ cheapest framework"], rows);
+  if (only.length === 0 || only.includes("pageContext")) await comparePageSettings(dir);
+}
+
+async function comparePageSettings(dir) {
+  const variants = Object.fromEntries(PAGE_SETTINGS.map(({ title, env }) => [title, env]));
+  const servers = ["kwiscale", ...Object.keys(variants)];
+  const samples = await compare({ ...WORKLOADS.page, setup: "page", path: "/", servers, variants }, dir);
+  const rows = PAGE_SETTINGS.map(({ title, target }) => [
+    title,
+    cell(mediansOf(samples.kwiscale)),
+    cell(mediansOf(samples[title])),
+    verdict(medianRatio(samples[title], samples.kwiscale), target),
+  ]);
+  printTable(UNITS, ["The page with", "Without", "With", "With ÷ without"], rows);
 }
 
 function cell({ cpu, rate, p99 }) {
@@ -109,8 +126,11 @@ function cell({ cpu, rate, p99 }) {
 async function compare(workload, dir) {
   const subjects = [];
   for (const name of Array(PROCESSES).fill(workload.servers).flat()) {
-    const server = await startServer(name, workload.setup, { STATICS: dir, ...workload.env });
+    const variant = workload.variants?.[name];
+    const env = { STATICS: dir, ...workload.env, ...variant };
+    const server = await startServer(variant ? "kwiscale" : name, workload.setup, env);
     const subject = {
+      name,
       server,
       cookies: await signIn(server, workload.visitors ?? 0),
       file: join(dir, "cookies"),
@@ -130,7 +150,7 @@ async function compare(workload, dir) {
   const samples = await takeTurns(subjects, takeTurn, workload.target ? ROUNDS : Math.ceil(ROUNDS / 2));
   for (const { server } of subjects) await server.stop();
   if (elsewhere) await elsewhere.stop();
-  const ofServer = (name) => samples.filter((_list, index) => subjects[index].server.name === name).flat();
+  const ofServer = (name) => samples.filter((_list, index) => subjects[index].name === name).flat();
   return Object.fromEntries(workload.servers.map((name) => [name, ofServer(name)]));
 }
 
