@@ -3,6 +3,7 @@ export { register } from "./config/catalog.js";
 export { setDebug } from "./config/settings.js";
 export type { Config, HandlerLimits } from "./config/types.js";
 export type { BaseHandler, InitResult, SessionData } from "./handlers/base-handler.js";
+export { cspNonce } from "./handlers/csp-nonce.js";
 export { ErrorHandler } from "./handlers/error-handler.js";
 export type { Group, HandlerClass, Route } from "./planning/group.js";
 export {

@@ -36,6 +36,7 @@ interface BuiltIn<Data, Targets> {
   staticUrl(file: string): string;
   clientUrl(): string;
   json(value: unknown): string;
+  cspNonce(): string;
   flashes(): { kind: string; message: string }[];
   include<Name extends string>(name: Name, ...data: Passed<Targets, Name, It<Data>>): string;
   layout<Name extends string>(name: Name, ...data: Passed<Targets, Name, It<Data> & { body: string }>): void;
@@ -47,7 +48,7 @@ interface BuiltIn<Data, Targets> {
 export type Scope<Data, Targets> = Omit<BuiltIn<Data, Targets>, keyof Helpers> & Helpers;
 `;
 
-const BUILT_IN = ["url", "staticUrl", "clientUrl", "json", "flashes", ...TEMPLATE_FUNCTIONS];
+const BUILT_IN = ["url", "staticUrl", "clientUrl", "json", "flashes", "cspNonce", ...TEMPLATE_FUNCTIONS];
 
 /** Templates are JavaScript, so a missing annotation, an unused name or a matter of style is no mistake. */
 function isMatterOfStyle(code: number): boolean {

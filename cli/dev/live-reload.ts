@@ -3,6 +3,7 @@ import { wantsHtml } from "../../src/tooling.js";
 
 const SCRIPT_PATH = "/_kwiscale/reload.js";
 const EVENTS_PATH = "/_kwiscale/reload";
+const SCRIPT_NONCE = /(?:script|default)-src[^;]*'nonce-([\w+/=-]+)'/;
 
 // A file of its own, so that a Content-Security-Policy of 'self' lets it run. A hidden tab hangs up,
 // because a browser has only six connections for each site.
@@ -38,8 +39,7 @@ export class LiveReload {
       if (path === SCRIPT_PATH)
         return void response.writeHead(200, { "content-type": "text/javascript" }).end(`{${SCRIPT}}`);
       if (path === EVENTS_PATH) return this.#addListener(response);
-      if (wantsHtml(request))
-        addScript(request, response, `<script src="${SCRIPT_PATH}?${this.#version}"></script>\n`);
+      if (wantsHtml(request)) addScript(request, response, `${SCRIPT_PATH}?${this.#version}`);
       serve(request, response);
     };
   }
@@ -53,7 +53,7 @@ export class LiveReload {
 }
 
 /** Browsers run a script that comes after the end of a page, so it can be appended to a stream too. */
-function addScript(request: IncomingMessage, response: ServerResponse, tag: string): void {
+function addScript(request: IncomingMessage, response: ServerResponse, url: string): void {
   // A compressed page could not be added to, and a cached one would hold an old version.
   for (const name of ["accept-encoding", "if-none-match", "if-modified-since"]) delete request.headers[name];
   const writeHead = response.writeHead.bind(response) as (
@@ -62,6 +62,7 @@ function addScript(request: IncomingMessage, response: ServerResponse, tag: stri
   ) => ServerResponse;
   const end = response.end.bind(response) as (...args: unknown[]) => ServerResponse;
   let isPage = false;
+  let nonce: string | undefined;
 
   response.writeHead = (status: number, ...rest: unknown[]) => {
     const given = (rest.find((argument) => typeof argument === "object") ?? {}) as OutgoingHttpHeaders;
@@ -71,6 +72,7 @@ function addScript(request: IncomingMessage, response: ServerResponse, tag: stri
       !header("content-disposition") &&
       status !== 206;
     if (isPage) {
+      nonce = SCRIPT_NONCE.exec(String(header("content-security-policy")))?.[1];
       delete given["content-length"];
       response.removeHeader("content-length");
     }
@@ -81,6 +83,7 @@ function addScript(request: IncomingMessage, response: ServerResponse, tag: stri
       response.writeHead(response.statusCode);
     if (!isPage || response.writableEnded) return end(...args);
     const [chunk] = args;
+    const tag = `<script src="${url}"${nonce ? ` nonce="${nonce}"` : ""}></script>\n`;
     return end(
       Buffer.concat(
         [typeof chunk === "string" || chunk instanceof Uint8Array ? chunk : "", tag].map((part) =>

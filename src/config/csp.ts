@@ -77,7 +77,9 @@ function words(check: Check): Setting<string[]> {
       const found = line.read(value, path, origin).split(/\s+/).filter(Boolean);
       const mistake = found.map(check).find(Boolean);
       if (mistake) throw configError(path, origin, mistake);
-      return found;
+      return found.map((word) =>
+        /^'[a-z-]+'$/i.test(word) && check === checkSource ? word.toLowerCase() : word,
+      );
     },
   });
   return { schema: lines.schema, read: (value, path, origin) => lines.read(value, path, origin).flat() };
@@ -98,6 +100,9 @@ function directive(name: string): Setting<DirectiveChange> {
         value === undefined || value === null || value === "" ? [] : forms.read(value, path, origin);
       if (change === true && !BARE_DIRECTIVES.includes(name))
         throw configError(path, origin, "needs values, or false to leave the directive out.");
+      const all = typeof change === "boolean" ? [] : Array.isArray(change) ? change : change.only;
+      if (all.includes("'none'") && all.length > 1)
+        throw configError(path, origin, "cannot have other values beside 'none'.");
       return change;
     },
   };

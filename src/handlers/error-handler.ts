@@ -20,7 +20,7 @@ export class ErrorHandler extends RequestHandler {
   /** A page for a browser, and application/problem+json for anything else. */
   get(): unknown {
     const { request, reply, runtime } = this[EXCHANGE];
-    return writeDefaultError(request, reply, this.failure, runtime.config.debug);
+    return writeDefaultError(request, reply, this.failure, runtime.config.debug, this[EXCHANGE].cspNonce());
   }
 }
 

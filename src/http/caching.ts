@@ -1,4 +1,5 @@
-import type { OutgoingHttpHeader, ServerResponse } from "node:http";
+import type { ServerResponse } from "node:http";
+import { inFormOf, listHeaders, type Header } from "./given-headers.js";
 import type { Reply } from "./reply.js";
 
 /**
@@ -13,27 +14,19 @@ export function markPersonal(response: ServerResponse, pending?: Reply["headers"
   else if (!response.hasHeader("cache-control")) response.setHeader("cache-control", "private");
 }
 
-type Header = [name: string, value: OutgoingHttpHeader];
-
 /**
  * The same for headers that are given to `writeHead`, in any of its three forms. They would replace what
  * `setHeader` set, and after any `setHeader`, Node keeps only the last of a name that they repeat.
  */
 export function asPersonal(response: ServerResponse, given: object): object {
-  const isList = Array.isArray(given);
-  const isFlat = isList && !Array.isArray(given[0]);
-  const headers = (isFlat ? inPairs(given) : isList ? given : Object.entries(given)) as Header[];
+  const headers = listHeaders(given);
   const isVary = ([name]: Header): boolean => /^vary$/i.test(name);
   const varies = headers.filter(isVary).map(([, value]) => String(value));
   const marked = headers.filter((header) => !isVary(header));
   marked.push(["vary", withCookie(varies.length > 0 ? varies : response.getHeader("vary"))]);
   if (!response.hasHeader("cache-control") && !headers.some(([name]) => /^cache-control$/i.test(name)))
     marked.push(["cache-control", "private"]);
-  return isFlat ? marked.flat() : isList ? marked : Object.fromEntries(marked);
-}
-
-function inPairs(list: unknown[]): unknown[][] {
-  return list.flatMap((name, at) => (at % 2 === 0 ? [[name, list[at + 1]]] : []));
+  return inFormOf(given, marked);
 }
 
 function withCookie(vary: string | number | string[] | undefined): string {

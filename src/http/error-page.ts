@@ -37,9 +37,10 @@ export function writeDefaultError(
   reply: Reply,
   failure: Failure,
   debug: boolean,
+  nonce: string,
 ): void {
   const showsStack = debug && !isForClient(failure.error);
-  if (wantsHtml(request)) reply.append(errorPage(failure, showsStack), HTML);
+  if (wantsHtml(request)) reply.append(errorPage(failure, showsStack, nonce), HTML);
   else reply.append(problem(failure, showsStack), "application/problem+json");
 }
 
@@ -60,26 +61,26 @@ function problem({ status, error, message, details }: Failure, showsStack: boole
   }
 }
 
-function errorPage({ status, error, message }: Failure, showsStack: boolean): string {
+function errorPage({ status, error, message }: Failure, showsStack: boolean, nonce: string): string {
   const title = `${status} ${statusText(status)}`;
   if (showsStack) {
     const stack = `<pre>${escapeHtml(error.stack)}</pre>`;
-    return page(title, `<p>${escapeHtml(error.message)}</p>${sourceLines(error)}${stack}`);
+    return page(title, `<p>${escapeHtml(error.message)}</p>${sourceLines(error)}${stack}`, nonce);
   }
   const fields = Object.entries(error instanceof ValidationError ? error.fields : {})
     .map(([name, reason]) => `<li><b>${escapeHtml(name)}</b> ${escapeHtml(reason)}</li>`)
     .join("");
   const text = message === statusText(status) ? "" : `<p>${escapeHtml(message)}</p>`;
-  return page(title, text + (fields && `<ul>${fields}</ul>`));
+  return page(title, text + (fields && `<ul>${fields}</ul>`), nonce);
 }
 
-export function page(title: string, html: string): string {
+export function page(title: string, html: string, nonce = ""): string {
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${escapeHtml(title)}</title>
-<style>
+<style${nonce && ` nonce="${nonce}"`}>
 :root { color-scheme: light dark }
 body { font: 1rem/1.5 system-ui, sans-serif; max-width: 56rem; margin: 12vh auto; padding: 0 1.5rem }
 pre { overflow-x: auto; padding: 1rem; border-radius: .5rem; background: #8882; font-size: .85rem }

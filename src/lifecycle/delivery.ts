@@ -3,6 +3,7 @@ import { markPersonal } from "../http/caching.js";
 import { send } from "../http/send.js";
 import type { MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
+import { addPolicy } from "./page-policy.js";
 
 /** Puts the reply on the wire, and gives the size of its body. */
 export function deliver(exchange: Exchange): MaybePromise<number> {
@@ -10,6 +11,7 @@ export function deliver(exchange: Exchange): MaybePromise<number> {
   if (exchange.isTakenOver) return leaveToOwner(exchange);
   // A static file is the same for all who may see it, and its Cache-Control already says who may keep it.
   if (exchange.isPersonal && !exchange.file) markPersonal(response, reply.headers);
+  if (runtime.policy) addPolicy(exchange, runtime.policy);
   if (runtime.activity.isStopping) response.shouldKeepAlive = false;
   return reply.source ? stream(exchange) : send(request, response, reply);
 }

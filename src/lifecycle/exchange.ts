@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { BaseHandler } from "../handlers/base-handler.js";
 import { RequestBody } from "../http/body.js";
+import { newNonce } from "../http/csp.js";
 import { wantsHtml, type Failure } from "../http/error-page.js";
 import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
@@ -63,6 +64,8 @@ export class Exchange {
   inputs: Inputs | undefined;
   handlerHeaders: HandlerHeaders | undefined;
   loan: Loan | undefined;
+  /** Only once something has asked for it. */
+  nonce: string | undefined;
   /** Only for a static file. */
   file: FileEntry | undefined;
   /** Only for a WebSocket. */
@@ -72,7 +75,6 @@ export class Exchange {
   #query: URLSearchParams | undefined;
   #log: Logger | undefined;
   #abort: AbortController | undefined;
-  #nonce: string | undefined;
 
   constructor(runtime: Runtime, request: IncomingMessage, response: ServerResponse) {
     this.runtime = runtime;
@@ -144,6 +146,8 @@ export class Exchange {
   begin(plan: Plan): void {
     this.plan = plan;
     (this.response as Owned)[OWNER] = this;
+    // A Connect function may write a page of its own.
+    if (this.runtime.policy) this.lendResponse();
     this.runtime.activity.begin();
   }
 
@@ -199,7 +203,7 @@ export class Exchange {
 
   /** Empty unless `csp` is on. */
   cspNonce(): string {
-    return this.runtime.config.csp ? (this.#nonce ??= crypto.randomUUID()) : "";
+    return this.runtime.policy ? (this.nonce ??= newNonce()) : "";
   }
 
   waitFor<T>(work: Promise<T>): Promise<T> {

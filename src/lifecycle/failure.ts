@@ -73,7 +73,8 @@ export async function writeErrorPage(exchange: Exchange): Promise<void> {
 export function writeDefaultPage(exchange: Exchange): void {
   const failure = exchange.failure!;
   resetReply(exchange, failure);
-  writeDefaultError(exchange.request, exchange.reply, failure, exchange.runtime.config.debug);
+  const { request, reply, runtime } = exchange;
+  writeDefaultError(request, reply, failure, runtime.config.debug, exchange.cspNonce());
 }
 
 async function runErrorHandler(exchange: Exchange): Promise<void> {

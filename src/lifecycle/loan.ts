@@ -1,6 +1,7 @@
 import type { ServerResponse } from "node:http";
 import { asPersonal, markPersonal } from "../http/caching.js";
 import type { Exchange } from "./exchange.js";
+import { withPolicy } from "./page-policy.js";
 
 /** Watches Node's response once user code has asked for it. */
 export class Loan {
@@ -17,12 +18,22 @@ export class Loan {
     // Node has no event for the moment before the headers leave, but always calls this.
     const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
     response.writeHead = (...args: unknown[]) => {
-      if (exchange.isPersonal && !response.headersSent && (this.isPiped || !exchange.isSent)) {
-        const given = args.at(-1);
-        if (typeof given === "object" && given !== null) args[args.length - 1] = asPersonal(response, given);
-        else markPersonal(response);
-      }
-      return writeHead(...args);
+      const isUsersOwn = !response.headersSent && (this.isPiped || !exchange.isSent);
+      return writeHead(...(isUsersOwn ? completeHead(exchange, args) : args));
     };
   }
+}
+
+/** Gives the arguments of `writeHead` the headers that a reply would have had. */
+function completeHead(exchange: Exchange, args: unknown[]): unknown[] {
+  const { response, runtime } = exchange;
+  const [status, second, third] = args;
+  let given = (third ?? (typeof second === "string" ? undefined : second)) as object | null | undefined;
+  if (exchange.isPersonal) {
+    if (given) given = asPersonal(response, given);
+    else markPersonal(response);
+  }
+  if (runtime.policy) given = withPolicy(exchange, runtime.policy, Number(status), given ?? {});
+  if (!given) return args;
+  return typeof second === "string" ? [status, second, given] : [status, given];
 }

@@ -1,6 +1,7 @@
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
 import type { ErrorHandlerClass } from "../handlers/error-handler.js";
+import type { Policy } from "../http/csp.js";
 import type { ProxyTrust } from "../http/proxy.js";
 import type { Providers } from "../injection/providers.js";
 import type { Hub } from "../rooms/hub.js";
@@ -17,6 +18,8 @@ export interface Runtime {
   readonly config: ResolvedConfig;
   readonly log: Logger;
   readonly proxy: ProxyTrust;
+  /** Only under `csp`. */
+  readonly policy: Policy | undefined;
   readonly providers: Providers;
   readonly sessions: SessionStore;
   readonly hub: Hub;

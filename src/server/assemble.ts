@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
+import { Policy } from "../http/csp.js";
 import { ProxyTrust } from "../http/proxy.js";
 import { Providers } from "../injection/providers.js";
 import { Activity } from "../lifecycle/activity.js";
@@ -49,6 +50,7 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
     hub,
     statics,
     proxy: new ProxyTrust(config.trustProxy, log),
+    policy: config.csp ? new Policy(config.csp === true ? {} : config.csp) : undefined,
     providers: new Providers(),
     sessions,
     activity: new Activity(),

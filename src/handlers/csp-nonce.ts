@@ -1,0 +1,15 @@
+import type { ServerResponse } from "node:http";
+import { Exchange } from "../lifecycle/exchange.js";
+import { EXCHANGE } from "../lifecycle/instantiate.js";
+import type { BaseHandler } from "./base-handler.js";
+
+/**
+ * The nonce of a request's Content-Security-Policy, or "" unless `csp` is on. A Connect function passes its response.
+ *
+ * @example this.write(`<script nonce="${cspNonce(this)}">start()</script>`);
+ */
+export function cspNonce(owner: BaseHandler | ServerResponse): string {
+  const exchange = owner && (EXCHANGE in owner ? owner[EXCHANGE] : Exchange.of(owner));
+  if (!exchange) throw new TypeError("cspNonce() takes a handler, or a response that the app is serving.");
+  return exchange.cspNonce();
+}
