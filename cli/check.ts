@@ -37,12 +37,8 @@ async function findProblems(options: Options, file: string): Promise<Problem[]> 
   writeDeclarations(project);
   problems.push(...checkApp(project), ...checkFolders(project), ...project.unreadable);
   for (const template of project.templates)
-    problems.push(
-      ...checkLinks(template, project),
-      ...checkSlips(template, project),
-      ...checkHtmlContexts(template),
-    );
-  problems.push(...checkTypes(project));
+    problems.push(...checkLinks(template, project), ...checkSlips(template, project));
+  problems.push(...checkHtmlContexts(project), ...checkTypes(project));
   await app.softStop();
   return problems;
 }

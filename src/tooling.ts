@@ -22,7 +22,7 @@ export { Router } from "./routing/router.js";
 
 // Reading templates.
 export { compileTemplate, TEMPLATE_FUNCTIONS } from "./templates/eta-compile.js";
-export { EtaSyntax, type Tag } from "./templates/eta-syntax.js";
+export { EtaSyntax, type Piece, type Tag } from "./templates/eta-syntax.js";
 export { ETA_EXTENSIONS, NUNJUCKS_EXTENSIONS, TemplateFiles } from "./templates/files.js";
 export { isEta } from "./templates/renderer.js";
 
@@ -34,3 +34,8 @@ export { ownProcess } from "./server/process.js";
 
 // Checking.
 export { MissingDependencyError } from "./injection/providers.js";
+export { Analyser } from "./templates/context/analyser.js";
+export type { Analysis, Printed } from "./templates/context/analysis.js";
+export { placeOf } from "./templates/context/in-markup.js";
+export type { Place } from "./templates/context/place.js";
+export { Program } from "./templates/context/program.js";

@@ -1,90 +1,115 @@
-import type { Tag } from "../../src/tooling.js";
-import { blank } from "../sources.js";
-import type { Problem } from "./problem.js";
-import type { Template } from "./template.js";
+import {
+  Analyser,
+  placeOf,
+  Program,
+  type Analysis,
+  type Place,
+  type Printed,
+  type Tag,
+} from "../../src/tooling.js";
+import { errorAt, fromError, type Problem } from "./problem.js";
+import type { Project } from "./project.js";
 
-// Finds values that are printed where the browser reads more than HTML, so escaping for HTML does not make them safe.
+// Under `escape: context`, finds what would not compile. Without it, finds where escaping for HTML is not enough.
 
-/** Stands for a printed value in the outline of a template. */
-const VALUE = "\u0001";
-const COMMENT_OR_TAG = /<!--[^]*?-->|<([a-z][^\s/>]*)((?:=\s*"[^"]*"|=\s*'[^']*'|[^>])*)>/gi;
-const ATTRIBUTE = /([^\s=/"']+)\s*=\s*("[^"]*"|'[^']*'|\S+)/dg;
-const RAW_TEXT_ELEMENTS = new Set(["script", "style", "textarea", "title"]);
+export function checkHtmlContexts(project: Project): Problem[] {
+  const { template: config } = project.app.config;
+  const templates = new Map(project.templates.map((template) => [template.file, template]));
+  const analyser = new Analyser(project.files, (file) => {
+    const template = templates.get(file);
+    // One that is broken is reported by itself, and counts as empty here.
+    const { source = "", pieces = [] } = template?.syntaxError ? {} : (template ?? {});
+    return new Program(file, source, project.syntax!, Object.keys(config.helpers), pieces);
+  });
 
-type Advice = (tag: Tag) => string | undefined;
-
-const isJson = ({ code }: Tag): boolean => /^json\s*\([^]*\);?$/.test(code);
-const isOwnUrl = ({ code }: Tag): boolean => /^(?:clientUrl\(\)|staticUrl\((["'])[^"']*\1\))$/.test(code);
-
-const inScript: Advice = (tag) =>
-  (isJson(tag) && tag.type === "r") || isOwnUrl(tag)
-    ? undefined
-    : `HTML escaping does not protect a value inside <script>. Write <%~ ${asJson(tag)} %>, with no quotes around it.`;
-
-const inStyle: Advice = (tag) =>
-  isOwnUrl(tag)
-    ? undefined
-    : "HTML escaping does not protect a value inside <style>. Choose a class by it, or check it against a list.";
-
-const inEvent: Advice = (tag) =>
-  isJson(tag) && tag.type === "i"
-    ? undefined
-    : `The browser undoes HTML escaping before it runs an event attribute. Write <%= ${asJson(tag)} %>, with no quotes around it, or use a data- attribute.`;
-
-const inSrcdoc: Advice = () =>
-  "The browser undoes HTML escaping before it reads srcdoc as a page. Give the frame a src.";
-
-const unquoted: Advice = ({ code }) =>
-  `A space in this value would start another attribute. Put it in quotes: "<%= ${code} %>".`;
-
-function asJson(tag: Tag): string {
-  return isJson(tag) ? tag.code : `json(${tag.code})`;
-}
-
-export function checkHtmlContexts(template: Template): Problem[] {
-  const printed = template.tags.filter(({ type }) => type === "i" || type === "r");
-  return [...riskySpans(outline(template))].flatMap(([start, end, advise]) =>
-    printed
-      .filter((tag) => tag.start >= start && tag.start < end)
-      .flatMap((tag): Problem[] => {
-        const message = advise(tag);
-        return message ? [{ severity: "warning", ...template.position(tag.start), message }] : [];
-      }),
+  // A partial or a layout is judged where it is used. One that nothing is seen to use is taken for a page.
+  const used = new Set(
+    project.templates.flatMap(({ file, calls }) =>
+      calls.flatMap(({ callee, name }) =>
+        name && /^(?:include|layout)$/.test(callee) ? project.files.find(name, file) : [],
+      ),
+    ),
   );
-}
-
-/** The source with each tag covered, so that offsets stay. */
-function outline({ source, tags }: Template): string {
-  const covered = tags.reduce((text, { type, start, end }) => {
-    const cover = type === "e" ? blank(source.slice(start, end)) : VALUE.repeat(end - start);
-    return text + source.slice(text.length, start) + cover;
-  }, "");
-  return covered + source.slice(covered.length);
-}
-
-function* riskySpans(html: string): Generator<[start: number, end: number, advice: Advice]> {
-  const pattern = new RegExp(COMMENT_OR_TAG);
-  for (let found = pattern.exec(html); found; found = pattern.exec(html)) {
-    const [, element, attributes] = found;
-    if (element === undefined) continue;
-    const base = found.index + 1 + element.length;
-    for (const { 1: name, 2: value, indices } of attributes!.matchAll(ATTRIBUTE)) {
-      const advice = !/^["']/.test(value!)
-        ? unquoted
-        : /^on[a-z]+$/i.test(name!)
-          ? inEvent
-          : /^srcdoc$/i.test(name!)
-            ? inSrcdoc
-            : undefined;
-      if (advice) yield [base + indices![2]![0], base + indices![2]![1], advice];
+  const problems: Problem[] = [];
+  for (const file of [...templates.keys()].sort((a, b) => Number(used.has(a)) - Number(used.has(b)))) {
+    try {
+      if (!analyser.all.some(({ program }) => program.file === file)) analyser.analyse(file);
+    } catch (error) {
+      problems.push({
+        ...fromError(error, { file }),
+        severity: config.escape === "context" ? "error" : "warning",
+      });
     }
-
-    const name = element.toLowerCase();
-    if (!RAW_TEXT_ELEMENTS.has(name)) continue;
-    const start = pattern.lastIndex;
-    const length = html.slice(start).search(new RegExp(`</${name}`, "i"));
-    pattern.lastIndex = length === -1 ? html.length : start + length;
-    if (name === "script" || name === "style")
-      yield [start, pattern.lastIndex, name === "script" ? inScript : inStyle];
   }
+  return [...problems, ...analyser.all.flatMap(config.escape === "context" ? errorsOf : warningsOf)];
+}
+
+function errorsOf({ problems, program }: Analysis): Problem[] {
+  return Array.from(problems, ([index, message]) => errorAt(program.positionOf(index), message));
+}
+
+function warningsOf({ values, raws, program }: Analysis): Problem[] {
+  return [...values, ...raws].flatMap(([index, printed]): Problem[] => {
+    const tag = program.pieces[index] as Tag;
+    const advice = printed.contexts
+      .map(({ markup }) => adviceFor(tag, printed, placeOf(markup, printed.kind, program.textOf(index + 1))))
+      .find((text) => text !== undefined);
+    return advice
+      ? [
+          {
+            severity: "warning",
+            ...program.positionOf(index),
+            message: `${advice} Or set template.escape to context.`,
+          },
+        ]
+      : [];
+  });
+}
+
+function adviceFor(
+  { type, code }: Tag,
+  { kind }: Printed,
+  { within, steps, problem, detail }: Place,
+): string | undefined {
+  const [outer, ...rest] = within.split(" ");
+  const isIn = (language: string): boolean => outer === language || rest.includes(language);
+  const isRaw = type === "r";
+  const isCall = /^json\s*\(/.test(code) || (kind === "json" && !code.includes("JSON.stringify"));
+  const asJson = isCall ? code : `json(${code})`;
+  const isOwnFile = /^(?:clientUrl\(\)|staticUrl\((["'])[^"']*\1\))$/.test(code);
+  const isCount = /^(?:[\w.]+\.length|(?:Number|parseInt|parseFloat|Math\.\w+)\([^()]*\))$/.test(code);
+  if (
+    kind === "constant" ||
+    isCount ||
+    (isRaw &&
+      (/^(?:include|block|capture)\s*\(|^\w+\.body$/.test(code) || !(isIn("script") || isIn("style"))))
+  )
+    return undefined;
+
+  if (outer === "unquoted")
+    return `A space in this value would start another attribute. Put it in quotes: "<%= ${code} %>".`;
+  if (isIn("srcdoc"))
+    return "The browser undoes HTML escaping before it reads srcdoc as a page. Give the frame a src.";
+  if (outer === "script")
+    return (isRaw && isCall && within === "script") || isOwnFile
+      ? undefined
+      : `HTML escaping does not protect a value inside <script>. Write <%~ ${asJson} %>, with no quotes around it.`;
+  if (isIn("script"))
+    return (!isRaw && kind === "json" && within === "attribute script" && !problem) || isOwnFile
+      ? undefined
+      : `The browser undoes HTML escaping before it runs an event attribute. Write <%= ${asJson} %>, with no quotes around it, or use a data- attribute.`;
+  if (isIn("style"))
+    return isOwnFile
+      ? undefined
+      : "HTML escaping does not protect a value in CSS. Choose a class by it, or check it against a list.";
+  if (problem) return problem;
+  if (outer === "tag")
+    return "HTML escaping does not protect a name in a tag. Choose between names with <% if %>.";
+  if (isIn("trigger")) return "htmx runs what stands in brackets here. Check the value against a list.";
+  if (!isIn("url") || steps[0] === "urlEncoded") return undefined;
+  if (detail !== "start")
+    return `HTML escaping does not keep a value whole in a URL. Write <%= encodeURIComponent(${code}) %>, or use url().`;
+  return kind === "url" || kind === "encoded" || steps[0] === "imageUrl"
+    ? undefined
+    : "HTML escaping does not disarm a javascript: URL. Check this value's scheme, or build it with url().";
 }

@@ -1,6 +1,6 @@
 import type { SourcePosition } from "../../src/support/errors.js";
 import { positionAt, readTextFile } from "../../src/support/text.js";
-import { compileTemplate, type EtaSyntax, type Tag } from "../../src/tooling.js";
+import { compileTemplate, type EtaSyntax, type Piece, type Tag } from "../../src/tooling.js";
 import { blank, maskComments, maskStrings } from "../sources.js";
 import { fromError, type Problem } from "./problem.js";
 
@@ -22,6 +22,7 @@ const LITERAL = /^(?:"([^"\\]*)"|'([^'\\]*)'|`([^`\\$]*)`)\s*[,)]/;
 export class Template {
   readonly file: string;
   readonly source: string;
+  readonly pieces: Piece[] = [];
   readonly tags: Tag[] = [];
   readonly syntaxError: Problem | undefined;
   /** The type after `@data`. */
@@ -32,7 +33,7 @@ export class Template {
     this.file = file;
     this.source = readTextFile(file);
     try {
-      const pieces = syntax.parse(this.source, file);
+      const pieces = (this.pieces = syntax.parse(this.source, file));
       this.tags = pieces.filter((piece) => typeof piece !== "string");
       compileTemplate(file, this.source, syntax, {}, pieces);
     } catch (error) {

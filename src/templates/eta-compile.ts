@@ -2,7 +2,7 @@ import { compileFunction } from "node:vm";
 import { ConfigError, toError } from "../support/errors.js";
 import { unicodeEscape } from "../support/escape.js";
 import { STATIC_HINT, type Helpers } from "./engine.js";
-import type { EtaSyntax } from "./eta-syntax.js";
+import type { EtaSyntax, Piece } from "./eta-syntax.js";
 
 /** What every template can call besides the helpers. Each is a method of the value passed as `__eta`. */
 export const TEMPLATE_FUNCTIONS = ["layout", "include", "block", "capture", "output"];
@@ -14,6 +14,12 @@ export interface CompiledTemplate {
   lines: number[];
 }
 
+/** Writes a template's statements in eta's place. They can use the names in `scope`, and add to it. */
+export interface Generation {
+  statement: (piece: Piece, index: number) => string;
+  scope: Helpers;
+}
+
 /** Generated code has this after its file's name in a stack, until `mapStack` puts the template's line there. */
 const GENERATED = "?generated";
 
@@ -23,6 +29,7 @@ export function compileTemplate(
   syntax: EtaSyntax,
   helpers: Helpers,
   pieces = syntax.parse(source, file),
+  generation?: Generation,
 ): CompiledTemplate {
   const { varName, functionHeader } = syntax.config;
   const bindings = TEMPLATE_FUNCTIONS.filter(
@@ -41,18 +48,20 @@ export function compileTemplate(
   emit(`"use strict"; return function (${varName}, __eta) { ${bindings.join(" ")} { ${functionHeader}\n`, 1);
   let line = 1;
   let counted = 0;
-  for (const piece of pieces) {
+  for (const [index, piece] of pieces.entries()) {
     if (typeof piece !== "string") {
       line += countLines(source.slice(counted, piece.offset));
       counted = piece.offset;
     }
-    emit(syntax.toStatement(piece).replace(/[\u2028\u2029]/g, unicodeEscape), line);
+    const statement = generation ? generation.statement(piece, index) : syntax.toStatement(piece);
+    emit(statement.replace(/[\u2028\u2029]/g, unicodeEscape), line);
   }
   emit("} }\n", line);
 
   try {
-    const make = compileFunction(code, Object.keys(helpers), { filename: file + GENERATED });
-    return { file, lines, run: make(...Object.values(helpers)) as CompiledTemplate["run"] };
+    const scope = { ...helpers, ...generation?.scope };
+    const make = compileFunction(code, Object.keys(scope), { filename: file + GENERATED });
+    return { file, lines, run: make(...Object.values(scope)) as CompiledTemplate["run"] };
   } catch (thrown) {
     const { message, stack = "" } = toError(thrown);
     const generatedLine = Number(/\?generated:(\d+)/.exec(stack)?.[1]);

@@ -1,19 +1,37 @@
-import { escapeHtml, toText } from "../support/escape.js";
+import { ConfigError } from "../support/errors.js";
+import { escapeHtml, scriptJson } from "../support/escape.js";
 import { readTextFile } from "../support/text.js";
-import { mergeData, type Data } from "./data.js";
-import type { TemplateEngine, TemplateEngineSetup } from "./engine.js";
-import { compileTemplate, mapStack, type CompiledTemplate } from "./eta-compile.js";
+import { Analyser } from "./context/analyser.js";
+import { Analysis } from "./context/analysis.js";
+import { IN_TEXT, type Contexts } from "./context/contexts.js";
+import { JsonText } from "./context/escapers.js";
+import { byContext, withNonces } from "./context/generate.js";
+import { Program } from "./context/program.js";
+import type { Data } from "./data.js";
+import type { Helpers, TemplateEngine, TemplateEngineSetup } from "./engine.js";
+import { compileTemplate, type CompiledTemplate, type Generation } from "./eta-compile.js";
+import { Frame } from "./eta-frame.js";
 import { EtaSyntax } from "./eta-syntax.js";
 import { ETA_EXTENSIONS, TemplateFiles } from "./files.js";
 
-type Blocks = ReadonlyMap<string, string>;
-
-interface Template extends CompiledTemplate {
-  /** The layouts and partials that it has asked for, by the name that it used. */
-  neighbours: Map<string, Template>;
+/** One way in which templates are asked for: as pages, as some template's layouts, or at one of its includes. */
+export interface Use {
+  from: string | undefined;
+  /** Undefined for a page's text. */
+  contexts: Contexts | undefined;
+  isLayout: boolean;
+  /** The name is not written out, so the template that asks was compiled without knowing this one. */
+  isComputed: boolean;
+  /** By the name that was used. */
+  known: Map<string, Template>;
 }
 
-const MAX_NESTING = 1000;
+export interface Template extends CompiledTemplate {
+  layouts: Use;
+  partials: Use;
+  sites: Use[];
+}
+
 // Names can come from requests, and "a/../a/../page" gives one file endless names.
 const MAX_REMEMBERED_NAMES = 10_000;
 
@@ -24,139 +42,89 @@ const MAX_REMEMBERED_NAMES = 10_000;
 export class EtaEngine implements TemplateEngine {
   readonly syntax: EtaSyntax;
   readonly escape: (value: unknown) => string;
+  readonly nonce: (() => string) | undefined;
   readonly #setup: TemplateEngineSetup;
+  readonly #helpers: Helpers;
   readonly #files: TemplateFiles;
-  readonly #byName = new Map<string, Template>();
-  readonly #byFile = new Map<string, Template>();
+  readonly #pages = newUse(undefined);
+  /** By file, or under `escape: context`, by the analysis of a file for its contexts. */
+  readonly #compiled = new Map<string | Analysis, Template>();
+  #analyser: Analyser | undefined;
 
   constructor(setup: TemplateEngineSetup) {
+    const { options, helpers } = setup;
+    if (setup.escape === "context" && (options.escapeFunction || options.autoEscape === false))
+      throw new ConfigError(
+        'template.escape: "context" chooses the escaping, so template.options cannot have escapeFunction or turn autoEscape off.',
+      );
+    const marksJson = setup.escape === "context" && helpers.json === scriptJson;
     this.#setup = setup;
+    this.#helpers = marksJson ? { ...helpers, json: (value) => new JsonText(scriptJson(value)) } : helpers;
     this.#files = new TemplateFiles(setup.dir, ETA_EXTENSIONS);
-    this.syntax = new EtaSyntax(setup.options);
-    this.escape = setup.options.escapeFunction ? this.syntax.config.escapeFunction : escapeHtml;
+    this.syntax = new EtaSyntax(options);
+    this.escape = options.escapeFunction ? this.syntax.config.escapeFunction : escapeHtml;
+    this.nonce = setup.nonce;
   }
 
   render(name: string, data: Data): string {
-    return new Frame(this, this.load(name), data, undefined, false, 0).render();
+    if (this.#setup.debug) {
+      this.#pages.known.clear();
+      this.#compiled.clear();
+      this.#analyser = undefined;
+    }
+    return new Frame(this, this.load(name, this.#pages), data, undefined, false, 0).render();
   }
 
-  load(name: string, from?: Template): Template {
-    const known = from?.neighbours ?? this.#byName;
-    let template = known.get(name);
+  load(name: string, use: Use): Template {
+    let template = use.known.get(name);
     if (template) return template;
-
-    const file = this.#files.require(name, from?.file);
-    template = this.#byFile.get(file) ?? {
-      ...compileTemplate(file, readTextFile(file), this.syntax, this.#setup.helpers),
-      neighbours: new Map(),
-    };
-    if (!this.#setup.debug) {
-      this.#byFile.set(file, template);
-      if (known.size < MAX_REMEMBERED_NAMES) known.set(name, template);
-    }
+    const file = this.#files.require(name, use.from);
+    const analysis = this.#setup.escape === "context" ? this.#analyse(file, use) : undefined;
+    template = this.#compiled.get(analysis ?? file) ?? this.#compile(file, analysis);
+    this.#compiled.set(analysis ?? file, template);
+    if (use.known.size < MAX_REMEMBERED_NAMES) use.known.set(name, template);
     return template;
+  }
+
+  #analyse(file: string, { contexts, isLayout, isComputed, from }: Use): Analysis {
+    const replaced = this.#setup.helpers.json === scriptJson ? [] : ["json"];
+    this.#analyser ??= new Analyser(
+      this.#files,
+      (each) => new Program(each, readTextFile(each), this.syntax, replaced),
+    );
+    const analysis = this.#analyser.analyse(file, contexts, isLayout);
+    if (isComputed && !analysis.isSelfContained) {
+      throw new ConfigError(
+        `${from} names this template by a computed value, so it must close what it opens, and print blocks and it.body only as text. Write its name out.`,
+        { file },
+      );
+    }
+    return analysis;
+  }
+
+  #compile(file: string, analysis: Analysis | undefined): Template {
+    const source = analysis?.program.source ?? readTextFile(file);
+    const pieces = analysis?.program.pieces ?? this.syntax.parse(source, file);
+    let statement: Generation["statement"] = (piece) => this.syntax.toStatement(piece);
+    if (this.nonce && /<(?:script|style)/i.test(source)) {
+      // Tags can be found without knowing the layouts and partials.
+      const tags =
+        analysis ??
+        new Analysis(new Program(file, source, this.syntax, [], pieces), IN_TEXT(), false, () => undefined);
+      statement = withNonces(tags, this.syntax);
+    }
+    const generation = analysis ? byContext(analysis, this.syntax, statement) : { statement, scope: {} };
+    return {
+      ...compileTemplate(file, source, this.syntax, this.#helpers, pieces, generation),
+      layouts: newUse(file, analysis?.entry, analysis?.hasComputedLayout, true),
+      partials: newUse(file),
+      sites: Array.from(analysis?.sites.values() ?? [], ({ contexts, isComputed }) =>
+        newUse(file, contexts, isComputed),
+      ),
+    };
   }
 }
 
-/** One run of one template. eta's generated code knows it as `__eta`, and uses `res`, `raw`, `e` and `f`. */
-class Frame {
-  res = "";
-  readonly e: (value: unknown) => string;
-  readonly #engine: EtaEngine;
-  readonly #template: Template;
-  readonly #data: Data;
-  readonly #inherited: Blocks | undefined;
-  readonly #isLayout: boolean;
-  readonly #depth: number;
-  #blocks: Map<string, string> | undefined;
-  #layoutName: string | undefined;
-  #layoutData: Data | undefined;
-
-  constructor(
-    engine: EtaEngine,
-    template: Template,
-    data: Data,
-    inherited: Blocks | undefined,
-    isLayout: boolean,
-    depth: number,
-  ) {
-    if (depth > MAX_NESTING)
-      throw new Error(
-        `${template.file} is nested more than ${MAX_NESTING} deep. Does it include itself, or is it its own layout, without end?`,
-      );
-    this.e = engine.escape;
-    this.#engine = engine;
-    this.#template = template;
-    this.#data = data;
-    this.#inherited = inherited;
-    this.#isLayout = isLayout;
-    this.#depth = depth;
-  }
-
-  render(): string {
-    try {
-      this.#template.run.call(this.#engine.syntax, this.#data, this);
-    } catch (error) {
-      mapStack(error, this.#template);
-      throw error;
-    }
-    if (this.#layoutName === undefined) return this.res;
-
-    const layout = this.#engine.load(this.#layoutName, this.#template);
-    const data = mergeData(this.#data, this.#layoutData);
-    data.body = this.res;
-    const blocks =
-      this.#inherited && this.#blocks
-        ? new Map([...this.#inherited, ...this.#blocks])
-        : (this.#blocks ?? this.#inherited);
-    return new Frame(this.#engine, layout, data, blocks, true, this.#depth + 1).render();
-  }
-
-  set raw(value: unknown) {
-    this.res += toText(value);
-  }
-
-  f(value: unknown): string {
-    return this.#engine.syntax.config.filterFunction(value);
-  }
-
-  layout(name: string, data?: Data): void {
-    this.#layoutName = name;
-    this.#layoutData = data;
-  }
-
-  include(name: string, data?: Data): string {
-    const partial = this.#engine.load(name, this.#template);
-    return new Frame(
-      this.#engine,
-      partial,
-      mergeData(this.#data, data),
-      this.#inherited,
-      false,
-      this.#depth + 1,
-    ).render();
-  }
-
-  /** In a page, fills a block. In a layout, gives what the page put there, or else its own content. */
-  block(name: string, content?: () => void): string {
-    const isPage = this.#layoutName !== undefined && !this.#isLayout;
-    const text = (isPage ? undefined : this.#inherited?.get(name)) ?? (content && this.capture(content));
-    if (text !== undefined) (this.#blocks ??= new Map()).set(name, text);
-    return isPage ? "" : (text ?? "");
-  }
-
-  capture(content: () => void): string {
-    const before = this.res;
-    this.res = "";
-    try {
-      content();
-      return this.res;
-    } finally {
-      this.res = before;
-    }
-  }
-
-  output(text: unknown): void {
-    this.raw = text;
-  }
+function newUse(from: string | undefined, contexts?: Contexts, isComputed = false, isLayout = false): Use {
+  return { from, contexts, isLayout, isComputed, known: new Map() };
 }

@@ -1,0 +1,23 @@
+import type { EscaperName, Recipe } from "./escapers.js";
+
+/** What is known of a value from the code that gives it. */
+export type ValueKind = "json" | "url" | "encoded" | "markup" | "constant" | undefined;
+
+/** A context, and how a value is printed in it. */
+export interface Place extends Recipe {
+  /** The languages around it, the outermost first, as in "attribute script string". */
+  within: string;
+  /** Whatever else decides how the text that follows is read. */
+  detail?: string;
+  /** Why no value can be printed here, and what to write instead. */
+  problem?: string;
+}
+
+export function refuse(within: string, problem: string): Place {
+  return { within, steps: [], problem };
+}
+
+/** A place inside another language, whose escapers run after its own. */
+export function inside(within: string, inner: Place, ...steps: EscaperName[]): Place {
+  return { ...inner, within: `${within} ${inner.within}`.trim(), steps: [...inner.steps, ...steps] };
+}
