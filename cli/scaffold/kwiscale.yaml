@@ -12,6 +12,12 @@ staticDir: statics
 
 template:
   dir: templates
+  # Each <%= %> is escaped for its place: text, an attribute, a URL, a script or a style.
+  escape: context
+
+# Browsers run only the scripts that your templates hold, and load the rest only from this site.
+# To allow more, give a map in place of true, such as { img-src: https://images.example.com }.
+csp: true
 
 session:
   # 32 random characters or more. Keep it out of git.

@@ -36,6 +36,9 @@ test("two visitors sign in, upload a picture and chat, and their markup stays te
   const { url } = await startSite();
   const [one, two] = [await newPage(), await newPage({ viewport: { width: 375, height: 667 } })];
   const [name, message] = ["<img src=x onerror=alert(1)>", "</p><script>alert(2)</script>"];
+  const violations = [];
+  one.on("console", (line) => /Content.Security.Policy/.test(line.text()) && violations.push(line.text()));
+  expect((await one.goto(url)).headers()["content-security-policy"]).toContain("'nonce-");
   await signIn(one, url, name);
   await signIn(two, url, "Zoë");
 
@@ -64,6 +67,7 @@ test("two visitors sign in, upload a picture and chat, and their markup stays te
   }
   await one.click("text=Sign out");
   await expectTexts(two, "#present li").toEqual(["Zoë"]);
+  expect(violations).toEqual([]);
 });
 
 test("the profile form comes back with what was typed, and a message at each bad field", async (context) => {

@@ -210,7 +210,7 @@ test("in a browser, the app's own pages break no rule, and markup in data does n
     "statics/lazy.js": "export default 'lazy';",
     "statics/page.html": '<link rel="icon" href="data:,"><script src="mark.js"></script>',
     "page.eta": `<!doctype html><link rel="icon" href="data:,"><p style="order: 3"></p>
-      <script type="module" nonce="<%= cspNonce() %>">
+      <script type="module">
         import { connect } from <%~ json(clientUrl()) %>;
         const lazy = await import("/statics/lazy.js");
         connect("/live");
