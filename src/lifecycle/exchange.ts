@@ -146,8 +146,6 @@ export class Exchange {
   begin(plan: Plan): void {
     this.plan = plan;
     (this.response as Owned)[OWNER] = this;
-    // A Connect function may write a page of its own.
-    if (this.runtime.policy) this.lendResponse();
     this.runtime.activity.begin();
   }
 

@@ -111,6 +111,8 @@ export const admit: Run = ({ handshake, instance }) =>
 export function callConnect(middleware: ConnectMiddleware): Run {
   return (exchange, resume) => {
     const { request, response } = exchange;
+    // It may write a page of its own, which needs the policy.
+    if (exchange.runtime.policy) exchange.lendResponse();
     let isDone = false;
     const next = (error?: unknown): void => {
       if (isDone && error) exchange.report(error, "Middleware failed after it had called next().");
