@@ -2,13 +2,23 @@
 // Runs each release's own tests, examples and manual, taken from git, against the present build.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  cpSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { checkOut, ROOT } from "./checkout.js";
 import { RELEASES, SET_ASIDE } from "./releases.js";
 
 const SURFACE = "test/fixtures/public-surface.json";
+const EXAMPLE = "kwiscale.yaml.example";
 const readJson = (...path) => JSON.parse(readFileSync(join(...path), "utf8"));
 const filters = process.argv.slice(2);
 
@@ -30,6 +40,8 @@ function stage(release, dir) {
   }
   for (const name of ["dist", "package.json", SURFACE])
     cpSync(join(ROOT, name), join(dir, name), { recursive: true });
+  // A release's example must name every key. It still runs as it was, with the present one after it as a comment.
+  appendFileSync(join(dir, EXAMPLE), readFileSync(join(ROOT, EXAMPLE), "utf8").replace(/^/gm, "# "));
   symlinkSync(join(ROOT, "node_modules"), join(dir, "node_modules"));
   writeFileSync(join(dir, "released.config.js"), CONFIG);
 }
