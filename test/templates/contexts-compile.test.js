@@ -18,10 +18,7 @@ function refusal(files) {
 
 test.each([
   ["a tag's name", "<<%= it.v %>>"],
-  ["the end of a tag's name", "<h<%= it.v %>>"],
   ["an end tag's name", "<p></<%= it.v %>>"],
-  ["the end of an attribute's name", `<p on<%= it.v %>="a()">`],
-  ["an attribute's name", `<p <%= it.v %>="a">`],
   ["a javascript: link", `<a href="javascript:<%= it.v %>">`],
   ["after a backslash in a string", `<script>"\\<%= it.v %>"</script>`],
   ["arms that end in different places", `<% if (it.v) { %><script><% } %><%= it.v %>`],
@@ -31,18 +28,43 @@ test.each([
     "a loop that opens a string each time",
     `<script><% for (const v of it.list) { %><%= v %>"<% } %></script>`,
   ],
-  ["a script whose type is a value", `<script type="<%= it.v %>"><%= it.v %></script>`],
-  ["an SVG animation of a link", `<svg><a><set attributeName="href" to="<%= it.v %>"/></a></svg>`],
-  ["a filter of hx-trigger", `<p hx-trigger="click[<%= it.v %>]">`],
+  ["the end of a tag's name", "<s<%= it.v %>>"],
+  ["an attribute whose name is a value", `<p <%= it.v %>="<%= it.v %>">`],
+  [
+    "a script whose type a branch chooses",
+    `<script type="<% if (!it.v) { %>text/html<% } else { %>module<% } %>"><%= it.v %></script>`,
+  ],
+  [
+    "data whose type a branch chooses",
+    `<iframe src="data:<% if (!it.v) { %>image/png<% } else { %>text/html<% } %>,<%= it.v %>">`,
+  ],
+  ["an SVG script with quotes as entities", "<svg><script>a(&quot;<%= it.v %>&quot;)</script></svg>"],
+  ["htmx's short form of settings", `<p hx-config="timeout:<%= it.v %>">`],
+  ["Alpine's object of attributes", `<p x-bind="<%= it.v %>">`],
+  [
+    "a partial that is changed on its way to a script",
+    `<script><%~ include("part").replace("a", "b") %></script>`,
+  ],
+  [
+    "a partial that a callback returns in a script",
+    `<script><%~ it.list.map(() => { return include("part") }).join("") %></script>`,
+  ],
+  [
+    "a partial that a function gives to a script",
+    `<% const row = () => include("part") %><script><%~ row() %></script>`,
+  ],
+  ["a quote after a block that may be empty", `<p onclick=<%~ block("a") %>"f(1, <%= it.v %>)">`],
+  ["a pattern or a division after a block", `<script><%~ block("a") %>/<%= it.v %>/</script>`],
+  ["a block that changes the quote", `<script>"<%~ block("a", () => { %>" + '<% }) %>'</script>`],
 ])("compiling fails for %s, with the line and what to write", (_, source) => {
   const error = refusal(`<p>\n</p>\n${source}\n`);
   expect(error).toBeInstanceOf(ConfigError);
   expect(error.message).toMatch(/page\.eta:3\b/);
-  expect(error.message).toMatch(/\b(write|use|put|move|close|print|give|end)\b/i);
+  expect(error.message).toMatch(/\b(write|use|put|move|close|print|give|end|call|choose)\b/i);
 });
 
 test("a refusal in a partial names the partial's line", () => {
-  const error = refusal({ "page.eta": `<h<%~ include("part") %>>`, "part.eta": "<%\n%><%= it.v %>" });
+  const error = refusal({ "page.eta": `<s<%~ include("part") %>>`, "part.eta": "<%\n%><%= it.v %>" });
   expect(error.message).toMatch(/part\.eta:2\b|page\.eta:1\b/);
 });
 

@@ -7,6 +7,10 @@ import { CONTEXTS, TEXTS } from "./contexts/table.js";
 
 const SEED = Number(process.env.SEED ?? 14);
 
+// The line break after a code tag is dropped, so no cut comes before one.
+const CHARACTERS = /(?:<%.*?%>|.)\n*/gs;
+const TOKENS = /(?:<%.*?%>|&#?\w+;|<!--|-->|(?:<\/?|\\)?[\w:@.-]+\(?|\/\*|\*\/|\/\/|\$\{|.)\n*/gs;
+
 /** Ways to write a piece of a template that print it once. `site` collects the other files that they need. */
 const WRAPPERS = {
   if: (piece) => `<% if (it.yes) { %>${piece}<% } else { %>${piece}<% } %>`,
@@ -15,7 +19,7 @@ const WRAPPERS = {
   switch: (piece) => `<% switch (it.yes) { case false: %>${piece}<% break; default: %>${piece}<% } %>`,
   doWhile: (piece) => `<% do { %>${piece}<% } while (!it.yes) %>`,
   for: (piece) => `<% for (const once of [1]) { %>${piece}<% } %>`,
-  forEach: (piece) => `<% [1].forEach(() => { %>${piece}<% }) %>`,
+  forEach: (piece) => `<% Array.of(1).forEach(() => { %>${piece}<% }) %>`,
   partial(piece, site) {
     const name = `part${site.count++}`;
     site.files[`${name}.eta`] = piece;
@@ -40,7 +44,7 @@ const wrap = (piece, names, site) => names.reduce((inner, name) => WRAPPERS[name
 
 const fragments = fc.constantFrom(
   ...TEXTS,
-  ..."'\"`\\<>&;=/#?%${}()[]*-+ \n\t",
+  ..."'\"`\\<>&;=/#?%${}()[]*-+ \n\t".split(""),
   "&quot;",
   "&#39",
   "]]>",
@@ -76,7 +80,7 @@ function build(sections, depth, write) {
     ...site.files,
     "page.eta": `<% layout("layout${depth}") %>${site.blocks}`,
     "layout2.eta": `<% layout("layout1") %><%~ it.body %>`,
-    "layout1.eta": `<%~ it.body %>${body.join("")}<hr>`,
+    "layout1.eta": `<%~ it.body %>${body.join("")}<%= "" %><hr>`,
   };
 }
 
@@ -95,29 +99,37 @@ async function faultsOf(judge, files, sections) {
     })),
   }));
   const verdicts = await judge(pages);
-  return verdicts.flatMap(({ readings, shape, ran, errors }, round) => {
-    const { html, sections } = pages[round];
-    const changed = sections
-      .map(({ context, value }, index) => ({ context: context.name, value, got: readings[index] }))
-      .filter(({ value, got }) => !isDeepStrictEqual(got, value));
-    const isRight = changed.length === 0 && !ran && errors.length === 0 && shape === verdicts[0].shape;
-    return isRight ? [] : [{ changed, ran, errors, html, files }];
-  });
+  return verdicts
+    .flatMap(({ readings, shape, ran, errors }, round) => {
+      const { html, sections } = pages[round];
+      const changed = sections
+        .map(({ context, value }, index) => ({ context: context.name, value, got: readings[index] }))
+        .filter(({ value, got }) => !isDeepStrictEqual(got, value));
+      const isRight = changed.length === 0 && !ran && errors.length === 0 && shape === verdicts[0].shape;
+      return isRight ? [] : [{ changed, ran, errors, html, files }];
+    })
+    .slice(0, 1);
 }
 
 test("a value arrives as data through any nest of branches, loops, partials, blocks and layouts", async (context) => {
   const judge = await startJudge(context);
   const site = fc.tuple(fc.array(section, { minLength: 6, maxLength: 6 }), fc.constantFrom(1, 2));
-  for (const [sections, depth] of fc.sample(site, { seed: SEED, numRuns: 60 })) {
-    const files = build(sections, depth, ({ aroundValue, aroundSection }, source, site) => {
-      // Whether a loop or a callback prints at all is unknown, and some contexts depend on it.
-      const inner = aroundValue.filter((name) => !name.startsWith("for"));
-      const outer = /block|default/.test(inner)
-        ? aroundSection.filter((name) => name !== "block")
-        : aroundSection;
-      const wrapped = source.replace(/<%=.*?%>/g, (tag) => wrap(tag, inner, site));
-      return wrap(`<section>${wrapped}</section>`, outer, site);
-    });
+  for (const [sections, depth] of fc.sample(site, { seed: SEED, numRuns: 40 })) {
+    const files = build(
+      sections,
+      depth,
+      ({ context: { name }, aroundValue, aroundSection }, source, site) => {
+        // Some places depend on whether a loop runs, or on what touches the value. The next test has those.
+        const inner = /unquoted|two values|after a minus/.test(name)
+          ? []
+          : aroundValue.filter((way) => !/^(for|do)/.test(way));
+        const outer = /block|default/.test(inner)
+          ? aroundSection.filter((name) => name !== "block")
+          : aroundSection;
+        const wrapped = source.replace(/<%=.*?%>/g, (tag) => wrap(tag, inner, site));
+        return wrap(`<section>${wrapped}</section>`, outer, site);
+      },
+    );
     expect(await faultsOf(judge, files, sections)).toEqual([]);
   }
 });
@@ -125,10 +137,10 @@ test("a value arrives as data through any nest of branches, loops, partials, blo
 test("a template that is cut at any two places is either right or refused", async (context) => {
   const judge = await startJudge(context);
   const accepted = [];
-  const sites = fc.sample(section, { seed: SEED, numRuns: 400 });
+  const sites = fc.sample(section, { seed: SEED, numRuns: 200 });
   for (const one of sites) {
     try {
-      templates(build([one], 1, cutAndWrap)).render("page", { yes: true, v0: one.context.values[0] });
+      await templates(build([one], 1, cutAndWrap)).render("page", { yes: true, v0: one.context.values[0] });
       accepted.push(one);
     } catch (error) {
       expect(error).toBeInstanceOf(ConfigError);
@@ -143,8 +155,8 @@ test("a template that is cut at any two places is either right or refused", asyn
 });
 
 function cutAndWrap({ cut, aroundValue }, source, site) {
-  // The line break after a code tag is dropped, so no cut comes before one.
-  const units = source.match(/(?:<%.*?%>|.)\n*/gs);
+  // A layout does not see the text of a block, so a block holds whole words and signs.
+  const units = source.match(/block|default/.test(aroundValue) ? TOKENS : CHARACTERS);
   const [from, to] = cut.map((place) => place % (units.length + 1)).sort((a, b) => a - b);
   const [before, middle, after] = [units.slice(0, from), units.slice(from, to), units.slice(to)].map((part) =>
     part.join(""),

@@ -25,8 +25,9 @@ async function faultsOf(judge, contexts, escape) {
     const engine = templates(files, escape);
     let pages;
     try {
-      pages = values.map((value) => ({
-        html: `<section>${engine.render("page", { v: value })}</section><hr>`,
+      const printed = await Promise.all(values.map(async (v) => engine.render("page", { v })));
+      pages = values.map((value, index) => ({
+        html: `<section>${printed[index]}</section><hr>`,
         sections: [{ context: forBrowser, value }],
       }));
     } catch (error) {

@@ -1,5 +1,13 @@
 import type { AnyNode, CallExpression } from "acorn";
-import { afterText, commonPlace, IN_TEXT, isBalanced, union, type Contexts } from "./contexts.js";
+import {
+  afterText,
+  afterUnknown,
+  commonPlace,
+  IN_TEXT,
+  isBalanced,
+  union,
+  type Contexts,
+} from "./contexts.js";
 import { Flow } from "./flow.js";
 import { Context } from "./in-markup.js";
 import { advance, HOLE } from "./markup.js";
@@ -195,8 +203,8 @@ export class Analysis extends Flow {
       node.object.name === this.program.varName &&
       node.property.type === "Identifier" &&
       node.property.name === "body";
-    if (isBody) this.#addSlot(BODY, this.at);
-    else if (this.program.kindOf(node) === "markup" && !this.at.every(({ isText }) => isText))
+    if (isBody) return this.#slot([BODY]);
+    if (!this.at.every(({ isText }) => isText) && this.program.holdsMarkup(node))
       this.complain(
         node,
         "This was rendered for a page's text, and is not safe here. Call include(), block() or capture() in this place.",
@@ -209,7 +217,7 @@ export class Analysis extends Flow {
     const names = literalsOf(call.arguments[0]);
     const contexts = union(this.sites.get(call)?.contexts ?? [], this.at);
     this.sites.set(call, { ...this.program.locate(call.callee), contexts, isComputed: !names });
-    if (!names) return this.#hole();
+    if (!names) return void (this.at = afterUnknown(this.at));
     this.either(
       ...names.map((name) => () => {
         const partial = this.#neighbour(name, this.program, contexts, false);
@@ -226,9 +234,12 @@ export class Analysis extends Flow {
       this.program.layoutCalls.length > 0 ? union(...names.map((name) => this.#placesOf(name))) : [];
     const places = union(isPrinted ? this.at : [], inLayouts);
     if (content) this.#aside(places.length > 0 ? places : IN_TEXT(), content);
-    if (!isPrinted) return;
+    if (isPrinted) this.#slot(names);
+  }
+
+  #slot(names: string[]): void {
     for (const name of names) this.#addSlot(name, this.at);
-    this.#hole();
+    this.at = afterUnknown(this.at);
   }
 
   /** Follows a function whose output is kept, to be printed in `places`. */

@@ -11,6 +11,9 @@ export type AttributeKind =
   | "markupScript"
   /** htmx reads part of these as code. */
   | "trigger"
+  | "events"
+  | "settings"
+  | "keyword"
   | "question";
 
 /** The first row that matches counts. htmx takes a `data-` before its names, and modifiers after a colon. */
@@ -25,13 +28,16 @@ const KINDS: [RegExp, AttributeKind][] = [
   [/^srcdoc$/, "page"],
   [/^on[a-z]{3,}$/, "script"],
   [
-    /^(?:data-)?(?:hx-(?:get|post|put|patch|delete|action|push-url|replace-url)|(?:hx-)?(?:ws|sse)[-:]connect)(?::|$)/,
+    /^(?:data-)?(?:hx-(?:get|post|put|patch|delete|query|action|push-url|replace-url)|(?:hx-)?(?:ws|sse)[-:]connect)(?::|$)/,
     "url",
   ],
-  [/^(?:data-)?hx-(?:on|(?:vals|vars|headers|request|config|live)(?::|$))/, "script"],
+  [/^(?:data-)?hx-on$/, "events"],
+  [/^(?:data-)?hx-(?:on|(?:vars|live)(?::|$))/, "script"],
+  [/^(?:data-)?hx-(?:vals|headers|request|config|status)(?::|$)/, "settings"],
+  [/^(?:data-)?hx-boost(?::|$)/, "keyword"],
   [/^(?:data-)?hx-trigger(?::|$)/, "trigger"],
   [/^(?:data-)?hx-confirm(?::|$)/, "question"],
-  [/^x-html|^(?:x-bind)?:(?:srcdoc|on[a-z]{3,})(?:\.|$)/, "markupScript"],
+  [/^x-html|^x-bind$|^(?:x-bind)?:(?:srcdoc|on[a-z]{3,})(?:\.|$)/, "markupScript"],
   [/^(?:x-bind)?:(?:(?:xlink:)?href|src|(?:form)?action|data)(?:\.|$)/, "urlScript"],
   [/^x-(?:ref|transition|teleport|cloak|ignore|collapse|mask$|webkit|apple|placement)/, "plain"],
   [/^(?:x-|[:@])/, "script"],

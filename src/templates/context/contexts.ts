@@ -1,7 +1,7 @@
 import { lazy } from "../../support/lazy.js";
 import type { EscaperName } from "./escapers.js";
 import { Context, placeOf } from "./in-markup.js";
-import { advance, START } from "./markup.js";
+import { advance, HOLE, START } from "./markup.js";
 import { refuse, type Place, type ValueKind } from "./place.js";
 
 /** Where the output may stand, over all the ways through a template. Empty where none leads. */
@@ -26,6 +26,12 @@ export function afterText(contexts: Contexts, text: string): Contexts {
   return union(contexts.map(({ markup }) => new Context(advance(markup, text))));
 }
 
+/** After what another template wrote, which may be nothing, and in a script may end before an operator or after one. */
+export function afterUnknown(contexts: Contexts): Contexts {
+  const inCode = contexts.filter(({ within }) => within.endsWith("script"));
+  return union(afterText(contexts, HOLE), contexts, afterText(inCode, ";"));
+}
+
 /** Whether something that began in `before` leaves nothing open, and closes nothing that it did not open. */
 export function isBalanced(before: Contexts, after: Contexts): boolean {
   return after.every(({ construct }) => before.some((context) => context.construct === construct));
@@ -33,8 +39,10 @@ export function isBalanced(before: Contexts, after: Contexts): boolean {
 
 /** In each row, a later escaper does for the earlier ones too. */
 const STRICTER: EscaperName[][] = [
-  ["urlPath", "urlAfterRoot", "urlQuery", "urlComponent"],
+  ["urlAddress", "urlPath", "urlAfterRoot", "urlFirstSegment", "urlQuery", "urlComponent"],
+  ["questionEnd", "question", "questionRest"],
   ["scriptString", "scriptAfterTag"],
+  ["cssString", "cssAfterEscape"],
 ];
 
 /** The one way to print a value that is right in all the contexts, or else the problem. */

@@ -10,8 +10,11 @@ export const CODE_SCHEMES = ["javascript", "vbscript", "js", "data"];
 /** Data that no browser runs, even as a page of its own. */
 export const HARMLESS_DATA =
   /^data:(?:(?:image\/(?!svg)|audio\/|video\/|font\/)[\w.-]+|text\/(?:plain|csv|calendar|vcard)|application\/(?:json|pdf|octet-stream))[;,]/i;
+/** What makes htmx run an attribute. */
+export const SCRIPT_PREFIXES = ["js:", "javascript:"];
 const RUNS_CODE = new RegExp(`^(?:${CODE_SCHEMES.join("|")}):`, "i");
-const SRCSET = /^\s*(?:\S+ [\d.]+[wx]\s*(?:,\s*|$))+$/;
+/** Pictures with their sizes. The first may have none. */
+const SRCSET = /^\s*(?:\S+,\s+)?(?:\S+\s+[\d.]+[wx]\s*(?:,\s*|$))+$/;
 /** Words, numbers, plain strings and brackets. Nothing that ends a declaration or starts a comment. */
 const CSS_VALUE = /^(?:[\w\s#%+,.()[\]\u0080-\uffff-]|\/(?!\*)|\*(?!\/)|"[\w .-]*"|'[\w .-]*')*$/;
 
@@ -61,6 +64,39 @@ function cssValue(value: unknown): string {
   return brackets === "" && !loads && CSS_VALUE.test(text) ? text : "blocked";
 }
 
+/** A second slash would begin another site's name. */
+const afterRoot = (path: string): string => path.replace(/^[/\\]/, percent);
+
+function cssString(value: unknown): string {
+  return toText(value).replace(
+    /[^\w./:?=%#\u0080-\uffff-]/g,
+    (character) => `\\${character.charCodeAt(0).toString(16)} `,
+  );
+}
+
+const scriptJsonText = (value: unknown): string =>
+  (toText(value) || "null").replace(/[<>&'\u2028\u2029]/g, unicodeEscape);
+
+/** The space keeps a minus from joining one before it. htmx would end a string at `\"`. */
+const asOperand = (json: string): string =>
+  json.replace(/^-|\\./g, (found) => (found === "-" ? " -" : found === '\\"' ? "\\u0022" : found));
+
+/** For a value that code turns into a URL. It keeps its type. */
+function boundUrl(value: unknown): unknown {
+  const url: unknown = value instanceof JsonText ? JSON.parse(value.toString()) : value;
+  return runsCode(withoutBlanks(toText(url))) ? "#blocked" : value;
+}
+
+const filterText = (value: unknown): string => toText(value).replace(/[[\],;]/g, unicodeEscape);
+
+/** htmx runs a question that starts like a script. A word joiner breaks the likeness, and is not seen. */
+function question(value: unknown): string {
+  const start = toText(value).trimStart();
+  const isRisky =
+    start !== "" && SCRIPT_PREFIXES.some((prefix) => prefix.startsWith(start.slice(0, prefix.length)));
+  return (isRisky ? "\u2060" : "") + toText(value);
+}
+
 export const ESCAPERS = {
   html,
   comment: (value: unknown) => html(value).replace(/[-!\]]/g, entity),
@@ -85,8 +121,12 @@ export const ESCAPERS = {
   ),
   urlHost: (value: unknown) => encode(value).replace(/%3A(?=\d+$)/, ":"),
   urlPath,
-  /** A second slash would begin another site's name. */
-  urlAfterRoot: (value: unknown) => urlPath(value).replace(/^\//, "%2F"),
+  urlAfterRoot: (value: unknown) => afterRoot(urlPath(value)),
+  urlEncodedAfterRoot: (value: unknown) => afterRoot(toText(value)),
+  /** With nothing between them, the slashes around it would do the same. */
+  urlFirstSegment: (value: unknown) => afterRoot(urlPath(value)) || ".",
+  /** Diallers and mail programs want these two as they are. */
+  urlAddress: (value: unknown) => encode(value).replace(/%40|%2B/g, decodeURIComponent),
   urlQuery: (value: unknown) => (value instanceof URLSearchParams ? value.toString() : encode(value)),
   urlComponent: encode,
   /** For what is encoded already. A colon could still finish a scheme. */
@@ -95,33 +135,32 @@ export const ESCAPERS = {
   urlInList: (value: unknown) => toText(value).replace(/[\t\n\f\r '"]|^,|,$/g, percent),
   srcset: (value: unknown): string =>
     SRCSET.test(toText(value)) ? toText(value) : ESCAPERS.urlInList(value),
-  number: (value: unknown) => (/^[\d.]*[wxh]?$/.test(toText(value)) ? toText(value) : "0"),
+  number: (value: unknown) => (/^[\d.]*[wxh]?$/.test(toText(value)) ? toText(value) : "blocked"),
 
-  scriptValue: (value: unknown): string =>
-    // The space keeps a minus from joining one before it.
-    (value instanceof JsonText ? value.toString() : scriptJson(value)).replace(/^-/, " -"),
-  scriptJson: (value: unknown) =>
-    (toText(value) || "null").replace(/[<>&'\u2028\u2029]/g, unicodeEscape).replace(/^-/, " -"),
+  scriptValue: (value: unknown) =>
+    asOperand(value instanceof JsonText ? value.toString() : scriptJson(value)),
+  scriptJson: (value: unknown) => asOperand(scriptJsonText(value)),
   scriptString: (value: unknown) =>
     toText(value).replace(/["'`\\<>&/${\p{Cc}\p{Cs}\u2028\u2029]/gu, unicodeEscape),
   /** After the start of what could become `</script` or `<!--`. */
   scriptAfterTag: (value: unknown) => toText(value).replace(/[^]/g, unicodeEscape),
   scriptComment: (value: unknown) => toText(value).replace(/[^\w ]/g, unicodeEscape),
   scriptPattern: (value: unknown) => toText(value).replace(/\W/g, unicodeEscape) || "(?:)",
-  /** For a value that code turns into a URL. It keeps its type. */
-  boundUrl: (value: unknown): unknown =>
-    runsCode(withoutBlanks(toText(value).replace(/^"/, ""))) ? "#blocked" : value,
+  boundUrl,
+  boundJson: (value: unknown) => boundUrl(new JsonText(scriptJsonText(value))),
 
   cssValue,
-  cssString: (value: unknown) =>
-    toText(value).replace(
-      /[^\w./:?=%#\u0080-\uffff-]/g,
-      (character) => `\\${character.charCodeAt(0).toString(16)} `,
-    ),
+  cssString,
+  /** An escaped line break is nothing, but ends an escape that would take the value's letters for its digits. */
+  cssAfterEscape: (value: unknown) => `\\\n${cssString(value)}`,
 
   trigger: (value: unknown) => (/[[\]]/.test(toText(value)) ? "blocked" : toText(value)),
-  /** htmx runs a question that starts like a script. A word joiner before it is not seen. */
-  question: (value: unknown) => toText(value).replace(/^(?=\s*(?:js|javascript):)/, "\u2060"),
+  filterText,
+  filterValue: (value: unknown) => toText(value).replace(/"[^"]*"/g, filterText),
+  keyword: (value: unknown) => (/^[\w#-]*$/.test(toText(value)) ? toText(value) : "blocked"),
+  question,
+  questionRest: (value: unknown) => `\u2060${toText(value)}`,
+  questionEnd: toText,
 };
 
 export type EscaperName = keyof typeof ESCAPERS;

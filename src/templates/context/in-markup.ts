@@ -1,4 +1,5 @@
 import { attributeKind } from "./attributes.js";
+import { placeAmongEvents, placeInQuestion, placeInSettings, placeInTrigger } from "./in-htmx.js";
 import { placeInScript } from "./in-script.js";
 import { placeInStyle } from "./in-style.js";
 import { placeInRefresh, placeInSrcset, placeInUrl, urlUse } from "./in-url.js";
@@ -9,10 +10,11 @@ const SCRIPT_TYPE = new RegExp(
   `^\\s*(?:$|module|importmap|speculationrules)|(?:java|ecma|j|live|type)script|json|babel|jsx|${HOLE}`,
   "i",
 );
+const QUOTE_ENTITY = /&(?:quot|apos|grave|#0*(?:34|39|96)|#x0*(?:22|27|60))/i;
 const DATA_NAME = new RegExp(`^(?:data|aria)-[\\w-]*${HOLE}$`);
 
 /** The one table of contexts. `next` is the text that follows the value, if that is known. */
-export function placeOf({ spot, source }: Markup, kind?: ValueKind, next?: string): Place {
+export function placeOf({ spot, source, foreign }: Markup, kind?: ValueKind, next?: string): Place {
   const followsAmpersand = OPEN_ENTITY.test(source.slice(-40));
   switch (spot.kind) {
     case "text":
@@ -44,7 +46,12 @@ export function placeOf({ spot, source }: Markup, kind?: ValueKind, next?: strin
     case "attribute":
       return { ...inAttribute(spot, kind, next), followsAmpersand };
     case "content":
-      return inContent(spot, kind);
+      return foreign.length > 0 && /^(?:script|style)$/.test(spot.element) && QUOTE_ENTITY.test(spot.before)
+        ? refuse(
+            spot.element,
+            `In SVG, an entity in a <${spot.element}> can open a string. Write the character itself.`,
+          )
+        : inContent(spot, kind);
   }
 }
 
@@ -54,6 +61,7 @@ function inAttribute(
   next: string | undefined,
 ): Place {
   const inner = inValue(spot, kind);
+  if (inner.steps[0] === "urlAfterRoot" && next?.startsWith("/")) inner.steps[0] = "urlFirstSegment";
   if (spot.quote) return inside("attribute", inner, "html");
   if (spot.before !== "") return inside("unquoted", inner, "unquoted");
   if (!next)
@@ -80,6 +88,9 @@ function inValue(
           "",
           "This attribute's name is not known, so its value cannot be escaped. Write the name in the template.",
         );
+  // These decide how the rest of the element is read, so branches that differ in them are kept apart.
+  if (/^(?:script type|meta http-equiv)$/.test(`${element} ${name}`))
+    return { ...plain, detail: before.slice(0, 40) };
   if (element === "meta" && name === "content")
     return (
       placeInRefresh(before, attributes, kind) ?? {
@@ -105,7 +116,7 @@ function inValue(
       return nestedPage("srcdoc", before, kind);
     case "urlScript": {
       const place = placeInScript(before, undefined);
-      return { ...place, steps: ["boundUrl", ...place.steps] };
+      return { ...place, steps: [kind === "json" ? "boundJson" : "boundUrl", ...place.steps] };
     }
     case "markupScript":
       return refuse(
@@ -113,13 +124,15 @@ function inValue(
         `What ${name} gives is read as markup or code, so a value in it would be run. Use x-text, or a data- attribute.`,
       );
     case "trigger":
-      return /\[[^\]]*$/.test(before)
-        ? placeInScript(before.slice(before.lastIndexOf("[") + 1), kind)
-        : { within: "trigger", steps: ["trigger"] };
+      return placeInTrigger(before, kind);
+    case "events":
+      return placeAmongEvents(before, kind);
+    case "settings":
+      return placeInSettings(before, kind);
+    case "keyword":
+      return { within: "keyword", steps: ["keyword"] };
     case "question":
-      return /^\s*(?:js|javascript):/.test(before)
-        ? placeInScript(before, kind)
-        : { within: "question", steps: ["question"] };
+      return placeInQuestion(before, kind);
   }
 }
 
@@ -150,13 +163,14 @@ function nestedPage(within: string, text: string, kind: ValueKind): Place {
 /** Where a template's output stands. Two contexts with one key read all that follows alike. */
 export class Context {
   readonly markup: Markup;
+  readonly within: string;
   /** The tag, attribute or string that is open. */
   readonly construct: string;
   readonly key: string;
 
   constructor(markup: Markup) {
     const { spot, foreign } = markup;
-    const { within, detail, steps, followsAmpersand, mayLoseNewline, problem } = placeOf(markup);
+    const { within, detail, opener = "", steps, followsAmpersand, mayLoseNewline, problem } = placeOf(markup);
     const tag =
       "element" in spot
         ? [
@@ -166,11 +180,13 @@ export class Context {
           ]
         : [];
     this.markup = markup;
+    this.within = within;
     this.construct = JSON.stringify([
       spot.kind,
       tag[0],
       spot.kind === "attribute" && spot.name + spot.quote,
       within,
+      opener,
     ]);
     this.key = JSON.stringify([
       this.construct,

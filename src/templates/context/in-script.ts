@@ -19,7 +19,7 @@ export function placeInScript(text: string, kind: ValueKind): Place {
   const place = (within: string, step: EscaperName, more = ""): Place =>
     /(?<!\\)(?:\\\\)*\\$/.test(code)
       ? refuse(within, "The backslash before this value would change its first character. Write two of them.")
-      : { within, steps: [step], detail: detail + more };
+      : { within, steps: [step], detail: detail + more, opener: nestingOf(tokens) + openerOf(last) };
   const isAfterTag = /<[/!]?[a-z-]{0,6}$/i.test(code);
 
   switch (last.type) {
@@ -31,7 +31,8 @@ export function placeInScript(text: string, kind: ValueKind): Place {
         isAfterTag ? "scriptAfterTag" : "scriptString",
         last.value[0]! + String(last.value.length === 2),
       );
-    case "RegularExpressionLiteral":
+    case "RegularExpressionLiteral": {
+      const isInClass = /\[[^\]]*$/.test(last.value);
       if (last.closed)
         return refuse(
           "script pattern",
@@ -39,9 +40,10 @@ export function placeInScript(text: string, kind: ValueKind): Place {
         );
       return place(
         "script pattern",
-        isAfterTag ? "scriptAfterTag" : "scriptPattern",
-        String(/\[[^\]]*$/.test(last.value)),
+        isAfterTag || isInClass ? "scriptAfterTag" : "scriptPattern",
+        String(isInClass),
       );
+    }
     case "MultiLineComment":
     case "SingleLineComment":
     case "HashbangComment":
@@ -53,6 +55,12 @@ export function placeInScript(text: string, kind: ValueKind): Place {
         tokensOf(`${code} /x`).at(-1)!.type,
       );
   }
+}
+
+function openerOf({ type, value }: Token): string {
+  if (type === "StringLiteral") return value[0]!;
+  if (type.includes("Template")) return "`";
+  return type.endsWith("Comment") ? value.slice(0, 2) : "";
 }
 
 /** Inside a template literal, the braces decide which "}" goes back to its text. */

@@ -29,7 +29,11 @@ export function placeInStyle(text: string, isAttribute: boolean, kind: ValueKind
     const inner: Place = lead
       ? placeInUrl(string, lead[0] === "@" ? "scriptUrl" : "imageUrl", kind)
       : { within: "string", steps: [] };
-    return { ...inside("style", inner, "cssString"), detail: `${quote} ${inner.detail}` };
+    const followsEscape = /(?<!\\)(?:\\\\)*\\[\da-f]{1,6}$/i.test(string);
+    return {
+      ...inside("style", inner, followsEscape ? "cssAfterEscape" : "cssString"),
+      opener: quote,
+    };
   }
   if (isAttribute && /(?:^|;)\s*$/.test(text) && kind !== "constant")
     return refuse(

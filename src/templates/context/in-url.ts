@@ -35,21 +35,28 @@ export function placeInUrl(text: string, use: UrlUse, kind: ValueKind): Place {
   const isData =
     scheme === "data" && (use === "imageUrl" || (use !== "scriptUrl" && HARMLESS_DATA.test(before)));
   if (colon && mayRunCode && !isData)
-    return refuse(
-      "url",
-      `A value in a ${scheme}: URL would be run. Put it in a data- attribute, and read it from a script.`,
-    );
+    return {
+      ...refuse(
+        "url",
+        `A value in a ${scheme}: URL would be run. Put it in a data- attribute, and read it from a script.`,
+      ),
+      // What follows may yet make it a harmless type.
+      detail: /^data:[^;,]{0,40}/.exec(before)?.[0],
+    };
 
   const isSchemeOpen = mayRunCode && scheme === before;
   const part = partOf(before);
   const detail = `${part} ${isSchemeOpen ? known + String(known === scheme) : ""} ${before.endsWith(":") || before.endsWith(":/")}`;
+  if (kind === "url" && part === "urlAfterRoot")
+    return { within: "url", steps: ["urlEncodedAfterRoot"], detail };
   const isEncoded = kind === "encoded" || (kind === "url" && part === "urlPath");
   return { within: "url", steps: [isEncoded ? "urlEncoded" : part], detail };
 }
 
 function partOf(before: string): EscaperName {
   if (/[?#]/.test(before)) return /[?&#]$/.test(before) ? "urlQuery" : "urlComponent";
-  if (/^(?:[^/?#:]*:)?[/\\]{2}$/.test(before)) return "urlHost";
+  if (/^(?:[^/?#:]*:)?[/\\]{2}(?:[^/\\]*[.:@-])?$/.test(before)) return "urlHost";
+  if (/^(?:mailto|tel|sms):/.test(before)) return "urlAddress";
   return new RegExp(`^[/\\\\]${HOLE}*$`).test(before) ? "urlAfterRoot" : "urlPath";
 }
 

@@ -9,6 +9,8 @@ export interface Place extends Recipe {
   within: string;
   /** Whatever else decides how the text that follows is read. */
   detail?: string;
+  /** The quote or the kind of comment that is open. */
+  opener?: string;
   /** Why no value can be printed here, and what to write instead. */
   problem?: string;
 }

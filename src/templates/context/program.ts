@@ -123,6 +123,17 @@ export class Program {
     return Object.hasOwn(KINDS, callee) ? KINDS[callee] : undefined;
   }
 
+  /** Whether an expression is made, in any way but as JSON, from what a partial, a block or a capture gives. */
+  holdsMarkup(node: AnyNode, seen = new Set<AnyNode>()): boolean {
+    if (seen.has(node)) return false;
+    seen.add(node);
+    const kind = this.kindOf(node);
+    if (kind) return kind === "markup";
+    const sources =
+      node.type === "Identifier" ? [this.#bindings.get(node.name) ?? []].flat() : childrenOf(node);
+    return sources.some((source) => this.holdsMarkup(source, seen));
+  }
+
   prints(node: AnyNode): boolean {
     for (const inner of descendants(node))
       if (

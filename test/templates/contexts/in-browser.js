@@ -32,6 +32,7 @@ async function judge({ html, sections }) {
     try {
       await use(section);
       if (waits) await until(() => seenIn(section)[waits] !== undefined);
+      // oxlint-disable-next-line no-eval -- the table sends its functions as text
       verdict.readings.push((0, eval)(read)(toolsFor(section, value, frame)));
     } catch (error) {
       verdict.readings.push({ unreadable: error.message });
