@@ -77,6 +77,26 @@ test("a page that a Connect function writes has the policy, and keeps its repeat
   expect(response.headers.getSetCookie()).toEqual(["a=1", "b=2"]);
 });
 
+test.each([
+  ['<script src="a"nonce="own"></script>', false],
+  ["<script NONCE></script>", false],
+  ['<script id=<%= 1 %> nonce="own"></script>', false],
+  ['<script <% if (true) { %>nonce="own"<% } %>></script>', false],
+  ["<script id=it's></script><p>it's nonce=1</p>", true],
+  ['<script title="a nonce=1" data-nonce="1"></script>', true],
+])("%s is given a nonce: %s", async (source, isGiven) => {
+  const Page = page(function () {
+    this.render("a");
+  });
+  const { client } = await serve(
+    { "/": Page },
+    { csp: true, template: { dir: tempDir({ "a.eta": source }) } },
+  );
+  const response = await client.get("/");
+  expect(response.status).toBe(200);
+  expect((await response.text()).includes(nonceOf(response))).toBe(isGiven);
+});
+
 test("no nonce comes twice", async () => {
   const { client } = await serve({ "/": Nonce }, { csp: true });
   const seen = new Set();

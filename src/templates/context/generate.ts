@@ -18,10 +18,14 @@ export function withNonces({ program, nonces }: Analysis, syntax: EtaSyntax): Ge
   };
 }
 
+/** Stands for a piece of code, which may part two attributes or be the value of one. */
+const CODE = "\uFFFC";
+const ATTRIBUTE = /[\s/\uFFFC]*([^\s/>\uFFFC][^\s/>=\uFFFC]*)(?:\s*=\s*(?:"[^"]*"|'[^']*'|[^\s>]*))?/gy;
+
 /** A browser distrusts a tag that has an attribute twice. */
 function hasOwnNonce(program: Program, index: number, nameEnd: number): boolean {
-  const rest = program.pieces.map((_piece, at) => (at < index ? "" : (program.textOf(at) ?? " "))).join("");
-  return /^(?:"[^"]*"|'[^']*'|[^>"'])*?\snonce\s*=/i.test(rest.slice(nameEnd));
+  const rest = program.pieces.map((_piece, at) => (at < index ? "" : (program.textOf(at) ?? CODE))).join("");
+  return [...rest.slice(nameEnd).matchAll(ATTRIBUTE)].some(([, name]) => name!.toLowerCase() === "nonce");
 }
 
 /** `otherwise` writes the pieces that escaping does not change. Throws for the first value that cannot be made safe. */
