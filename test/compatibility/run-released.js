@@ -48,7 +48,15 @@ function stage(release, dir) {
 
 function runTests(dir) {
   const names = Object.keys(SET_ASIDE).map((name) => name.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&"));
-  const options = ["--config", "released.config.js", "--testNamePattern", `^(?!(?:${names.join("|")})$)`];
+  // A released test cannot be mended, and one hands Chromium 30 MB within a time limit that a busy machine can miss.
+  const options = [
+    "--retry",
+    "2",
+    "--config",
+    "released.config.js",
+    "--testNamePattern",
+    `^(?!(?:${names.join("|")})$)`,
+  ];
   const vitest = join(ROOT, "node_modules/vitest/vitest.mjs");
   return spawnSync(process.execPath, [vitest, "run", ...options, ...filters], { cwd: dir, stdio: "inherit" })
     .status;
