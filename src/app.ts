@@ -5,7 +5,7 @@ import type { Config } from "./config/types.js";
 import type { BaseHandler } from "./handlers/base-handler.js";
 import { checkErrorHandler, type ErrorHandlerClass } from "./handlers/error-handler.js";
 import type { AnyMiddleware } from "./handlers/middleware.js";
-import type { FactoryOptions, Key } from "./injection/providers.js";
+import type { FactoryOptions, Key, Needs } from "./injection/providers.js";
 import type { Runtime } from "./lifecycle/runtime.js";
 import type { RouteCallback } from "./lifecycle/trace.js";
 import { buildDocument, type OpenApiDocument } from "./openapi/document.js";
@@ -23,10 +23,10 @@ import { sendError } from "./server/send-error.js";
 import { Service } from "./server/service.js";
 import type { Sessions } from "./sessions/sessions.js";
 import { Sockets } from "./sockets/sockets.js";
-import { raise, type ConfigError } from "./support/errors.js";
+import { ConfigError, raise } from "./support/errors.js";
 import type { Logger } from "./support/logger.js";
 import { handled, type MaybePromise } from "./support/maybe.js";
-import type { TemplateCall, TemplateContext } from "./templates/declared.js";
+import type { SharedResult, TemplateCall, TemplateContext } from "./templates/declared.js";
 
 /** What the CLI and the test client reach for. It is not part of the public API. */
 export interface Internals {
@@ -132,6 +132,17 @@ export class App extends Group<""> {
   getTemplate(): { render: TemplateCall<MaybePromise<string>> } {
     const renderer = this.internals.runtime.renderer();
     return { render: (name, ...[data]) => renderer.render(name, data) };
+  }
+
+  /**
+   * Gives data to every template of a request, layouts and the error page too. It runs at most once, and only
+   * if the request renders.
+   *
+   * @example app.share((handler) => ({ user: handler.getSession("user") }));
+   */
+  share(give: (handler: BaseHandler) => MaybePromise<SharedResult>, options?: { needs?: Needs }): void {
+    if (typeof give !== "function") throw new ConfigError("app.share() takes a function of the handler.");
+    this.internals.runtime.sharers.push({ share: give, needs: options?.needs ?? [] });
   }
 
   /** Sends the error page from code outside a handler. */

@@ -27,6 +27,12 @@ export { registerRoomEngine } from "./rooms/hub.js";
 export type { Routes } from "./routing/declared.js";
 export type { SessionEngine, SessionEngineSetup, StoredSession } from "./sessions/engine.js";
 export { registerSessionEngine } from "./sessions/sessions.js";
-export type { TemplateContext, Templates } from "./templates/declared.js";
+export type {
+  SharedData,
+  TemplateArguments,
+  TemplateContext,
+  TemplateName,
+  Templates,
+} from "./templates/declared.js";
 export type { TemplateEngine, TemplateEngineSetup } from "./templates/engine.js";
 export { registerTemplateEngine } from "./templates/renderer.js";

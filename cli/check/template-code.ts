@@ -9,7 +9,7 @@ import type { Template } from "./template.js";
 
 // Turns templates into code for tsc: their types into one TypeScript file, and their tags into one JavaScript file.
 
-const PRELUDE = `import type { Routes, TemplateContext } from "kwiscale";
+const PRELUDE = `import type { Routes, SharedData, TemplateContext } from "kwiscale";
 
 type Scalar = string | number | boolean | bigint | null | undefined;
 type Query = URLSearchParams | Record<string, Scalar | readonly Scalar[]>;
@@ -29,7 +29,7 @@ type Passed<Targets, Name, Have> = [Name] extends [keyof Targets]
   ? unknown extends Targets[Name] ? [data?: object] : DataArguments<Lacking<Targets[Name], Have>>
   : [data?: object];
 
-export type It<Data> = unknown extends Data ? any : Data extends unknown ? Data & Omit<TemplateContext, keyof Data> : never;
+export type It<Data> = unknown extends Data ? any : Data extends unknown ? Data & Omit<SharedData, keyof Data> & Omit<TemplateContext, keyof Data | keyof SharedData> : never;
 
 interface BuiltIn<Data, Targets> {
   url<Name extends string>(name: Name, ...rest: UrlArguments<Name>): string;
@@ -37,6 +37,10 @@ interface BuiltIn<Data, Targets> {
   clientUrl(): string;
   json(value: unknown): string;
   cspNonce(): string;
+  fieldValue(name: string, fallback?: unknown): any;
+  fieldError(name: string): string | undefined;
+  live(socketPath: string): string;
+  fragment(name: string, content: () => void): void;
   flashes(): { kind: string; message: string }[];
   include<Name extends string>(name: Name, ...data: Passed<Targets, Name, It<Data>>): string;
   layout<Name extends string>(name: Name, ...data: Passed<Targets, Name, It<Data> & { body: string }>): void;
@@ -48,7 +52,19 @@ interface BuiltIn<Data, Targets> {
 export type Scope<Data, Targets> = Omit<BuiltIn<Data, Targets>, keyof Helpers> & Helpers;
 `;
 
-const BUILT_IN = ["url", "staticUrl", "clientUrl", "json", "flashes", "cspNonce", ...TEMPLATE_FUNCTIONS];
+const BUILT_IN = [
+  "url",
+  "staticUrl",
+  "clientUrl",
+  "json",
+  "flashes",
+  "cspNonce",
+  "fieldValue",
+  "fieldError",
+  "live",
+  "fragment",
+  ...TEMPLATE_FUNCTIONS,
+];
 
 /** Templates are JavaScript, so a missing annotation, an unused name or a matter of style is no mistake. */
 function isMatterOfStyle(code: number): boolean {

@@ -71,6 +71,7 @@ const sizeLimits = {
   depth: optional("Nesting of JSON and of form keys.", count, 64),
   message: optional("One WebSocket message.", size, "1mb"),
   sendBuffer: optional("How far a WebSocket reader may fall behind.", size, "8mb"),
+  messageRate: optional("Messages a second from one WebSocket. 0 sets no limit.", count, 0),
 } satisfies Record<keyof SizeLimits, Setting<number>>;
 
 export const handlerLimits = section(sizeLimits);
@@ -93,6 +94,18 @@ export const definition = section({
   staticCache: optional("Keeps small static files in memory. On unless debug is.", flag),
   strictSlash: optional("Redirects to the declared form of a trailing slash.", flag, false),
   methodNotAllowed: optional("Answers 405, not 404, to a verb that a handler lacks.", flag, false),
+  methodOverride: optional("Lets a POST with ?_method=PUT, PATCH or DELETE run that verb.", flag, false),
+  forms: optional(
+    "Forms.",
+    section({
+      lineBreaks: optional(
+        "lf gives a form's schema one character for each line break, as maxlength counts it.",
+        oneOf("asSent", "lf"),
+        "asSent",
+      ),
+    }),
+    {},
+  ),
   trustProxy: optional(
     "Addresses and subnets whose X-Forwarded headers count, or true for whatever connects directly.",
     either(
@@ -142,6 +155,7 @@ export const definition = section({
         [],
       ),
       ttl: optional("How long a session lasts after its last change.", lifetime, "14d"),
+      rolling: optional("Counts the ttl from the last visit, not the last change.", flag, false),
       cookie: optional(
         "The cookie's attributes.",
         section({
@@ -176,6 +190,14 @@ export const definition = section({
       history: optional("Messages kept for each room, for clients that reconnect.", count, 0),
       historyAge: optional("How long they are kept.", delay, "5m"),
       historySize: optional("How much is kept, in all rooms together.", size, "32mb"),
+      options: engineOptions,
+    }),
+    {},
+  ),
+  rateLimit: optional(
+    "Where rateLimit() keeps its counts.",
+    section({
+      engine: optional("memory, or redis to count across processes.", oneOf("memory", "redis"), "memory"),
       options: engineOptions,
     }),
     {},

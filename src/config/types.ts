@@ -34,6 +34,8 @@ export interface Config {
   staticCache?: boolean;
   strictSlash?: boolean;
   methodNotAllowed?: boolean;
+  methodOverride?: boolean;
+  forms?: { lineBreaks?: "asSent" | "lf" };
   /** Addresses and subnets, or true for whatever connects directly. */
   trustProxy?: boolean | string | readonly string[];
   logRequests?: boolean;
@@ -56,6 +58,7 @@ export interface Config {
     /** At least 32 characters. In a list, the first seals and all open. */
     secret?: string | readonly (string | undefined)[];
     ttl?: Duration;
+    rolling?: boolean;
     cookie?: Omit<CookieOptions, "maxAge" | "expires">;
     options?: Record<string, unknown>;
   };
@@ -66,6 +69,7 @@ export interface Config {
     historySize?: Size;
     options?: Record<string, unknown>;
   };
+  rateLimit?: { engine?: "memory" | "redis"; options?: Record<string, unknown> };
   csrf?: { trustedOrigins?: readonly string[] };
   /** Sends a strict Content-Security-Policy with HTML. A map adds to its directives; false removes one. */
   csp?: boolean | Record<string, PolicyValues | { only: PolicyValues } | boolean | undefined>;

@@ -5,6 +5,7 @@ import { asChunk, formatEvent, type Streamable } from "../http/source.js";
 import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../lifecycle/answer.js";
 import { EXCHANGE } from "../lifecycle/instantiate.js";
 import { noteOrigin } from "../lifecycle/prune-reply.js";
+import { renderFor } from "../lifecycle/share.js";
 import { attachment, replyWithFile } from "../static/file-reply.js";
 import { encodeLocation } from "../support/escape.js";
 import { toJson } from "../support/json.js";
@@ -36,7 +37,7 @@ export abstract class Responder extends BaseHandler {
   render<Name extends string>(name: TemplateName<Name>, ...data: TemplateArguments<Name>): void;
   render(name: string, data?: object): void {
     const exchange = this[EXCHANGE];
-    writeHtml(exchange, exchange.runtime.renderer().render(name, data, exchange));
+    writeHtml(exchange, renderFor(exchange, this, name, data));
   }
 
   /** With 303, so that the browser follows with a GET. */

@@ -7,6 +7,8 @@ export interface SizeLimits {
   depth: number;
   message: number;
   sendBuffer: number;
+  /** Messages a second. Zero sets no limit. */
+  messageRate: number;
 }
 
 /** In milliseconds. */

@@ -41,6 +41,8 @@ export class Exchange {
   readonly path: string;
   /** With its "?". */
   readonly search: string;
+  readonly startedAt: number;
+
   plan!: Plan;
   match: Match<Entry> | undefined;
   nextStep = 0;
@@ -63,6 +65,8 @@ export class Exchange {
   pending: PendingWork | undefined;
   inputs: Inputs | undefined;
   handlerHeaders: HandlerHeaders | undefined;
+  /** What `app.share` gave, from the first render on. */
+  shared: MaybePromise<object> | undefined;
   loan: Loan | undefined;
   /** Only once something has asked for it. */
   nonce: string | undefined;
@@ -81,6 +85,7 @@ export class Exchange {
     this.request = request;
     this.response = response;
     this.trace = runtime.routeCallback || runtime.config.logRequests ? new Trace() : undefined;
+    this.startedAt = runtime.hasSockets() ? Date.now() : 0;
     const url = normalizeTarget(request.url!);
     const question = url.indexOf("?");
     this.path = question === -1 ? url : url.slice(0, question);
@@ -195,7 +200,8 @@ export class Exchange {
     if (this.failure && !wantsHtml(this.request)) return [];
     this.readSession();
     const { method, headers } = this.request;
-    const mayGoUnseen = method === "HEAD" || String(headers["sec-purpose"]).startsWith("prefetch");
+    const mayGoUnseen =
+      method === "HEAD" || String(headers["sec-purpose"] ?? headers.purpose).startsWith("prefetch");
     return this.useSession().flashes(!mayGoUnseen);
   }
 

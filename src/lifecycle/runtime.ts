@@ -10,6 +10,7 @@ import type { Statics } from "../static/statics.js";
 import type { Logger } from "../support/logger.js";
 import type { Renderer } from "../templates/renderer.js";
 import type { Activity } from "./activity.js";
+import type { Sharer } from "./share.js";
 import type { RouteCallback } from "./trace.js";
 
 /** The parts of one app, as its requests use them. */
@@ -25,6 +26,9 @@ export interface Runtime {
   readonly hub: Hub;
   readonly statics: Statics;
   readonly activity: Activity;
+  /** What `app.share` was given. */
+  readonly sharers: Sharer[];
+  hasSockets(): boolean;
   renderer(): Renderer;
   errorHandler: ErrorHandlerClass | undefined;
   routeCallback: RouteCallback | undefined;

@@ -20,7 +20,7 @@ export interface MemberRule {
 }
 
 const PLACES = ["params", "query", "body", "form", "response", "message"];
-const LIMITS = ["body", "upload", "files", "fields", "depth", "message", "sendBuffer"];
+const LIMITS = ["body", "upload", "files", "fields", "depth", "message", "sendBuffer", "messageRate"];
 const always = (): boolean => true;
 const never = (): boolean => false;
 

@@ -1,7 +1,7 @@
 import { toJson } from "../support/json.js";
 import type { Logger } from "../support/logger.js";
 import { after, handled, type MaybePromise } from "../support/maybe.js";
-import type { TemplateArguments, TemplateName } from "../templates/declared.js";
+import type { TemplateName, UnsharedArguments } from "../templates/declared.js";
 import { EVERYONE, type PresenceMember, type RoomMessage } from "./engine.js";
 import type { Hub } from "./hub.js";
 
@@ -40,7 +40,7 @@ export class Rooms {
   render<Name extends string>(
     room: string,
     template: TemplateName<Name>,
-    ...[data]: TemplateArguments<Name>
+    ...[data]: UnsharedArguments<Name>
   ): void {
     checkRoom(room);
     const sent = after(this.#render(template, data), (html) =>

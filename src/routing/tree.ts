@@ -40,6 +40,10 @@ export class RouteTree<T> {
   readonly #literalLengths = new Set<number>();
   #count = 0;
 
+  get isEmpty(): boolean {
+    return this.#count === 0;
+  }
+
   /** Returns the earlier target, if it leaves no path for this one. */
   add(pattern: Pattern, target: T): T | undefined {
     let rival: T | undefined;

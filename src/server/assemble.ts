@@ -54,6 +54,8 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
     providers: new Providers(),
     sessions,
     activity: new Activity(),
+    sharers: [],
+    hasSockets: () => !table.router.sockets.isEmpty,
     renderer: lazy(
       () =>
         new Renderer(

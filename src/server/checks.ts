@@ -31,6 +31,8 @@ export function* startChecks(
   yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
   yield [setting("rooms", "engine"), () => checkRoomEngine(config.rooms.engine)];
   yield [setting("setup"), () => providers.check([...providers.factories.keys()], "The app")];
+  for (const { needs } of runtime.sharers)
+    yield [setting("setup"), () => providers.check(needs, "app.share()")];
   if (errorHandler)
     yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => planner.errorHandler(errorHandler)];
   for (const { route, data } of table.router.entries) {

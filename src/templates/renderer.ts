@@ -35,11 +35,22 @@ export function isEta(engine: string): boolean {
 
 /** The request that a template is rendered for. */
 export interface Visitor {
+  /** In milliseconds since 1970. It is noted only in an app that has a WebSocket route. */
+  readonly startedAt: number;
+  /** The form that is being shown again. */
+  readonly form?: {
+    value(name: string, fallback: unknown): unknown;
+    error(name: string): string | undefined;
+  };
   flashes(): unknown[];
   cspNonce(): string;
 }
 
-type RendererSetup = Omit<TemplateEngineSetup, "nonce"> & { hasPolicy?: boolean };
+type RendererSetup = Omit<TemplateEngineSetup, "nonce"> & {
+  hasPolicy?: boolean;
+  /** Helpers that are given the request first, if there is one. */
+  visitorHelpers?: Record<string, (visitor: Visitor | undefined, ...args: never[]) => unknown>;
+};
 
 /** An engine, with the global context and the built-in helpers. */
 export class Renderer {
@@ -49,7 +60,11 @@ export class Renderer {
   readonly #storage: AsyncLocalStorage<Visitor | undefined> | undefined;
   #visitor: Visitor | undefined;
 
-  constructor(name: string, { hasPolicy, ...setup }: RendererSetup, context: () => object) {
+  constructor(
+    name: string,
+    { hasPolicy, visitorHelpers = {}, ...setup }: RendererSetup,
+    context: () => object,
+  ) {
     for (const helper of Object.keys(setup.helpers)) checkHelperName(helper);
     const factory = engines.get(name);
     if (factory !== etaEngine && factory !== nunjucksEngine) this.#storage = new AsyncLocalStorage();
@@ -59,7 +74,14 @@ export class Renderer {
       json: scriptJson,
       flashes: () => visitor()?.flashes() ?? [],
       cspNonce,
+      fieldValue(field: string, fallback: unknown = "") {
+        const form = visitor()?.form;
+        return form ? form.value(field, fallback) : fallback;
+      },
+      fieldError: (field: string) => visitor()?.form?.error(field),
     };
+    for (const [helper, call] of Object.entries(visitorHelpers))
+      builtIn[helper] = (...args) => call(visitor(), ...(args as never[]));
     this.#engine = factory({
       ...setup,
       nonce: hasPolicy ? cspNonce : undefined,
