@@ -3,7 +3,6 @@ import type { Environment } from "./env-file.js";
 import { configError, type KeyPath, type Origin } from "./setting.js";
 import { MAX_VALUES } from "./yaml.js";
 
-
 /** Gives what stands in for a value that needs a variable that is not set, or throws `error`. */
 export type OnUnset = (path: KeyPath, error: Error) => unknown;
 
