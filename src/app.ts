@@ -26,7 +26,7 @@ import { Sockets } from "./sockets/sockets.js";
 import { ConfigError, raise } from "./support/errors.js";
 import type { Logger } from "./support/logger.js";
 import { handled, type MaybePromise } from "./support/maybe.js";
-import type { SharedResult, TemplateCall, TemplateContext } from "./templates/declared.js";
+import type { AppContext, SharedResult, TemplateCall } from "./templates/declared.js";
 
 /** What the CLI and the test client reach for. It is not part of the public API. */
 export interface Internals {
@@ -53,7 +53,7 @@ export class App extends Group<""> {
 
   readonly config: ResolvedConfig;
   /** Merged under the data of every template. */
-  context: TemplateContext & Record<string, unknown>;
+  context: AppContext;
   readonly log: Logger;
   readonly rooms: Rooms;
   readonly sessions: Sessions;

@@ -39,3 +39,4 @@ export type { Analysis, Printed } from "./templates/context/analysis.js";
 export { placeOf } from "./templates/context/in-markup.js";
 export type { Place } from "./templates/context/place.js";
 export { Program } from "./templates/context/program.js";
+export { splitName } from "./templates/eta-fragments.js";

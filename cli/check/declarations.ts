@@ -5,6 +5,7 @@ import { isRecord } from "../../src/support/json.js";
 import { isParam, type Param, type Pattern } from "../../src/tooling.js";
 import { specifier } from "../project.js";
 import type { Project } from "./project.js";
+import { readsOf } from "./reads.js";
 import type { Template } from "./template.js";
 
 export const DECLARATIONS = "kwiscale-env.d.ts";
@@ -28,6 +29,7 @@ function declarations(project: Project): string {
 import "kwiscale";
 
 type ConfiguredContext = ${typeOf(project.app.context, 0)};
+export type Needing<Data, Key> = Data extends unknown ? Partial<Data> & Pick<Data, Key & keyof Data> : never;
 
 declare module "kwiscale" {
   interface TemplateContext extends ConfiguredContext {}
@@ -67,14 +69,31 @@ function paramsType({ params, variants }: Pattern): string {
   return fields.length > 0 ? `{ ${fields.join("; ")} }` : "{}";
 }
 
-function templateTypes({ templates, files, root }: Project): string[][] {
+function templateTypes(project: Project): string[][] {
+  const { templates, files, root } = project;
   return templates.flatMap((template) => {
     const full = files.nameOf(template.file).slice(1);
     const names = [full.replace(/\.\w+$/, ""), full].filter((name) => files.find(name) === template.file);
     const type = template.data
       ? `(${template.data.type.replace(RELATIVE_IMPORT, (_, _quote, path: string) => rebase(path, template, root))})`
       : "unknown";
-    return names.map((name) => [name, type]);
+    const fragments = fragmentTypes(project, template, type);
+    return names.flatMap((name) => [
+      [name, type],
+      ...fragments.map(([fragment, own]) => [`${name}#${fragment}`, own]),
+    ]);
+  });
+}
+
+/** A fragment needs only the part of its page's data that it reads. */
+function fragmentTypes(project: Project, template: Template, type: string): [string, string][] {
+  const names = template.calls.flatMap(({ callee, name }) =>
+    callee === "fragment" && name !== undefined ? name : [],
+  );
+  return Array.from(new Set(names), (name) => {
+    const keys = [...new Set(readsOf(project, template, name).map(({ key }) => key))];
+    const needed = keys.map((key) => JSON.stringify(key)).join(" | ") || "never";
+    return [name, !template.data || keys.includes(undefined) ? type : `Needing<${type}, ${needed}>`];
   });
 }
 

@@ -57,6 +57,11 @@ export class Project {
     }
   }
 
+  templateNamed(name: string, from?: string): Template | undefined {
+    const file = this.files.find(name, from);
+    return this.templates.find((template) => template.file === file);
+  }
+
   keyPosition(...keys: KeyPath): SourcePosition {
     return this.app.internals.settings.origin.locate!(keys);
   }

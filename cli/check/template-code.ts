@@ -159,7 +159,9 @@ function explainInTemplate(
   offset: number,
   { code, message }: { code: number; message: string },
 ): ReturnType<Explain> {
-  const call = template.calls.findLast(({ start, end }) => offset >= start && offset <= end);
+  const call = template.calls.findLast(
+    ({ callee, start, end }) => callee !== "fragment" && offset >= start && offset <= end,
+  );
   const isAboutArguments = [2322, 2345, 2353, 2554, 2559, 2561, 2739, 2740, 2741].includes(code);
   if (isMatterOfStyle(code) || (!template.data && !(call && isAboutArguments))) return undefined;
   const isLacking = call?.name !== undefined && code === 2554 && message.endsWith("but got 1.");

@@ -4,7 +4,7 @@ import { compileTemplate, type EtaSyntax, type Piece, type Tag } from "../../src
 import { blank, maskComments, maskStrings } from "../sources.js";
 import { fromError, type Problem } from "./problem.js";
 
-/** A call of `url`, `staticUrl`, `include` or `layout`. */
+/** A call of `url`, `staticUrl`, `include`, `layout` or `fragment`. */
 export interface Call {
   callee: string;
   start: number;
@@ -15,7 +15,7 @@ export interface Call {
 }
 
 const DECLARATION = /^\s*\/\*+\s*@data\b([^]*?)\*\/\s*$/d;
-const CALL = /(?<![.\w$])(url|staticUrl|include|layout)\s*\(\s*/g;
+const CALL = /(?<![.\w$])(url|staticUrl|include|layout|fragment)\s*\(\s*/g;
 const LITERAL = /^(?:"([^"\\]*)"|'([^'\\]*)'|`([^`\\$]*)`)\s*[,)]/;
 
 /** An eta template, read for checking. */
@@ -51,9 +51,14 @@ export class Template {
     return { file: this.file, ...positionAt(this.source, offset) };
   }
 
+  /** Its code, without strings and comments. Offsets are those of the source. */
+  get bareCode(): string {
+    return this.#codeOnly(maskStrings);
+  }
+
   #findCalls(): Call[] {
     const code = this.#codeOnly(maskComments);
-    const bare = this.#codeOnly(maskStrings);
+    const bare = this.bareCode;
     return Array.from(bare.matchAll(CALL)).flatMap(({ 0: opening, 1: callee, index: start }) => {
       const isShadowed = new RegExp(`\\b(?:const|let|var|function)\\s+${callee}\\b`).test(bare);
       if (isShadowed) return [];
@@ -75,7 +80,7 @@ export class Template {
   }
 }
 
-function closingParenthesis(code: string, from: number): number {
+export function closingParenthesis(code: string, from: number): number {
   for (let depth = 1, at = from; at < code.length; at++) {
     if (code[at] === "(") depth++;
     else if (code[at] === ")" && --depth === 0) return at;

@@ -1,5 +1,6 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join, parse } from "node:path";
+import { broadcastCode } from "./broadcast-code.js";
 import { DECLARATIONS } from "./declarations.js";
 import { errorAt, fromError, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
@@ -33,7 +34,7 @@ export function checkTypes(project: Project): Problem[] {
 function run(project: Project, dir: string): Problem[] {
   const { tsconfig, root, sources } = project;
   const tsc = new Tsc(root);
-  const generated = [...templateCode(project, dir), ...routeCode(project, dir)];
+  const generated = [...templateCode(project, dir), ...routeCode(project, dir), broadcastCode(project, dir)];
   const declarations = join(root, DECLARATIONS);
   const own = tsconfig
     ? tsc.filesOf(tsconfig)

@@ -21,7 +21,9 @@ export function renderFor(
   const shared = (exchange.shared ??= gather(exchange, handler));
   // The handler may go on to change its data while the shared data is awaited.
   const own = isPromise(shared) ? mergeData({}, data) : data;
-  return after(shared, (under) => renderer.render(name, mergeData(under, own), exchange));
+  // An error page is still worth showing when it was the shared data that failed.
+  const available = exchange.failure && isPromise(shared) ? shared.catch(() => ({})) : shared;
+  return after(available, (under) => renderer.render(name, mergeData(under, own), exchange));
 }
 
 /** A failure is kept as well, so that the error page does not run it again. */

@@ -4,6 +4,11 @@ export interface Templates {}
 /** The type of `app.context`. Extend it for what code adds to the context. */
 export interface TemplateContext {}
 
+/** Until `kwiscale check` has typed the context, any use of it compiles. */
+// oxlint-disable-next-line typescript/no-explicit-any -- `unknown` would refuse what compiles once it is typed
+export type AppContext = TemplateContext &
+  Record<string, [keyof TemplateContext] extends [never] ? any : unknown>;
+
 /**
  * What `app.share` gives to the templates of a request.
  *

@@ -18,6 +18,8 @@ export interface CompiledTemplate {
 export interface Generation {
   statement: (piece: Piece, index: number) => string;
   scope: Helpers;
+  /** Declarations, on one line. */
+  header?: string;
 }
 
 /** Generated code has this after its file's name in a stack, until `mapStack` puts the template's line there. */
@@ -45,7 +47,10 @@ export function compileTemplate(
   };
 
   // Strict mode keeps `<% a = 1 %>` from making a global that other requests would see.
-  emit(`"use strict"; return function (${varName}, __eta) { ${bindings.join(" ")} { ${functionHeader}\n`, 1);
+  emit(
+    `"use strict"; return function (${varName}, __eta) { ${bindings.join(" ")} ${generation?.header ?? ""} { ${functionHeader}\n`,
+    1,
+  );
   let line = 1;
   let counted = 0;
   for (const [index, piece] of pieces.entries()) {

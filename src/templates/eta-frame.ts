@@ -1,4 +1,5 @@
 import { toText } from "../support/escape.js";
+import { suggest } from "../support/suggest.js";
 import { mergeData, type Data } from "./data.js";
 import type { EtaEngine, Template, Use } from "./eta.js";
 import { mapStack } from "./eta-compile.js";
@@ -7,9 +8,11 @@ type Blocks = ReadonlyMap<string, string>;
 
 const MAX_NESTING = 1000;
 
-/** One run of one template. eta's generated code knows it as `__eta`, and uses `res`, `raw`, `e`, `f`, `nonce` and `includeAt`. */
+/** One run of one template. eta's generated code knows it as `__eta`, and uses `res`, `raw`, `e`, `f`, `nonce`, `isMuted` and `includeAt`. */
 export class Frame {
   res = "";
+  /** Only a fragment is wanted, and this is not in it. */
+  isMuted = false;
   readonly e: (value: unknown) => string;
   readonly #engine: EtaEngine;
   readonly #template: Template;
@@ -18,6 +21,7 @@ export class Frame {
   readonly #isLayout: boolean;
   readonly #depth: number;
   #blocks: Map<string, string> | undefined;
+  #wanted: { name: string; parts: string[]; isInside: boolean } | undefined;
   #layoutName: string | undefined;
   #layoutData: Data | undefined;
 
@@ -42,13 +46,20 @@ export class Frame {
     this.#depth = depth;
   }
 
+  /** Each time that the fragment is printed, and nothing else. One in a branch that is not taken is empty. */
+  renderFragment(name: string): string {
+    const { file, fragments } = this.#template;
+    const { parts } = (this.#wanted = { name, parts: [] as string[], isInside: false });
+    this.isMuted = true;
+    this.#run();
+    if (parts.length > 0 || fragments.includes(name)) return parts.join("");
+    throw new Error(
+      `${file} has no fragment named ${JSON.stringify(name)}.${suggest(name.slice(0, 200), fragments)}`,
+    );
+  }
+
   render(): string {
-    try {
-      this.#template.run.call(this.#engine.syntax, this.#data, this);
-    } catch (error) {
-      mapStack(error, this.#template);
-      throw error;
-    }
+    this.#run();
     if (this.#layoutName === undefined) return this.res;
 
     const layout = this.#engine.load(this.#layoutName, this.#template.layouts);
@@ -104,19 +115,43 @@ export class Frame {
   /** In a page, fills a block. In a layout, gives what the page put there, or else its own content. */
   block(name: string, content?: () => void): string {
     const isPage = this.#layoutName !== undefined && !this.#isLayout;
-    const text = (isPage ? undefined : this.#inherited?.get(name)) ?? (content && this.capture(content));
+    const text =
+      (isPage ? undefined : this.#inherited?.get(name)) ?? (content && this.#capture(content, this.isMuted));
     if (text !== undefined) (this.#blocks ??= new Map()).set(name, text);
     return isPage ? "" : (text ?? "");
   }
 
+  fragment(name: string, content: () => void): void {
+    const wanted = this.#wanted;
+    if (wanted?.name !== name || wanted.isInside) return content();
+    wanted.isInside = true;
+    wanted.parts.push(this.capture(content));
+    wanted.isInside = false;
+  }
+
   capture(content: () => void): string {
-    const before = this.res;
+    return this.#capture(content, false);
+  }
+
+  #capture(content: () => void, isMuted: boolean): string {
+    const [before, wasMuted] = [this.res, this.isMuted];
     this.res = "";
+    this.isMuted = isMuted;
     try {
       content();
       return this.res;
     } finally {
       this.res = before;
+      this.isMuted = wasMuted;
+    }
+  }
+
+  #run(): void {
+    try {
+      this.#template.run.call(this.#engine.syntax, this.#data, this);
+    } catch (error) {
+      mapStack(error, this.#template);
+      throw error;
     }
   }
 

@@ -10,6 +10,7 @@ import { Program } from "./context/program.js";
 import type { Data } from "./data.js";
 import type { Helpers, TemplateEngine, TemplateEngineSetup } from "./engine.js";
 import { compileTemplate, type CompiledTemplate, type Generation } from "./eta-compile.js";
+import { declaredFragments, splitName, withFragments } from "./eta-fragments.js";
 import { Frame } from "./eta-frame.js";
 import { EtaSyntax } from "./eta-syntax.js";
 import { ETA_EXTENSIONS, TemplateFiles } from "./files.js";
@@ -30,6 +31,7 @@ export interface Template extends CompiledTemplate {
   layouts: Use;
   partials: Use;
   sites: Use[];
+  fragments: string[];
 }
 
 // Names can come from requests, and "a/../a/../page" gives one file endless names.
@@ -72,7 +74,12 @@ export class EtaEngine implements TemplateEngine {
       this.#compiled.clear();
       this.#analyser = undefined;
     }
-    return new Frame(this, this.load(name, this.#pages), data, undefined, false, 0).render();
+    const { known } = this.#pages;
+    const [page, fragment] = splitName(name);
+    // A file's own name may hold a "#".
+    if (fragment === undefined || known.has(name) || (!known.has(page) && this.#files.find(name)))
+      return new Frame(this, this.load(name, this.#pages), data, undefined, false, 0).render();
+    return new Frame(this, this.load(page, this.#pages), data, undefined, false, 0).renderFragment(fragment);
   }
 
   load(name: string, use: Use): Template {
@@ -87,7 +94,8 @@ export class EtaEngine implements TemplateEngine {
   }
 
   #analyse(file: string, { contexts, isLayout, isComputed, from }: Use): Analysis {
-    const replaced = this.#setup.helpers.json === scriptJson ? [] : ["json"];
+    const { json, fragment } = this.#setup.helpers;
+    const replaced = [...(json === scriptJson ? [] : ["json"]), ...(fragment ? ["fragment"] : [])];
     this.#analyser ??= new Analyser(
       this.#files,
       (each) => new Program(each, readTextFile(each), this.syntax, replaced),
@@ -115,7 +123,15 @@ export class EtaEngine implements TemplateEngine {
     }
     const generation = analysis ? byContext(analysis, this.syntax, statement) : { statement, scope: {} };
     return {
-      ...compileTemplate(file, source, this.syntax, this.#helpers, pieces, generation),
+      ...compileTemplate(
+        file,
+        source,
+        this.syntax,
+        this.#helpers,
+        pieces,
+        withFragments(generation, source, this.#helpers),
+      ),
+      fragments: declaredFragments(source),
       layouts: newUse(file, analysis?.entry, analysis?.hasComputedLayout, true),
       partials: newUse(file),
       sites: Array.from(analysis?.sites.values() ?? [], ({ contexts, isComputed }) =>

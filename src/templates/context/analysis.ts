@@ -133,6 +133,7 @@ export class Analysis extends Flow {
       this.#hole();
     } else if (callee === "output" && first) this.#print(first);
     else if (callee === "capture" && first) this.#aside(IN_TEXT(), first);
+    else if (callee === "fragment" && second) this.call(second);
     else if (callee === "block") this.#block(node as CallExpression, false);
     else return false;
     return true;

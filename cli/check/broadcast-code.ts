@@ -1,0 +1,67 @@
+import { join } from "node:path";
+import { formatPosition, type SourcePosition } from "../../src/support/errors.js";
+import { positionAt } from "../../src/support/text.js";
+import { splitName } from "../../src/tooling.js";
+import { shown } from "../project.js";
+import { maskStrings } from "../sources.js";
+import { GeneratedFile } from "./generated.js";
+import { errorAt } from "./problem.js";
+import type { Project } from "./project.js";
+import { passes, readsOf } from "./reads.js";
+import { closingParenthesis } from "./template.js";
+
+const WITHOUT_REQUEST = /(?:\brooms|\bgetTemplate\(\))\s*\.\s*render\(/g;
+
+/** Code that compiles only if no template that is rendered outside a request reads the shared data. */
+export function broadcastCode(project: Project, dir: string): GeneratedFile {
+  const code = new GeneratedFile(join(dir, "broadcasts.mts"));
+  code.add(`import type { SharedData, TemplateContext, Templates } from "kwiscale";
+type Given<Name> = keyof TemplateContext | (Name extends keyof Templates ? keyof Templates[Name] : never);
+export type IsShared<Key, Name> = Key extends Given<Name> ? false : Key extends keyof SharedData ? true : false;
+`);
+  for (const [file, text] of project.sources.files) {
+    const bare = maskStrings(text);
+    for (const { 0: opening, index } of bare.matchAll(WITHOUT_REQUEST)) {
+      const start = index + opening.length;
+      const end = closingParenthesis(bare, start);
+      const [from, to] = argumentSpan(bare, start, end, opening.startsWith("rooms") ? 1 : 0);
+      const name = /^\s*(["'`])([^"'`$]*)\1\s*$/.exec(text.slice(from, to))?.[2];
+      if (name !== undefined)
+        addCall(code, project, name, bare.slice(start, end), { file, ...positionAt(text, index) });
+    }
+  }
+  return code;
+}
+
+function addCall(
+  code: GeneratedFile,
+  project: Project,
+  name: string,
+  call: string,
+  place: SourcePosition,
+): void {
+  const [page, fragment] = splitName(name);
+  const root = project.templateNamed(page);
+  for (const { key, template, offset } of root ? readsOf(project, root, fragment) : []) {
+    if (key === undefined || passes(call, key)) continue;
+    const where = formatPosition({ ...place, file: shown(place.file) });
+    code.add(
+      `export const read${code.text.length}: IsShared<${JSON.stringify(key)}, ${JSON.stringify(page)}> = false;\n`,
+      () =>
+        errorAt(
+          template.position(offset),
+          `"${key}" is shared data, which belongs to one visitor. ${where} renders "${name}" outside a request, where there is none. Pass it in, or use rooms.refresh().`,
+        ),
+    );
+  }
+}
+
+function argumentSpan(bare: string, start: number, end: number, wanted: number): [number, number] {
+  const commas = [start - 1];
+  for (let at = start, depth = 0; at < end; at++) {
+    if ("([{".includes(bare[at]!)) depth++;
+    else if (")]}".includes(bare[at]!)) depth--;
+    else if (bare[at] === "," && depth === 0) commas.push(at);
+  }
+  return [(commas[wanted] ?? end) + 1, commas[wanted + 1] ?? end];
+}
