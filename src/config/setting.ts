@@ -71,7 +71,7 @@ export const filePath = scalar("a path", { type: "string" }, (value, { dir, loca
 
 export function oneOf<const T extends string>(...choices: T[]): Setting<T> {
   return scalar(`one of ${choices.join(", ")}`, { anyOf: [{ enum: choices }, VARIABLE] }, (value) =>
-    choices.find((choice) => typeof value === "string" && choice === value.toLowerCase()),
+    choices.find((choice) => typeof value === "string" && choice.toLowerCase() === value.toLowerCase()),
   );
 }
 
