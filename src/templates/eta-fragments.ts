@@ -24,7 +24,7 @@ export function withFragments(generation: Generation, source: string, helpers: H
       "const fragment = __eta.fragment.bind(__eta);" +
       // Reading them uses them up, and they would never be seen.
       "const flashes = (...args) => (__eta.isMuted ? [] : __flashes(...args));",
-    scope: { ...generation.scope, __flashes: helpers.flashes! },
+    scope: Object.assign(generation.scope, { __flashes: helpers.flashes! }),
     statement(piece, index) {
       const statement = generation.statement(piece, index);
       // A tag that opens a function, as a block does, may hold the fragment.
