@@ -21,8 +21,9 @@ const MAX_REPORTED_FIELDS = 1000;
 export class Binder {
   readonly place: Place;
   readonly schema: Schema;
+  /** Only where text is converted. */
+  readonly shape: Shape | undefined;
   readonly #revive: ((body: unknown) => unknown) | undefined;
-  readonly #shape: Shape | undefined;
   #validateLarge: ((value: unknown) => Verdict) | undefined;
 
   constructor(place: Place, schema: Schema) {
@@ -30,7 +31,7 @@ export class Binder {
     this.schema = schema;
     this.#revive = place === "body" ? reviverOf(schema) : undefined;
     const jsonSchema = place === "body" || place === "message" ? undefined : toJsonSchema(schema, "input");
-    this.#shape = jsonSchema && new Shape(jsonSchema);
+    this.shape = jsonSchema && new Shape(jsonSchema);
   }
 
   bindJson(sent: unknown): MaybePromise<Bound> {
@@ -39,9 +40,9 @@ export class Binder {
 
   /** For a path, a query or a form, where everything arrives as text. */
   bindEntries(entries: Iterable<Entry>, limits: SizeLimits): MaybePromise<Bound> {
-    const root = nest(entries, this.#shape, limits);
-    const value = this.#shape ? convertObject(root, this.#shape, this.place === "form") : root.rawRecord();
-    return this.#validate(value, () => asTyped(root, this.#shape));
+    const root = nest(entries, this.shape, limits);
+    const value = this.shape ? convertObject(root, this.shape, this.place === "form") : root.rawRecord();
+    return this.#validate(value, () => asTyped(root, this.shape));
   }
 
   #validate(value: unknown, typed: () => Record<string, unknown>): MaybePromise<Bound> {

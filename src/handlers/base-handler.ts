@@ -153,7 +153,8 @@ export abstract class BaseHandler {
 
   inject<T>(key: Key<T>): T {
     const { values } = this[EXCHANGE].runtime.providers;
-    return (values.has(key) ? values.get(key) : this[EXCHANGE].useScope().get(key, this)) as T;
+    if (values.has(key)) return values.get(key) as T;
+    return (this[EXCHANGE].redisplay?.scopeOf(this) ?? this[EXCHANGE].useScope()).get(key, this) as T;
   }
 
   /** Changing the value that this gives stores nothing. Call `setSession` with it. */

@@ -1,5 +1,7 @@
 import type { Schema } from "../binding/json-schema.js";
 import type { HandlerLimits } from "../config/types.js";
+import { EXCHANGE } from "../lifecycle/instantiate.js";
+import { rejection } from "../lifecycle/refusal.js";
 import type { OperationNotes } from "../openapi/document.js";
 import type { InitResult } from "./base-handler.js";
 import { Responder } from "./responder.js";
@@ -35,6 +37,8 @@ export class RequestHandler extends Responder {
   declare static limits?: HandlerLimits;
   /** False lets other sites post here. */
   declare static csrf?: boolean;
+  /** True has `get()` draw the page again, with status 400, when a form is refused. */
+  declare static redisplay?: boolean;
   /** More methods to answer, such as "PROPFIND", each with a method of its name in lower case. */
   declare static extraMethods?: readonly string[];
   /** Notes for the OpenAPI document, or false to stay out of it. */
@@ -42,4 +46,13 @@ export class RequestHandler extends Responder {
 
   /** Runs before the verb, and can refuse the request. */
   init(): InitResult {}
+
+  /**
+   * Fails the form or the body as a schema would: with 400, through `invalid()` or `redisplay`.
+   *
+   * @example if (users.has(name)) this.reject({ name: "Taken" });
+   */
+  reject(fields: Record<string, string>): never {
+    throw rejection(this[EXCHANGE], fields);
+  }
 }

@@ -21,6 +21,7 @@ export class RequestBody {
   readonly #request: IncomingMessage;
   readonly #limits: Limits;
   readonly #contentType: string;
+  readonly #keepsRest: boolean;
   #reader: Pick<BodyReader<unknown>, "discard"> | undefined;
   #spool: Spool | undefined;
   #collecting: Promise<unknown> | undefined;
@@ -30,9 +31,11 @@ export class RequestBody {
   #json: Promise<unknown> | undefined;
   #form: Promise<Form> | undefined;
 
-  constructor(request: IncomingMessage, limits: Limits) {
+  /** `keepsRest`: reads on past a file that is too large. Never in a compressed body, where that is costly. */
+  constructor(request: IncomingMessage, limits: Limits, keepsRest = false) {
     this.#request = request;
     this.#limits = limits;
+    this.#keepsRest = keepsRest && !request.headers["content-encoding"];
     this.#contentType = request.headers["content-type"] ?? "";
   }
 
@@ -141,8 +144,14 @@ export class RequestBody {
       return { fields: parseUrlencoded(bytes, decoderFor(this.#charset), this.#limits.fields), files: [] };
     }
 
-    if (this.#declaredLength > maxMultipartSize(this.#limits)) throw uploadTooLarge(this.#limits);
-    const sink = new MultipartSink(this.#contentType, this.#limits, (this.#spool = new Spool()));
+    if (!this.#keepsRest && this.#declaredLength > maxMultipartSize(this.#limits))
+      throw uploadTooLarge(this.#limits);
+    const sink = new MultipartSink(
+      this.#contentType,
+      this.#limits,
+      (this.#spool = new Spool()),
+      this.#keepsRest,
+    );
     if (!this.#collecting && !this.#request.readableEnded) return this.#pour(sink);
     await sink.write(await this.bytes());
     return sink.end();

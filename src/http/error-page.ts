@@ -31,6 +31,11 @@ export function wantsHtml(request: IncomingMessage): boolean {
   return accepts(request.headers.accept, "text/html");
 }
 
+/** Also htmx, which puts HTML in a page but accepts anything. */
+export function wantsPage(request: IncomingMessage): boolean {
+  return wantsHtml(request) || request.headers["hx-request"] === "true";
+}
+
 /** A page for a browser, and RFC 9457 problem details for anything else. */
 export function writeDefaultError(
   request: IncomingMessage,

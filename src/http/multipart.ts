@@ -16,6 +16,34 @@ export interface Form {
   files: [field: string, file: Upload][];
 }
 
+/** What is left of a form whose files were too large. */
+export interface FormRest {
+  form: Form;
+  /** The field whose file passed the limit, and those of the files after it. */
+  dropped: Set<string>;
+  /** The body was not read to its end, so fields may be missing. */
+  isCut: boolean;
+}
+
+/** The usual 413, with what a page needs to show the form again. */
+export class OversizedUpload extends LimitError {
+  readonly rest: FormRest;
+  /** In a visitor's words. */
+  readonly advice: string;
+
+  constructor(limit: number, rest: FormRest) {
+    super(413, "The upload is too large", "upload", limit);
+    this.rest = rest;
+    this.advice =
+      rest.form.files.length > 0
+        ? `These files are too large. Together they may be up to ${sizeInWords(limit)}.`
+        : `This file is too large. It may be up to ${sizeInWords(limit)}.`;
+  }
+}
+
+/** How much is read and thrown away, to reach the fields that follow a file that is too large. */
+const MAX_SKIPPED = 256 * 2 ** 20;
+
 /** How many times its compressed size an upload may be, beyond the `limits.body` that any body may reach. */
 const MAX_EXPANSION = 200;
 
@@ -29,23 +57,28 @@ export class MultipartSink implements BodySink<Form> {
   readonly #used = { all: 0, text: 0, files: 0, parts: 0 };
   readonly #decoders = new Map<string | undefined, Decode>();
   readonly #text = new ByteCollector();
+  readonly #keepsRest: boolean;
+  readonly #dropped = new Set<string>();
   #part!: PartHeaders;
   #isSpooled = false;
   #base64Rest = "";
 
-  constructor(contentType: string, limits: SizeLimits, spool: Spool) {
+  /** `keepsRest`: a file that is too large fails with an `OversizedUpload`, once the other fields are read. */
+  constructor(contentType: string, limits: SizeLimits, spool: Spool, keepsRest = false) {
     const boundary = parameterOf(contentType, "boundary");
     if (!boundary) throw new ParseError("The multipart Content-Type names no boundary.");
     this.#scanner = new MultipartScanner(boundary);
     this.#charset = parameterOf(contentType, "charset");
     this.#limits = limits;
     this.#spool = spool;
+    this.#keepsRest = keepsRest;
   }
 
   write(chunk: Buffer): MaybePromise<void> {
     // Bytes before the first part and after the last belong to no field, but must end too.
     this.#used.all += chunk.length;
-    if (this.#used.all > maxMultipartSize(this.#limits)) throw uploadTooLarge(this.#limits);
+    if (this.#used.all > maxMultipartSize(this.#limits) + (this.#keepsRest ? MAX_SKIPPED : 0))
+      throw this.#dropped.size > 0 ? this.#oversized(true) : uploadTooLarge(this.#limits);
     return inTurn(this.#scanner.scan(chunk), (event) => this.#handle(event));
   }
 
@@ -61,7 +94,12 @@ export class MultipartSink implements BodySink<Form> {
   end(): Form {
     if (!this.#scanner.isComplete && this.#used.all > 0)
       throw new ParseError("The multipart body ends too early.");
+    if (this.#dropped.size > 0) throw this.#oversized(false);
     return this.#form;
+  }
+
+  #oversized(isCut: boolean): OversizedUpload {
+    return new OversizedUpload(this.#limits.upload, { form: this.#form, dropped: this.#dropped, isCut });
   }
 
   #handle(event: MultipartEvent): MaybePromise<void> {
@@ -84,7 +122,7 @@ export class MultipartSink implements BodySink<Form> {
     this.#base64Rest = "";
     this.#countText(this.#part.field.length);
 
-    if (this.#part.fileName) return this.#beginFile();
+    if (this.#part.fileName && this.#dropped.size === 0) return this.#beginFile();
     if (++this.#used.parts > this.#limits.fields) throw tooManyFields(this.#limits.fields);
   }
 
@@ -103,10 +141,16 @@ export class MultipartSink implements BodySink<Form> {
       return;
     }
     this.#used.files += bytes.length;
-    if (this.#used.files > this.#limits.upload) throw uploadTooLarge(this.#limits);
+    if (this.#used.files > this.#limits.upload) return this.#dropFile();
     if (this.#isSpooled) return this.#spool.append(bytes);
     // No name, but content: a file all the same.
     return this.#beginFile().then(() => this.#spool.append(bytes));
+  }
+
+  #dropFile(): void {
+    if (!this.#keepsRest) throw uploadTooLarge(this.#limits);
+    this.#dropped.add(this.#part.field);
+    this.#isSpooled = false;
   }
 
   #endPart(): MaybePromise<void> {
@@ -142,6 +186,13 @@ export function maxMultipartSize({ upload, body, fields, files }: SizeLimits): n
 
 export function uploadTooLarge({ upload }: SizeLimits): LimitError {
   return new LimitError(413, "The upload is too large", "upload", upload);
+}
+
+/** Rounded down, so that a file of the size that is named fits. */
+function sizeInWords(bytes: number): string {
+  const units = ["bytes", "KB", "MB", "GB"];
+  const power = units.findLastIndex((_, index) => index === 0 || bytes >= 1024 ** index);
+  return `${Math.floor((bytes / 1024 ** power) * 10) / 10} ${units[power]}`;
 }
 
 function withoutSpaces(bytes: Buffer): Buffer {

@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { FailedForm } from "../binding/failed-form.js";
 import type { BaseHandler } from "../handlers/base-handler.js";
 import { RequestBody } from "../http/body.js";
 import { newNonce } from "../http/csp.js";
-import { wantsHtml, type Failure } from "../http/error-page.js";
+import { wantsHtml, wantsPage, type Failure } from "../http/error-page.js";
 import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
 import { Scope } from "../injection/scope.js";
@@ -20,6 +21,7 @@ import { Inputs } from "./inputs.js";
 import { Loan } from "./loan.js";
 import { PendingWork } from "./pending.js";
 import type { Plan } from "./plan.js";
+import type { Redisplay } from "./redisplay.js";
 import type { Runtime } from "./runtime.js";
 import { Trace } from "./trace.js";
 
@@ -64,6 +66,10 @@ export class Exchange {
   scope: Scope | undefined;
   pending: PendingWork | undefined;
   inputs: Inputs | undefined;
+  /** Only once input has been refused. */
+  form: FailedForm | undefined;
+  /** Only under `static redisplay`. */
+  redisplay: Redisplay | undefined;
   handlerHeaders: HandlerHeaders | undefined;
   /** What `app.share` gave, from the first render on. */
   shared: MaybePromise<object> | undefined;
@@ -170,16 +176,23 @@ export class Exchange {
   }
 
   useBody(): RequestBody {
-    return (this.body ??= new RequestBody(this.request, this.plan.limits));
+    return (this.body ??= new RequestBody(this.request, this.plan.limits, this.#showsFormAgain));
+  }
+
+  get #showsFormAgain(): boolean {
+    return (
+      this.redisplay !== undefined || (this.plan.input?.hasOwnInvalid === true && wantsPage(this.request))
+    );
   }
 
   useScope(): Scope {
+    this.redisplay?.noteDependence();
     return (this.scope ??= new Scope(this.runtime.providers));
   }
 
   /** Only the first call does anything. */
   disposeScope(): MaybePromise<void> {
-    const error = this.failure?.error ?? this.inputs?.rejection ?? this.handshake?.conversation?.error;
+    const error = this.failure?.error ?? this.form?.reason ?? this.handshake?.conversation?.error;
     return this.scope?.dispose({ status: this.failure?.status ?? this.response.statusCode, error });
   }
 

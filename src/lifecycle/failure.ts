@@ -89,13 +89,25 @@ async function runErrorHandler(exchange: Exchange): Promise<void> {
   await exchange.pending?.settle();
 }
 
+/** Takes back what the verb has answered, so that another answer can be given. */
+export function clearReply(exchange: Exchange, status: number): void {
+  exchange.handlerHeaders?.undoVerb(exchange.response);
+  emptyReply(exchange, status);
+  exchange.isStopped = false;
+}
+
 function resetReply(exchange: Exchange, { status, error }: Failure): void {
+  const { response } = exchange;
+  if (!response.headersSent) exchange.handlerHeaders?.undo(response, isForClient(error));
+  emptyReply(exchange, status);
+}
+
+function emptyReply(exchange: Exchange, status: number): void {
   const { response } = exchange;
   exchange.reply.source?.close();
   exchange.reply = new Reply();
   if (response.headersSent) return;
   response.statusCode = status;
-  exchange.handlerHeaders?.undo(response, isForClient(error));
   // Removing a header that is not there would also keep Node from writing its own.
   for (const name of BODY_HEADERS) if (response.hasHeader(name)) response.removeHeader(name);
 }

@@ -6,6 +6,7 @@ import { cutOff, deliver } from "./delivery.js";
 import type { Exchange } from "./exchange.js";
 import { orErrorPage, recordFailure, writeErrorPage } from "./failure.js";
 import { failing, HANDED_OVER, type Plan, type Run } from "./plan.js";
+import { recoveryFrom } from "./refusal.js";
 import { reportRequest } from "./trace.js";
 import { saveSession } from "./visitor-session.js";
 
@@ -36,6 +37,8 @@ function runSteps(exchange: Exchange, rest?: Run): void {
       return;
     }
   } catch (thrown) {
+    const recovery = recoveryFrom(exchange, thrown);
+    if (recovery) return runSteps(exchange, recovery);
     recordFailure(exchange, thrown);
   }
   exchange.trace?.leave(exchange.failure?.error, exchange.nextStep < steps.length);
@@ -64,7 +67,9 @@ function settleWork(exchange: Exchange): MaybePromise<void> {
 }
 
 function settleReply(exchange: Exchange): MaybePromise<void> {
-  return exchange.failure ? writeErrorPage(exchange) : completeReply(exchange);
+  if (exchange.failure) return writeErrorPage(exchange);
+  exchange.redisplay?.complete();
+  return completeReply(exchange);
 }
 
 /** Before sending, so that a commit that fails is not reported as a success. */

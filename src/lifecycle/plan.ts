@@ -1,4 +1,6 @@
+import type { Binder } from "../binding/binder.js";
 import type { ResponseShape } from "../binding/response-shape.js";
+import type { AnyMiddleware } from "../handlers/middleware.js";
 import type { Limits } from "../http/limits.js";
 import type { MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
@@ -8,6 +10,16 @@ export interface Plan {
   steps: Step[];
   limits: Limits;
   responseShape: ResponseShape | undefined;
+  /** Only for a verb. */
+  input?: InputPlan;
+}
+
+/** What is needed to refuse a verb's body or form. */
+export interface InputPlan {
+  binders: Binder[];
+  /** The first step after `init()`. */
+  firstStep: number;
+  hasOwnInvalid: boolean;
 }
 
 /** A step returns this if it will call `resume` itself. */
@@ -21,6 +33,9 @@ export interface Step {
   /** For the route callback. The framework's own steps have none. */
   name: string | undefined;
   run: Run;
+  /** The middleware that it is a part of. */
+  middleware?: AnyMiddleware;
+  isConnect?: boolean;
 }
 
 export function failing(error: unknown): Run {

@@ -78,6 +78,7 @@ const MEMBER_RULES: MemberRule[] = [
   { name: "needs", itemsOf: listOf(isKey), protects: never },
   { name: "session", itemsOf: (value) => (value === false ? [false] : []), protects: never },
   { name: "openapi", itemsOf: (value) => (value === false ? [false] : []), protects: never },
+  { name: "redisplay", itemsOf: (value) => (value === true ? [true] : []), protects: never },
   { name: "extraMethods", itemsOf: listOf((item) => METHODS.includes(item as string)), protects: never },
   { name: "protocols", itemsOf: listOf((item) => typeof item === "string"), protects: never },
 ];
@@ -113,7 +114,9 @@ export const KINDS = {
     hooks: ["init", "invalid", "destroy", ...VERBS],
   },
   socket: {
-    members: MEMBER_RULES.map(({ name }) => name).filter((name) => name !== "extraMethods"),
+    members: MEMBER_RULES.map(({ name }) => name).filter(
+      (name) => name !== "extraMethods" && name !== "redisplay",
+    ),
     hooks: [
       "init",
       "invalid",

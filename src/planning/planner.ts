@@ -11,11 +11,12 @@ import { HttpError, type Place } from "../http/errors.js";
 import type { Limits } from "../http/limits.js";
 import { needsOf } from "../injection/providers.js";
 import type { Plan, Run, Step } from "../lifecycle/plan.js";
+import { callInvalid } from "../lifecycle/refusal.js";
 import type { Runtime } from "../lifecycle/runtime.js";
 import { loadSession } from "../lifecycle/visitor-session.js";
 import { declared } from "../support/classes.js";
 import { ConfigError } from "../support/errors.js";
-import { memberOf, ownedBy } from "../support/owner.js";
+import { memberOf, ownedBy, withOwner } from "../support/owner.js";
 import {
   hasMethod,
   isSocketClass,
@@ -33,15 +34,16 @@ import type { Inspector, Subject } from "./inspector.js";
 import { KINDS } from "./members.js";
 import {
   admit,
+  allowRedisplay,
   beginConversation,
   bind,
   callConnect,
   callHandle,
   callInit,
-  callInvalid,
   callVerb,
   checkOrigin,
   construct,
+  markRefused,
 } from "./steps.js";
 
 /** One plan for safe methods, and one with the cross-site check. */
@@ -105,6 +107,7 @@ export class Planner {
       .map((verb) => middlewareOf(setup, this.#appMiddleware, verb));
     const partial = all.filter((item) => used.some((list) => !list.includes(item)));
     const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all, partial });
+    const page = this.#pageSteps(setup, make);
     for (const verb of possibleVerbs(handler)) {
       const method = verb === "head" && !hasMethod(handler, verb) ? "get" : verb;
       // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.
@@ -112,9 +115,11 @@ export class Planner {
       if (!hasMethod(handler, method)) continue;
 
       const name = `${handler.name}.${method}`;
-      const afterInit = [...bindSteps(schemas, ["body", "form"], false), callVerb(method)];
+      const binders = bindersOf(schemas, ["body", "form"]);
+      const afterInit = [...binders.map((binder) => bind(binder, false)), callVerb(method)];
       const isUnsafe = !SAFE_METHODS.has(verb.toUpperCase());
       const steps = [
+        ...(page && isUnsafe ? [unnamed(allowRedisplay(page))] : []),
         ...this.#opening(handler, middlewareOf(setup, this.#appMiddleware, verb), isUnsafe),
         ...this.#handlerSteps(handler, make, schemas, name, afterInit),
       ];
@@ -122,6 +127,11 @@ export class Planner {
         steps,
         limits: this.#limitsOf(handler),
         responseShape: responseShape(schemas.response.at(-1), name),
+        input: {
+          binders,
+          firstStep: steps.length - afterInit.length,
+          hasOwnInvalid: handler.prototype.invalid !== RequestHandler.prototype.invalid,
+        },
       });
     }
     const allow = [...new Set([...verbs.keys(), "OPTIONS"])].join(", ");
@@ -132,6 +142,21 @@ export class Planner {
         answerMissingVerb(allow, this.#runtime.config.methodNotAllowed ? 405 : 404),
       ),
     };
+  }
+
+  /** GET's steps, for a class that shows a refused form with them. The session is loaded by then. */
+  #pageSteps(setup: RouteSetup, make: Run): Step[] | undefined {
+    const { handler } = setup;
+    if (declared(handler, "redisplay").at(-1) !== true) return undefined;
+    if (!hasMethod(handler, "get")) {
+      const message = `${handler.name}.redisplay needs a get() to draw the page. Add one, or write invalid().`;
+      throw withOwner(new ConfigError(message), memberOf(handler, "redisplay"));
+    }
+    const afterInit = [markRefused, callVerb("get")];
+    return [
+      ...this.#middlewareSteps(middlewareOf(setup, this.#appMiddleware, "get")),
+      ...this.#handlerSteps(handler, make, verbSchemas(handler, "get"), `${handler.name}.get`, afterInit),
+    ];
   }
 
   #socket(setup: RouteSetup): RoutePlans {
@@ -177,7 +202,10 @@ export class Planner {
 
   #middlewareSteps(list: MiddlewareList): Step[] {
     return list.flatMap((item): Step[] => {
-      if (!isMiddlewareClass(item)) return [{ name: item.name || "anonymous", run: callConnect(item) }];
+      if (!isMiddlewareClass(item))
+        return [
+          { name: item.name || "anonymous", run: callConnect(item), middleware: item, isConnect: true },
+        ];
       const before = declared<RouteMiddleware>(item, "middleware").flatMap((given) =>
         middlewareFor(given, "", [], item.name),
       );
@@ -186,7 +214,10 @@ export class Planner {
         ...bindSteps(schemasOf(item, ["params", "query"]), ["params", "query"], false),
         callHandle,
       ];
-      return [...this.#middlewareSteps(before), ...runs.map((run) => ({ name: item.name, run }))];
+      return [
+        ...this.#middlewareSteps(before),
+        ...runs.map((run) => ({ name: item.name, run, middleware: item })),
+      ];
     });
   }
 
@@ -230,10 +261,12 @@ function optsOut(Class: object, member: "csrf" | "session"): boolean {
   return declared(Class, member).at(-1) === false;
 }
 
+function bindersOf(schemas: SchemaLists, places: Place[]): Binder[] {
+  return places.flatMap((place) => schemas[place].map((schema) => new Binder(place, schema)));
+}
+
 function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Run[] {
-  return places.flatMap((place) =>
-    schemas[place].map((schema) => bind(new Binder(place, schema), guardsFollow)),
-  );
+  return bindersOf(schemas, places).map((binder) => bind(binder, guardsFollow));
 }
 
 function checkSocketStyle(handler: Declaring, schemas: SchemaLists): void {

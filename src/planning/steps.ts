@@ -1,4 +1,5 @@
-import type { Binder, Bound } from "../binding/binder.js";
+import type { Binder } from "../binding/binder.js";
+import type { Sent } from "../binding/failed-form.js";
 import { BaseHandler } from "../handlers/base-handler.js";
 import type { ConnectMiddleware, Middleware } from "../handlers/middleware.js";
 import type { RequestHandler } from "../handlers/request-handler.js";
@@ -10,7 +11,9 @@ import type { Needs } from "../injection/providers.js";
 import { takeResult, takeVerdict } from "../lifecycle/answer.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { instantiate } from "../lifecycle/instantiate.js";
-import { failing, HANDED_OVER, type Resume, type Run } from "../lifecycle/plan.js";
+import { failing, HANDED_OVER, type Resume, type Run, type Step } from "../lifecycle/plan.js";
+import { Redisplay } from "../lifecycle/redisplay.js";
+import { callInvalid, entriesOf, refuse, shapesOf } from "../lifecycle/refusal.js";
 import { Conversation, type SocketRules } from "../sockets/conversation.js";
 import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 
@@ -38,6 +41,7 @@ export const callInit: Run = (exchange, resume) =>
 export function callVerb(verb: string): Run {
   return (exchange, resume) => {
     const handler = exchange.instance as unknown as Record<string, (...args: unknown[]) => unknown>;
+    exchange.handlerHeaders?.beginVerb();
     return settle(exchange, resume, handler[verb]!(...exchange.args), takeResult);
   };
 }
@@ -59,46 +63,41 @@ function settle(
 
 /** `guardsFollow`: a page's own `invalid()` must wait for `init()`, or it would show to those whom that refuses. */
 export function bind(binder: Binder, guardsFollow: boolean): Run {
-  return (exchange) => {
-    const inputs = exchange.useInputs();
-    if (inputs.rejection) return;
-    return after(read(exchange, binder), (bound) => {
-      if (!bound.error) return void inputs.values.set(binder.schema, bound.value);
-      inputs.rejection = bound.error;
+  const check = (exchange: Exchange, sent: Sent): MaybePromise<void> => {
+    const verdict =
+      "json" in sent ? binder.bindJson(sent.json) : binder.bindEntries(sent.entries, exchange.plan.limits);
+    return after(verdict, (bound) => {
+      if (!bound.error) return void exchange.useInputs().values.set(binder.schema, bound.value);
+      const ownShape = binder.shape ? [binder.shape] : [];
+      refuse(exchange, bound.error, sent, binder.place === "form" ? shapesOf(exchange) : ownShape);
       if (!guardsFollow || exchange.instance.invalid === BaseHandler.prototype.invalid)
         return callInvalid(exchange);
     });
   };
+  return (exchange) => (exchange.inputs?.rejection ? undefined : read(exchange, binder, check));
 }
 
-function read(exchange: Exchange, binder: Binder): MaybePromise<Bound> {
-  const { limits } = exchange.plan;
-  if (binder.place === "params") return binder.bindEntries(Object.entries(exchange.vars), limits);
-  if (binder.place === "query") return binder.bindEntries(exchange.query, limits);
+function read(
+  exchange: Exchange,
+  { place }: Binder,
+  check: (exchange: Exchange, sent: Sent) => MaybePromise<void>,
+): MaybePromise<void> {
+  if (place === "params") return check(exchange, { entries: Object.entries(exchange.vars) });
+  if (place === "query") return check(exchange, { entries: exchange.query });
   const body = exchange.useBody();
-  if (binder.place === "body")
-    return hasBody(exchange.request)
-      ? body.json().then((json) => binder.bindJson(json))
-      : binder.bindJson(undefined);
+  if (place === "body")
+    return after(hasBody(exchange.request) ? body.json() : undefined, (json) => check(exchange, { json }));
   if (!body.isForm && hasBody(exchange.request)) {
     throw new HttpError(415, "A form is expected: application/x-www-form-urlencoded or multipart/form-data.");
   }
-  return body.form().then(({ fields, files }) => binder.bindEntries([...fields, ...files], limits));
+  return body.form().then((form) => check(exchange, { entries: entriesOf(exchange, form) }));
 }
 
-export function callInvalid(exchange: Exchange): MaybePromise<void> {
-  const error = exchange.inputs?.rejection;
-  if (!error) return;
-  exchange.response.statusCode = 400;
-  return after(
-    after(exchange.instance.invalid(error), (result) => takeResult(exchange, result)),
-    () => {
-      const hasAnswered = exchange.isStopped || exchange.isTakenOver || exchange.response.statusCode !== 400;
-      exchange.isStopped = true;
-      if (!hasAnswered) throw error;
-    },
-  );
+export function allowRedisplay(page: Step[]): Run {
+  return (exchange) => void (exchange.redisplay = new Redisplay(exchange, page));
 }
+
+export const markRefused: Run = ({ response }) => void (response.statusCode = 400);
 
 export function beginConversation(rules: SocketRules): Run {
   return (exchange) => void (exchange.handshake!.conversation = new Conversation(exchange, rules));

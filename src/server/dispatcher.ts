@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { HttpError } from "../http/errors.js";
 import { headerCountError } from "../http/header-count.js";
+import { overridingMethod } from "../http/method-override.js";
 import { Exchange } from "../lifecycle/exchange.js";
 import { runPlan } from "../lifecycle/lifecycle.js";
 import { failing, type Plan, type Run } from "../lifecycle/plan.js";
@@ -40,6 +41,7 @@ export class Dispatcher {
     let file: MaybePromise<FileEntry | undefined>;
     try {
       exchange.match = this.#router.http.match(exchange.path);
+      if (this.#runtime.config.methodOverride && exchange.match) overrideMethod(exchange);
       file = this.#mayBeStatic(exchange, exchange.path)
         ? this.#runtime.statics.find(exchange.path)
         : undefined;
@@ -130,6 +132,15 @@ export function fail(exchange: Exchange, error: unknown): void {
     limits: exchange.runtime.config.limits,
     responseShape: undefined,
   });
+}
+
+/** Any other method only loses the parameter, which stays in the address bar after a refused form. */
+function overrideMethod(exchange: Exchange): void {
+  if (!exchange.search.includes("_method")) return;
+  const { request, query } = exchange;
+  const asked = query.getAll("_method");
+  query.delete("_method");
+  if (request.method === "POST" && asked.length > 0) request.method = overridingMethod(asked);
 }
 
 function toggleSlash(path: string): string {

@@ -1,0 +1,80 @@
+import type { BaseHandler } from "../handlers/base-handler.js";
+import type { AnyMiddleware } from "../handlers/middleware.js";
+import type { ValidationError } from "../http/errors.js";
+import { isJsonType } from "../http/header-value.js";
+import type { Scope } from "../injection/scope.js";
+import type { Exchange } from "./exchange.js";
+import { clearReply } from "./failure.js";
+import type { Step } from "./plan.js";
+
+/**
+ * Draws a refused form's page with GET's steps. What the verb's factories made is rolled back first, so that the
+ * page shows nothing that was never stored.
+ */
+export class Redisplay {
+  readonly #exchange: Exchange;
+  readonly #page: Step[];
+  /** Middleware whose work does not carry over to the page: it used a factory, or asked for the method. */
+  readonly #stale = new Set<AnyMiddleware | undefined>();
+  #spent: { scope: Scope | undefined; instances: BaseHandler[] } | undefined;
+  #reason: ValidationError | undefined;
+
+  constructor(exchange: Exchange, page: Step[]) {
+    this.#exchange = exchange;
+    this.#page = page;
+    let { method } = exchange.request;
+    Object.defineProperty(exchange.request, "method", {
+      get: () => {
+        this.noteDependence();
+        return this.hasBegun && !exchange.hasLeftSteps ? "GET" : method;
+      },
+      set: (value: string) => void (method = value),
+    });
+  }
+
+  get hasBegun(): boolean {
+    return this.#reason !== undefined;
+  }
+
+  /** The present step has used something that will differ for the page. */
+  noteDependence(): void {
+    const { plan, nextStep } = this.#exchange;
+    const step = plan.steps[nextStep - 1];
+    // Connect functions wrap the response, and most of them ask for the method only to log it.
+    if (!step?.isConnect) this.#stale.add(step?.middleware);
+  }
+
+  /** An instance from before the rollback keeps what it had, for its `destroy()`. */
+  scopeOf(instance: BaseHandler): Scope | undefined {
+    return this.#spent?.instances.includes(instance) ? this.#spent.scope : undefined;
+  }
+
+  async begin(reason: ValidationError): Promise<void> {
+    const exchange = this.#exchange;
+    const { plan, scope, instances } = exchange;
+    await exchange.pending?.settle();
+    await exchange.disposeScope();
+    this.#spent = { scope, instances: [...instances] };
+    this.#reason = reason;
+
+    const passed = new Set(plan.steps.map(({ middleware }) => middleware));
+    const steps = this.#page.filter(
+      ({ middleware }) => !middleware || !passed.has(middleware) || this.#stale.has(middleware),
+    );
+    // A guard takes a status of 400 for an answer, so that is set after the last of them.
+    clearReply(exchange, 200);
+    exchange.plan = { steps, limits: plan.limits, responseShape: undefined };
+    exchange.nextStep = 0;
+    exchange.scope = undefined;
+    exchange.useInputs().rejection = undefined;
+  }
+
+  /** Data is no page, and under a 400 it would also escape its `response` schema. */
+  complete(): void {
+    const { reply, response, isTakenOver } = this.#exchange;
+    if (!this.#reason || isTakenOver) return;
+    if (response.statusCode < 300) response.statusCode = 400;
+    const type = String(response.getHeader("content-type") ?? reply.headers["content-type"]);
+    if (response.statusCode === 400 && (reply.isEmpty || isJsonType(type))) throw this.#reason;
+  }
+}
