@@ -9,6 +9,8 @@ import type { Exchange } from "./exchange.js";
 
 /** Each costs a decryption or a trip to the store. */
 const MOST_COOKIES = 4;
+/** Proxies and CDNs obey these before Cache-Control. */
+const FOR_SHARED_CACHES = /-cache-control$|^surrogate-control$|^x-accel-expires$/;
 
 export function loadSession(exchange: Exchange): MaybePromise<void> {
   const { sessions, config } = exchange.runtime;
@@ -39,8 +41,11 @@ function adopt(exchange: Exchange, stored: StoredSession | undefined): void {
 }
 
 export function saveSession(exchange: Exchange, session: Session): MaybePromise<void> {
-  const { runtime, request, response, reply } = exchange;
-  if (!session.isChanged) return;
+  const { runtime, request, response } = exchange;
+  if (!session.isChanged) {
+    const renews = runtime.sessions.isDueForRenewal(session) && canCarryRenewal(exchange);
+    return renews ? renewSession(exchange, session) : undefined;
+  }
   session.lock("it has been saved for this response");
   if (session.isOnlyFlashes && mayHaveWithheldCookie(exchange)) {
     exchange.log.warn(
@@ -53,12 +58,47 @@ export function saveSession(exchange: Exchange, session: Session): MaybePromise<
     throw new Error("The session changed, but this.response was written to before it could be saved.");
   return after(
     runtime.sessions.save(session, exchange.sessionCookie, runtime.proxy.isHttps(request)),
-    (cookie) => {
-      if (cookie === undefined) return;
-      if (reply.source || exchange.admitted || response.hasHeader("set-cookie"))
-        response.appendHeader("set-cookie", cookie);
-      else reply.headers["set-cookie"] = cookie;
-    },
+    (cookie) => sendCookie(exchange, cookie),
+  );
+}
+
+/** The visitor did not ask for this, so it never fails the page. A later request tries again. */
+async function renewSession(exchange: Exchange, session: Session): Promise<void> {
+  const { runtime, request, sessionCookie } = exchange;
+  session.lock("it has been saved for this response");
+  try {
+    const cookie = await runtime.sessions.renew(
+      session.loaded!,
+      sessionCookie!,
+      runtime.proxy.isHttps(request),
+    );
+    exchange.isPersonal ||= cookie !== undefined;
+    sendCookie(exchange, cookie);
+  } catch (error) {
+    exchange.log.warn({ err: error }, "A rolling session could not be renewed.");
+  }
+}
+
+function sendCookie({ response, reply, admitted }: Exchange, cookie: string | undefined): void {
+  if (cookie === undefined) return;
+  if (reply.source || admitted || response.hasHeader("set-cookie"))
+    response.appendHeader("set-cookie", cookie);
+  else reply.headers["set-cookie"] = cookie;
+}
+
+/** Whether a cookie would reach this visitor, and no shared cache could hand it to another. */
+function canCarryRenewal({ file, isTakenOver, isPersonal, response, reply }: Exchange): boolean {
+  if (file || isTakenOver || response.destroyed) return false;
+  if (response.getHeaderNames().some((name) => FOR_SHARED_CACHES.test(name))) return false;
+  const control = response.getHeader("cache-control") ?? reply.headers["cache-control"];
+  // The reply is then marked as private.
+  if (control === undefined) return !response.hasHeader("expires");
+  const directives = String(control)
+    .toLowerCase()
+    .split(/\s*,\s*/);
+  if (directives.includes("public")) return false;
+  return directives.some(
+    (name) => name === "private" || name === "no-store" || (isPersonal && name === "no-cache"),
   );
 }
 

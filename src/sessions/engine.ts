@@ -6,11 +6,13 @@ export interface StoredSession {
   id: string;
   owner?: string;
   data: Record<string, unknown>;
+  /** When it ends, in milliseconds since 1970. `load` may give it, to spare a rolling session needless writes. */
+  expires?: number;
 }
 
 export interface SessionChange {
   isNew: boolean;
-  /** The keys that were set or deleted. For a new session, all of them. */
+  /** The keys that were set or deleted. For a new session, all of them, and for a renewal, none. */
   keys: ReadonlySet<string>;
 }
 

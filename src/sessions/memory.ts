@@ -31,7 +31,9 @@ export class MemoryEngine implements SessionEngine {
   load(cookie: string): StoredSession | undefined {
     const id = cookieToId(cookie);
     const entry = id === undefined ? undefined : this.#live(id);
-    return entry && { id: id!, owner: entry.owner, data: JSON.parse(entry.json) as StoredSession["data"] };
+    if (!entry) return undefined;
+    const { owner, json, expires } = entry;
+    return { id: id!, owner, data: JSON.parse(json) as StoredSession["data"], expires };
   }
 
   save({ id, owner, data }: StoredSession, { isNew, keys }: SessionChange): string | undefined {

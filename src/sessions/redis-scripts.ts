@@ -11,7 +11,7 @@ local function microseconds()
   return time[1] .. string.format('%06d', time[2])
 end`;
 
-/** Its one write may fail, so that it works on a Redis that is full or read-only. */
+/** Gives the fields, and the milliseconds "left". Its one write may fail, so that it works on a Redis that is full or read-only. */
 export const LOAD = new Script(String.raw`
 local key = ARGV[1] .. 'session:' .. ARGV[2]
 local meta = redis.call('HGET', key, 'meta')
@@ -22,7 +22,10 @@ if owner and not redis.call('ZSCORE', ARGV[1] .. 'owner:' .. owner, ARGV[2]) the
   redis.pcall('DEL', key)
   return {}
 end
-return redis.call('HGETALL', key)`);
+local fields = redis.call('HGETALL', key)
+table.insert(fields, 'left')
+table.insert(fields, tostring(redis.call('PTTL', key)))
+return fields`);
 
 export const SAVE = new Script(`${MICROSECONDS}
 local id, ttl, isNew, meta, ownerKey = ARGV[2], tonumber(ARGV[3]), ARGV[4] == 'true', ARGV[5], ARGV[6]

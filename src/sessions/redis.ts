@@ -38,7 +38,8 @@ export class RedisEngine implements SessionEngine {
     const data = fields
       .filter(([name]) => name.startsWith(DATA))
       .map(([name, value]) => [name.slice(DATA.length), value] as const);
-    return { id, owner: meta.owner, data: Object.fromEntries(data) };
+    const left = fields.at(-1)![1] as number;
+    return { id, owner: meta.owner, data: Object.fromEntries(data), expires: Date.now() + left };
   }
 
   async save(

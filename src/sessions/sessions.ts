@@ -11,6 +11,7 @@ import { MemoryEngine } from "./memory.js";
 import { takeRandom } from "./random.js";
 import { Recent } from "./recent.js";
 import { RedisEngine } from "./redis.js";
+import { Renewals } from "./renewals.js";
 import type { Session } from "./session.js";
 
 const cookieEngine: SessionEngineFactory = (setup) => new CookieEngine(setup, "iron");
@@ -54,6 +55,8 @@ export class SessionStore implements Sessions {
   readonly #attributes: { http?: string; https?: string } = {};
   /** When sessions ended, for the handshakes that were under way. */
   readonly #endedAt = new Recent<number>(10_000, 600_000);
+  /** Only under `session.rolling`. */
+  readonly #renewals: Renewals | undefined;
   #instance: SessionEngine | undefined;
   #hasWarned = false;
 
@@ -61,6 +64,7 @@ export class SessionStore implements Sessions {
     this.#config = config;
     this.#log = log;
     this.#onEnded = onEnded;
+    this.#renewals = config.rolling ? new Renewals(config.ttl) : undefined;
   }
 
   /** For an app that says that it uses sessions. */
@@ -101,11 +105,30 @@ export class SessionStore implements Sessions {
   /** Stores a changed session, and gives the Set-Cookie header to send, if any. */
   save(session: Session, cookie: string | undefined, isHttps: boolean): MaybePromise<string | undefined> {
     const { loaded, current } = session;
+    if (loaded) this.#renewals?.noteWrite(loaded.id);
+    if (current) this.#renewals?.noteWrite(current.id);
     if (loaded && loaded.id !== current?.id) return this.#replace(session, loaded, cookie!, isHttps);
     if (!current || (!loaded && isBlank(current)))
       return cookie && session.wasCleaned ? this.#header("", isHttps) : undefined;
     session.wasWritten = true;
     return this.#write(current, loaded ? session.changedKeys : undefined, isHttps);
+  }
+
+  isDueForRenewal({ loaded, loadedAt }: Session): boolean {
+    if (!this.#renewals || !loaded) return false;
+    return this.#renewals.isDue(loaded, loadedAt) && this.#endedAt.get(loaded.id) === undefined;
+  }
+
+  /** Gives an unchanged session its whole `ttl` again, and gives the Set-Cookie header to send, if any. */
+  async renew({ id }: StoredSession, cookie: string, isHttps: boolean): Promise<string | undefined> {
+    const renewals = this.#renewals!;
+    const began = renewals.noteWrite(id);
+    const isOvertaken = (): boolean => !renewals.isLatest(id, began) || this.#endedAt.get(id) !== undefined;
+    // An engine may write all that it is given, so it is given what it holds now, not what the request found.
+    const stored = await this.load(cookie);
+    if (!stored || isOvertaken()) return undefined;
+    const header = await this.#write({ id, owner: stored.owner, data: stored.data }, new Set(), isHttps);
+    return isOvertaken() ? undefined : header;
   }
 
   async revoke(owner: string | number): Promise<string[]> {

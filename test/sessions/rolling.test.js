@@ -1,0 +1,101 @@
+import { registerSessionEngine } from "kwiscale";
+import { describe, expect, test } from "vitest";
+import { deferred, handler, serve, sleep } from "../support/app.js";
+import { tempDir } from "../support/files.js";
+import { startRedis } from "../support/redis.js";
+import { call, COOKIE, pages, read } from "./pages.js";
+
+let isRefusing = false;
+
+// It gives no expiry, and writes the whole session without asking whether it has ended.
+registerSessionEngine("plain", ({ ttl }) => {
+  const rows = new Map();
+  return {
+    load: (id) => (rows.get(id)?.until > Date.now() ? rows.get(id).session : undefined),
+    save(session) {
+      if (isRefusing) throw new Error("The disk is full.");
+      rows.set(session.id, { session, until: Date.now() + ttl });
+      return session.id;
+    },
+    destroy: ({ id }) => void rows.delete(id),
+  };
+});
+
+const cookieOf = async (response) => (await response).headers.get("set-cookie");
+
+async function start(context, engine, session) {
+  const options = engine === "redis" ? { url: (await startRedis(context)).url } : {};
+  const [entered, go] = [deferred(), deferred()];
+  const routes = {
+    ...pages,
+    "/slow": handler({ get: () => (entered.resolve(), go.promise) }),
+    "/header": handler({
+      get() {
+        for (const [name, value] of this.query) this.header(name, value);
+      },
+    }),
+  };
+  const served = await serve(routes, {
+    session: { engine, options, rolling: true, ttl: "2s", ...session },
+    staticDir: `${tempDir({ "static/a.txt": "a" })}/static`,
+  });
+  await call(served.client, ["regenerateSession", "ann"], ["setSession", "user", "ann"]);
+  return { ...served, entered: entered.promise, go: go.resolve };
+}
+
+describe.each(["cookie", "gcm", "memory", "redis", "plain"])("a rolling session under %s", (engine) => {
+  test("outlives its ttl while it is used, with few writes", async (context) => {
+    const { client } = await start(context, engine, { ttl: "1s" });
+    const began = performance.now();
+    let renewals = 0;
+    while (performance.now() - began < 1200) if (await cookieOf(client.get("/"))) renewals++;
+    expect(renewals).toBeLessThanOrEqual((performance.now() - began) / 100 + 1);
+    expect(await read(client, "user")).toEqual(["ann"]);
+  });
+
+  test.for([
+    [["setSession", "user", "bob"], "bob"],
+    [["cleanSession"], null],
+  ])("does not undo %j from another request", async ([change, user], context) => {
+    const { client, entered, go } = await start(context, engine);
+    await sleep(220);
+    const slow = client.get("/slow");
+    await entered;
+    await call(client, change);
+    await sleep(220);
+    go();
+    expect(await cookieOf(slow)).toBeNull();
+    expect(await read(client, "user")).toEqual([user]);
+  });
+});
+
+test("only a reply that no shared cache keeps renews it", async (context) => {
+  const { client } = await start(context, "gcm");
+  await sleep(220);
+  for (const path of [
+    "/static/a.txt",
+    "/header?cache-control=public,max-age=60",
+    "/header?cache-control=max-age=60",
+    "/header?cdn-cache-control=max-age=60",
+    "/header?expires=Fri, 01 Jan 2100 00:00:00 GMT",
+  ])
+    expect([path, await cookieOf(client.get(path))]).toEqual([path, null]);
+  const { headers } = await client.get("/header");
+  expect(headers.get("set-cookie")).toContain(`${COOKIE}=g1.`);
+  expect(headers.get("cache-control")).toBe("private");
+});
+
+test("a renewal that fails is logged, and the page is served", async (context) => {
+  const { client, log } = await start(context, "plain");
+  await sleep(220);
+  isRefusing = true;
+  const user = await read(client, "user").finally(() => (isRefusing = false));
+  expect(user).toEqual(["ann"]);
+  expect(log.take()).toMatch(/could not be renewed.*disk is full/);
+});
+
+test("without the setting, reading renews nothing", async (context) => {
+  const { client } = await start(context, "memory", { rolling: false });
+  await sleep(220);
+  expect(await cookieOf(client.get("/?key=user"))).toBeNull();
+});
