@@ -1,4 +1,5 @@
 import type { Duplex } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { WebSocket } from "ws";
 import type { Binder } from "../binding/binder.js";
 import type { WebSocketHandler } from "../handlers/websocket-handler.js";
@@ -13,6 +14,7 @@ import { canonicalPath } from "../routing/router.js";
 import { toError } from "../support/errors.js";
 import { after, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import { Inbox, type Incoming } from "./inbox.js";
+import { Pace } from "./pace.js";
 
 /** A request to open a WebSocket, which waits for the guards. */
 export interface Handshake {
@@ -46,7 +48,9 @@ export class Conversation implements Wire {
   #joining: Promise<void>[] | undefined;
   #connection: WebSocket | undefined;
   #inbox: Inbox | undefined;
+  #pace: Pace | undefined;
   #isBusy = true;
+  #isDismissed = false;
   #ending: { code: number; reason: string } | undefined;
   #wakeReader: (() => void) | undefined;
   #onOver: (() => void) | undefined;
@@ -107,8 +111,14 @@ export class Conversation implements Wire {
 
   receive(data: Buffer, isBinary: boolean): void {
     if (this.#ending) return;
-    if (!this.#isBusy) return this.#run(() => this.#dispatch({ data, isBinary }));
-    (this.#inbox ??= new Inbox(this.connection, this.exchange.plan.limits.message)).push({ data, isBinary });
+    const { message: maxBytes, messageRate } = this.exchange.plan.limits;
+    const turn = messageRate > 0 ? (this.#pace ??= new Pace(messageRate)).nextTurn() : 0;
+    // Not 1008, after which kwiscale/client would stay away.
+    if (turn === undefined)
+      return this.dismiss(1013, `Too many messages (limits.messageRate is ${messageRate}).`);
+    const message = { data, isBinary, turn };
+    if (!this.#isBusy) return this.#run(() => this.#dispatchInTurn(message));
+    (this.#inbox ??= new Inbox(this.connection, maxBytes)).push(message);
     this.#wakeReader?.();
   }
 
@@ -117,6 +127,7 @@ export class Conversation implements Wire {
     for (;;) {
       const message = this.#inbox?.shift();
       if (message) {
+        if (this.#isEarly(message) && !(await this.#waitForTurn(message))) return;
         const value =
           this.rules.messageBinders.length > 0 ? await this.#toValue(message) : toPayload(message);
         if (value !== SKIPPED) yield value;
@@ -135,6 +146,7 @@ export class Conversation implements Wire {
 
   /** Closes, and handles nothing more from this peer. */
   dismiss(code: number, reason: string): void {
+    this.#isDismissed = true;
     this.#inbox?.clear();
     this.close(code, reason);
   }
@@ -178,7 +190,7 @@ export class Conversation implements Wire {
 
   #goOn(): void {
     for (let message = this.#inbox?.shift(); message; message = this.#inbox?.shift()) {
-      if (!this.#attempt(() => this.#dispatch(message))) return;
+      if (!this.#attempt(() => this.#dispatchInTurn(message))) return;
     }
     this.#isBusy = this.hasEnded;
     if (this.#ending) void this.#finish(this.#ending.code, this.#ending.reason);
@@ -191,6 +203,22 @@ export class Conversation implements Wire {
       this.#fail(error);
     }
     this.#onOver!();
+  }
+
+  /** A server that is stopping does not wait. */
+  #isEarly({ turn }: Incoming): boolean {
+    return turn > 0 && turn - performance.now() >= 1 && !this.exchange.runtime.activity.isStopping;
+  }
+
+  /** False if the message is no longer to be handled. */
+  async #waitForTurn({ turn }: Incoming): Promise<boolean> {
+    await sleep(Math.max(turn - performance.now(), 1));
+    return !this.#isDismissed;
+  }
+
+  #dispatchInTurn(message: Incoming): unknown {
+    if (!this.#isEarly(message)) return this.#dispatch(message);
+    return this.#waitForTurn(message).then((isWanted) => isWanted && this.#dispatch(message));
   }
 
   #dispatch(message: Incoming): unknown {

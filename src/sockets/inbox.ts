@@ -3,11 +3,13 @@ import type { WebSocket } from "ws";
 export interface Incoming {
   data: Buffer;
   isBinary: boolean;
+  /** When `limits.messageRate` lets it be handled, or 0 if there is no limit. */
+  turn: number;
 }
 
 const MAX_WAITING = 64;
 
-/** The messages that wait for a busy handler. When it is full the socket is no longer read, so the sender waits. */
+/** The messages that wait for a busy handler, or for their turn. When it is full the socket is no longer read, so the sender waits. */
 export class Inbox {
   readonly #connection: WebSocket;
   readonly #maxBytes: number;
