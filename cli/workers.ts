@@ -58,6 +58,12 @@ export function refuseSplitState({ config, internals }: App): void {
   ) {
     refuse('each worker would have its own rooms. Set rooms.engine to "redis".');
   }
+  // A looser limit is still a limit, so this only warns. The first worker speaks for all.
+  if (internals.service.countsRatesAlone && cluster.worker?.id === 1) {
+    internals.runtime.log.warn(
+      'Each worker counts its own rate limits, so a client gets the limit from each. Set rateLimit.engine to "redis".',
+    );
+  }
   // Redis sessions are found by a random id, and no secret seals them.
   if (session.engine.toLowerCase() !== "redis")
     internals.runtime.sessions.secretIsNeeded = "with --workers each would make its own";

@@ -13,6 +13,7 @@ export {
   type RouteMiddleware,
 } from "./handlers/middleware.js";
 export { RequestHandler, type Schemas } from "./handlers/request-handler.js";
+export { rateLimit, type RateLimiter, type RateLimitOptions } from "./middleware/rate-limit.js";
 export type { RouteStat } from "./lifecycle/trace.js";
 export { WebSocketHandler, type SocketSchemas } from "./handlers/websocket-handler.js";
 export type { Failure } from "./http/error-page.js";

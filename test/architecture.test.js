@@ -10,6 +10,7 @@ const LAYERS = [
   /^src\/app\./,
   /^src\/server\//,
   /^src\/planning\//,
+  /^src\/middleware\//,
   /^src\/handlers\//,
   /^src\/lifecycle\//,
   /^src\/sockets\//,

@@ -5,6 +5,8 @@ import type { ResolvedConfig, Settings } from "../config/settings.js";
 import { HttpError } from "../http/errors.js";
 import { Exchange } from "../lifecycle/exchange.js";
 import type { Runtime } from "../lifecycle/runtime.js";
+import { closeCounts, countsOf } from "../middleware/counts.js";
+import { hasRateLimiters } from "../middleware/rate-limit.js";
 import { Inspector, type Inspection } from "../planning/inspector.js";
 import { Planner } from "../planning/planner.js";
 import type { RouteTable } from "../planning/route-table.js";
@@ -46,6 +48,11 @@ export class Service {
     this.#sockets = sockets;
   }
 
+  /** Whether there are rate limits whose counts no other process sees. */
+  get countsRatesAlone(): boolean {
+    return this.#runtime.config.rateLimit.engine === "memory" && hasRateLimiters();
+  }
+
   onStart(action: () => unknown): void {
     if (typeof action !== "function") throw new ConfigError("app.onStart() takes a function.");
     if (this.#dispatcher) throw new ConfigError("app.onStart() must be called before the app serves.");
@@ -80,6 +87,7 @@ export class Service {
 
     if (this.#settings.has("session")) runtime.sessions.start();
     if (this.#settings.has("rooms")) runtime.hub.start();
+    if (this.#settings.has("rateLimit")) countsOf(runtime);
     for (const { path } of statics.mounts)
       if (!existsSync(path)) log.warn({ path }, "A static path does not exist.");
     this.#dispatcher = dispatcher;
@@ -194,7 +202,12 @@ export class Service {
       this.#connections.destroyAll();
       await inTime(activity.idle(), GRACE);
     }
-    const closers = [() => hub.close(), () => sessions.close(), ...providers.takeClosers()];
+    const closers = [
+      () => hub.close(),
+      () => sessions.close(),
+      () => closeCounts(this.#runtime),
+      ...providers.takeClosers(),
+    ];
     for (const close of closers) {
       const closing = Promise.resolve()
         .then(close)

@@ -69,6 +69,24 @@ test("workers share the port, a dead one is replaced, and all stop together", as
   expect(() => process.kill(second, 0)).toThrow("ESRCH");
 });
 
+test.for(["memory", "redis"])("workers count a limiter named in YAML in %s", async (engine, context) => {
+  const options = engine === "redis" ? `{ url: "${(await startRedis(context)).url}" }` : "{}";
+  const yaml = `  /few: { handler: Few, middleware: [Limit] }\nrateLimit: { engine: ${engine}, options: ${options} }`;
+  const cwd = project(yaml, {
+    "handlers/few.ts": `import { rateLimit, RequestHandler } from "kwiscale";
+      export const Limit = rateLimit({ limit: 2, per: "1m" });
+      export class Few extends RequestHandler { get() { return "ok"; } }`,
+  });
+  const server = await startServer([CLI, "serve", "--workers", "2"], { cwd });
+  let served = 0;
+  for (let sent = 0; sent < 12; sent++)
+    if ((await fetch(`${server.url}/few`, { headers: { connection: "close" } })).ok) served++;
+  server.kill("SIGTERM");
+  const { stdout, stderr } = await server.done;
+  const warnings = (stdout + stderr).split("counts its own rate limits").length - 1;
+  expect([served, warnings]).toEqual(engine === "redis" ? [2, 0] : [4, 1]);
+});
+
 test("with Redis, sockets on different workers share a room", async (context) => {
   const store = `{ engine: redis, options: { url: "${(await startRedis(context)).url}" } }`;
   const cwd = project(`  /live: Live\nrooms: ${store}`, {
