@@ -28,7 +28,9 @@ export class Redisplay {
         this.noteDependence();
         return this.hasBegun && !exchange.hasLeftSteps ? "GET" : method;
       },
-      set: (value: string) => void (method = value),
+      set(value: string) {
+        method = value;
+      },
     });
   }
 
