@@ -12,7 +12,7 @@ import {
 import { join } from "node:path";
 
 const STAMP = "node_modules/.cache/kwiscale-build";
-const inputs = ["src", "cli"]
+const inputs = ["src", "cli", "browser"]
   .flatMap((dir) => readdirSync(dir, { recursive: true }).map((name) => join(dir, name)))
   .concat("tsconfig.json", "package.json", "scripts/build.js");
 const stamp = inputs.map((file) => `${file} ${statSync(file).mtimeMs}`).join("\n");
@@ -26,21 +26,20 @@ if (!existsSync("dist/config.schema.json") || !existsSync(STAMP) || readFileSync
 
 async function build() {
   rmSync("dist", { recursive: true, force: true });
-  const tsc = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
-  if (tsc.status !== 0) process.exit(1);
+  // Only browser/ may see the DOM's types, so it is a project of its own.
+  for (const project of [".", "browser"]) {
+    const tsc = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project], {
+      stdio: "inherit",
+    });
+    if (tsc.status !== 0) process.exit(1);
+  }
   // The CLI has no types to offer.
   rmSync("dist/cli", { recursive: true });
 
   // Node takes about a millisecond to load a module, so they are joined into a few shared chunks.
   const esbuild = await import("esbuild");
   await esbuild.build({
-    entryPoints: [
-      "src/index.ts",
-      "src/testing/index.ts",
-      "src/client/index.ts",
-      "cli/main.ts",
-      "cli/dev/child.ts",
-    ],
+    entryPoints: ["src/index.ts", "src/testing/index.ts", "cli/main.ts", "cli/dev/child.ts"],
     outbase: ".",
     outdir: "dist",
     chunkNames: "chunks/[name]-[hash]",
@@ -52,6 +51,10 @@ async function build() {
     target: "es2023",
     charset: "utf8",
   });
+  // Each of these goes to browsers as one file.
+  const forBrowsers = { outbase: ".", outdir: "dist", bundle: true, format: "esm", target: "es2023" };
+  await esbuild.build({ ...forBrowsers, entryPoints: ["src/client/index.ts"] });
+  await esbuild.build({ ...forBrowsers, entryPoints: ["browser/live.ts"], minify: true });
   cpSync("cli/scaffold", "dist/cli/scaffold", { recursive: true });
 
   const { tsImport } = await import("tsx/esm/api");

@@ -1,8 +1,26 @@
 // What the server and kwiscale/client say to each other. docs/protocol.md describes it.
-// Only types are here, because the browser gets the client as one file.
+
+/** A refresh is stored as this fragment, which every release and every engine can carry, and which changes no page. */
+export const REFRESH = "<!--kwiscale:refresh-->";
+
+/** The name of the meta element that `live()` prints. */
+export const LIVE_MARKER = "kwiscale-live";
+
+/** That element's content, as JSON. */
+export interface LiveMarker {
+  socket: string;
+  presence: "list" | "count";
+  /** The page's data was read between these times, by the room engine's clock. */
+  from: number;
+  to: number;
+  /** What the page answered: a GET, a form that is shown again, or a request that cannot be repeated. */
+  answers: "get" | "form" | "other";
+}
 
 export type Subprotocol = "kwiscale.v1";
 export type ResumePrefix = "kwiscale.resume.";
+/** A live page offers this, followed by its `from`. */
+export type SincePrefix = "kwiscale.since.";
 /** Offered beside the subprotocol, to say how the client wants to be told who is there. */
 export type PresenceProtocol = "kwiscale.presence.changes" | "kwiscale.presence.count";
 
@@ -19,7 +37,9 @@ export interface PresenceMember {
 
 /** The room "" holds the messages to all sockets. */
 export type Frame =
-  | { type: "text" | "json" | "html"; room?: string; seq?: number; data: unknown }
+  | { type: "text" | "json" | "html"; room?: string; seq?: number; data: unknown; time?: number }
+  | { type: "live" }
+  | { type: "refresh"; room?: string; seq?: number; within?: number }
   | {
       type: "room";
       room: string;

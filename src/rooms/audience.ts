@@ -17,6 +17,7 @@ export interface Missed {
   latest: Cursor;
   /** Undefined if some are no longer kept. */
   deliveries: Delivery[] | undefined;
+  quietSince: number | undefined;
 }
 
 /** The followers that this process has in one room. Whatever they need alike is fetched and encoded once. */
@@ -57,16 +58,20 @@ export class Audience {
     const key = cursor ? `${cursor.seq} ${cursor.epoch}` : "";
     const shared = this.#replays.get(key);
     if (shared) return shared;
-    const result = after(this.#engine.replay(this.room, cursor), ({ cursor: latest, missed }) => ({
-      latest,
-      deliveries: missed?.map(
-        (message, index) =>
-          new Delivery(message, this.room, {
-            epoch: latest.epoch,
-            seq: latest.seq - missed.length + index + 1,
-          }),
-      ),
-    }));
+    const result = after(
+      this.#engine.replay(this.room, cursor),
+      ({ cursor: latest, missed, quietSince }) => ({
+        latest,
+        quietSince,
+        deliveries: missed?.map(
+          (message, index) =>
+            new Delivery(message, this.room, {
+              epoch: latest.epoch,
+              seq: latest.seq - missed.length + index + 1,
+            }),
+        ),
+      }),
+    );
     if (isPromise(result) && this.#replays.set(key, result).size === 1)
       queueMicrotask(() => this.#replays.clear());
     return result;

@@ -10,6 +10,8 @@ export const EVERYONE = "";
 export interface RoomMessage {
   kind: "text" | "json" | "html";
   data: string;
+  /** When it was published, by the engine's clock. An engine may add it to the `html` messages that it gives back. */
+  time?: number;
 }
 
 /** How an engine hands over what happens in the rooms that this process has subscribed to. */
@@ -30,6 +32,8 @@ export interface Replay {
   cursor: Cursor;
   /** Every message after the given cursor, or undefined if some are no longer kept. */
   missed: RoomMessage[] | undefined;
+  /** Nothing was published after this time, by the engine's clock. Without it, a live page refreshes when it opens. */
+  quietSince?: number;
 }
 
 export interface RoomEngine {
@@ -44,6 +48,8 @@ export interface RoomEngine {
   presence(room: string): MaybePromise<PresenceMember[]>;
   /** Calls `sessionsEnded` in every process that is subscribed to the room "". */
   endSessions(ids: string[]): MaybePromise<void>;
+  /** The least and the most that the engine's clock may be ahead of `Date.now()`. Default: it is that clock. */
+  clockOffset?(): [least: number, most: number];
   close?(): MaybePromise<void>;
 }
 

@@ -1,7 +1,7 @@
 import type { Cursor } from "../client/protocol.js";
 import { after, attempt, type MaybePromise } from "../support/maybe.js";
 import type { Audience, Missed } from "./audience.js";
-import { controlFrame, type Delivery, type PresenceStyle } from "./frames.js";
+import { controlFrame, type Delivery, type PresenceStyle, type Resume } from "./frames.js";
 import type { Outbox } from "./outbox.js";
 
 /** Matches no epoch, so a client that holds it is told to resync. */
@@ -15,6 +15,8 @@ export class Follower {
   readonly joinedAt = performance.now();
   readonly #audience: Audience;
   readonly #outbox: Outbox;
+  /** Only for a live page. */
+  readonly #since: number | undefined;
   /** What the client will have once its outbox is sent. */
   #cursor: Cursor | undefined;
   /** What arrives while it catches up. */
@@ -25,11 +27,12 @@ export class Follower {
   #isIntroduced = false;
   #hasStopped = false;
 
-  constructor(audience: Audience, outbox: Outbox, style: PresenceStyle, cursor: Cursor | undefined) {
+  constructor(audience: Audience, outbox: Outbox, resume: Resume) {
     this.#audience = audience;
     this.#outbox = outbox;
-    this.style = style;
-    this.#cursor = cursor;
+    this.style = resume.style;
+    this.#since = resume.since;
+    this.#cursor = resume.get(audience.room);
   }
 
   /** It may have missed something, and is not catching up. */
@@ -75,11 +78,14 @@ export class Follower {
       if (this.#cursor !== LOST) this.#moveTo(LOST, false);
       this.#fallBehind();
     }
-    this.#outbox.push(delivery.wrapped);
+    if (this.#since !== undefined) this.#outbox.push(delivery.forLivePage(this.#audience.followers.size));
+    else if (!delivery.isRefresh) this.#outbox.push(delivery.wrapped);
+    // A refresh is nothing to other clients, but they must count it to resume after it.
+    else if (at) this.#moveTo(at, false);
     return true;
   }
 
-  #resume({ latest, deliveries = [] }: Missed): void {
+  #resume({ latest, deliveries = [], quietSince = Infinity }: Missed): void {
     if (this.#hasStopped) return;
     const { epoch } = latest;
     const before = this.#cursor;
@@ -87,7 +93,9 @@ export class Follower {
     const firstHeld = this.#held!.find(({ at }) => at?.epoch === epoch)?.at!.seq ?? Infinity;
     const reachable = Math.min(latest.seq - deliveries.length, firstHeld - 1);
     const isSeamless = before?.epoch === epoch && before.seq >= reachable && before.seq <= latest.seq;
-    if (!isSeamless) this.#moveTo({ epoch, seq: reachable }, before !== undefined);
+    // The page's data may or may not hold what was sent since its request began, so that cannot be replayed.
+    if (!before && this.#since !== undefined) this.#moveTo(latest, quietSince >= this.#since);
+    else if (!isSeamless) this.#moveTo({ epoch, seq: reachable }, before !== undefined);
     else if (!this.#isIntroduced) this.#moveTo(before, false);
     this.#behindSince = undefined;
     if (!this.#release(deliveries) || this.#mustCatchUpAgain) {

@@ -1,4 +1,11 @@
-import type { Frame, PresenceProtocol, ResumePrefix, Subprotocol } from "../client/protocol.js";
+import {
+  REFRESH,
+  type Frame,
+  type PresenceProtocol,
+  type ResumePrefix,
+  type SincePrefix,
+  type Subprotocol,
+} from "../client/protocol.js";
 import { lazyPackage } from "../support/lazy.js";
 import type { Cursor, RoomMessage } from "./engine.js";
 import type { RosterChanges } from "./roster.js";
@@ -18,6 +25,9 @@ export const ws = lazyPackage<
 
 export const PROTOCOL: Subprotocol = "kwiscale.v1";
 const RESUME: ResumePrefix = "kwiscale.resume.";
+const SINCE: SincePrefix = "kwiscale.since.";
+/** In milliseconds. A room's refreshes are spread so that a process gets about 200 a second. */
+const SPREAD = { perClient: 5, least: 100, most: 30_000 };
 
 /** The bytes on the wire. A server's frames are not masked, so one serves every socket. */
 export function toFrame(data: string | Uint8Array): Buffer {
@@ -31,18 +41,21 @@ export function controlFrame(frame: Frame): Buffer {
   return toFrame(JSON.stringify(frame));
 }
 
-/** One message, framed at most once for plain sockets and once for kwiscale/client. */
+/** One message, framed at most once for each of plain sockets, kwiscale/client and live pages. */
 export class Delivery {
   readonly at: Cursor | undefined;
   /** The engine failed to take it, so only this process delivers it. */
   readonly isLocal: boolean;
+  readonly isRefresh: boolean;
   readonly #message: RoomMessage;
   readonly #room: string | undefined;
   #plain: Buffer | undefined;
   #wrapped: Buffer | undefined;
+  #live: Buffer | undefined;
 
   constructor(message: RoomMessage, room?: string, at?: Cursor, isLocal = false) {
     this.isLocal = isLocal;
+    this.isRefresh = message.kind === "html" && message.data === REFRESH;
     this.#message = message;
     this.#room = room;
     this.at = at;
@@ -57,6 +70,18 @@ export class Delivery {
     const { kind, data } = this.#message;
     const head = JSON.stringify({ type: kind, room: this.#room, seq: this.at?.seq }).slice(0, -1);
     return (this.#wrapped = toFrame(`${head},"data":${kind === "json" ? data : JSON.stringify(data)}}`));
+  }
+
+  /** `clients` is how many this process has in the room. */
+  forLivePage(clients: number): Buffer {
+    if (this.#live) return this.#live;
+    const { kind, data, time } = this.#message;
+    if (kind !== "html") return this.wrapped;
+    const place = { room: this.#room, seq: this.at?.seq };
+    const within = Math.min(Math.max(clients * SPREAD.perClient, SPREAD.least), SPREAD.most);
+    return (this.#live = controlFrame(
+      this.isRefresh ? { type: "refresh", ...place, within } : { type: "html", ...place, time, data },
+    ));
   }
 }
 
@@ -82,10 +107,15 @@ export function presenceFrames(
 
 /** What a kwiscale/client says in its handshake: its cursor in each room, and how it takes presence. */
 export class Resume extends Map<string, Cursor> {
+  /** Only for a live page: when its request began, by the engine's clock. */
+  readonly since: number | undefined;
   readonly #offered: PresenceStyle;
 
   constructor(offered: string[]) {
     super();
+    const since = offered.find((protocol) => protocol.startsWith(SINCE))?.slice(SINCE.length);
+    if (since !== undefined && !/^\d{1,15}$/.test(since)) throw new TypeError("Not a time.");
+    this.since = since === undefined ? undefined : Number(since);
     const offers = (protocol: PresenceProtocol): boolean => offered.includes(protocol);
     this.#offered = offers("kwiscale.presence.count")
       ? "count"

@@ -14,7 +14,7 @@ import {
   type RoomMessage,
 } from "./engine.js";
 import { Follower } from "./follower.js";
-import { Delivery, type Resume } from "./frames.js";
+import { controlFrame, Delivery, type Resume } from "./frames.js";
 import { Member } from "./member.js";
 import { MemoryRooms } from "./memory.js";
 import { Batch, Outbox } from "./outbox.js";
@@ -72,7 +72,15 @@ export class Hub {
   }
 
   newMember(sendBuffer: number, resume: Resume | undefined): Member {
-    return new Member(new Outbox(this.#batch, sendBuffer), resume);
+    const outbox = new Outbox(this.#batch, sendBuffer);
+    if (resume?.since !== undefined) outbox.push(controlFrame({ type: "live" }));
+    return new Member(outbox, resume);
+  }
+
+  /** Times on the engine's clock that surely enclose the time from `start` until now. */
+  spanSince(start: number): { from: number; to: number } {
+    const [least, most] = this.start().clockOffset?.() ?? [0, 0];
+    return { from: Math.max(Math.floor(start + least), 0), to: Math.ceil(Date.now() + most) };
   }
 
   /** Settles, and never rejects, once messages from other processes reach the member. */
@@ -154,7 +162,7 @@ export class Hub {
 
   #follow(member: Member, resume: Resume, name: string, room: Room): MaybePromise<void> {
     const audience = (room.audience ??= new Audience(this.start(), name, room.subscribed));
-    const follower = new Follower(audience, member.outbox, resume.style, resume.get(name));
+    const follower = new Follower(audience, member.outbox, resume);
     resume.delete(name);
     member.rooms.set(name, follower);
     audience.followers.add(follower);
@@ -165,7 +173,7 @@ export class Hub {
   #deliver(name: string, delivery: Delivery, sentAt = Infinity): void {
     const room = this.#rooms.get(name);
     if (!room) return;
-    for (const outbox of room.plain) outbox.push(delivery.plain);
+    if (!delivery.isRefresh) for (const outbox of room.plain) outbox.push(delivery.plain);
     if (!room.audience) return;
     for (const follower of room.audience.followers)
       if (follower.joinedAt <= sentAt) follower.deliver(delivery);

@@ -9,6 +9,7 @@ import {
   type RoomListener,
   type RoomMessage,
 } from "./engine.js";
+import { LastSent } from "./last-sent.js";
 
 const OVERHEAD = 128;
 
@@ -31,6 +32,7 @@ export class MemoryRooms implements RoomEngine {
   readonly #trimmable = new Set<string>();
   /** What each log that outlives its room's members counts as. */
   readonly #abandoned = new Map<string, number>();
+  readonly #lastSent = new LastSent();
   readonly #sweeper: NodeJS.Timeout | undefined;
   #size = 0;
 
@@ -55,12 +57,15 @@ export class MemoryRooms implements RoomEngine {
     this.#touch(room, log);
   }
 
-  publish(room: string, message: RoomMessage): void {
+  publish(room: string, sent: RoomMessage): void {
+    const time = Date.now();
+    const message = sent.kind === "html" ? { ...sent, time } : sent;
+    this.#lastSent.note(room, time);
     const log = this.#logs.get(room);
     const at = log && { epoch: log.epoch, seq: ++log.seq };
     if (log && this.#history.count > 0) {
       const size = Buffer.byteLength(message.data) + OVERHEAD;
-      log.kept.set(log.seq, { message, time: Date.now(), size });
+      log.kept.set(log.seq, { message, time, size });
       this.#size += size;
       while (log.kept.size > this.#history.count) this.#dropOldest(log);
       this.#touch(room, log);
@@ -79,7 +84,7 @@ export class MemoryRooms implements RoomEngine {
       gap >= 0 && gap <= kept.size
         ? Array.from({ length: gap }, (_, index) => kept.get(after!.seq + index + 1)!.message)
         : undefined;
-    return { cursor: { epoch, seq }, missed };
+    return { cursor: { epoch, seq }, missed, quietSince: this.#lastSent.of(room) };
   }
 
   track(room: string, member: PresenceMember): void {

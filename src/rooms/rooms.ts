@@ -1,3 +1,4 @@
+import { REFRESH } from "../client/protocol.js";
 import { toJson } from "../support/json.js";
 import type { Logger } from "../support/logger.js";
 import { after, handled, type MaybePromise } from "../support/maybe.js";
@@ -47,6 +48,11 @@ export class Rooms {
       this.#hub.publish(room, { kind: "html", data: html }),
     );
     if (sent) sent.catch((error: unknown) => this.#log.error({ err: error }, "A fragment failed to render."));
+  }
+
+  /** Has each `live()` page in a room fetch itself again, so that every visitor sees their own version. */
+  refresh(room: string): void {
+    this.#hub.publish(checkRoom(room), { kind: "html", data: REFRESH });
   }
 
   /** The sockets in a room that have called `track`, on every process. */

@@ -5,9 +5,11 @@ import { Policy } from "../http/csp.js";
 import { ProxyTrust } from "../http/proxy.js";
 import { Providers } from "../injection/providers.js";
 import { Activity } from "../lifecycle/activity.js";
+import type { Exchange } from "../lifecycle/exchange.js";
 import type { Runtime } from "../lifecycle/runtime.js";
 import type { RouteTable } from "../planning/route-table.js";
 import { Hub } from "../rooms/hub.js";
+import { liveTags } from "../rooms/live-tags.js";
 import { SessionStore } from "../sessions/sessions.js";
 import type { Sockets } from "../sockets/sockets.js";
 import { Statics } from "../static/statics.js";
@@ -15,10 +17,12 @@ import { lazy } from "../support/lazy.js";
 import { consoleLogger } from "../support/logger.js";
 import { PACKAGE_DIR } from "../support/package-dir.js";
 import type { Helpers } from "../templates/engine.js";
-import { Renderer } from "../templates/renderer.js";
+import { Renderer, type Visitor } from "../templates/renderer.js";
 
 const CLIENT_PATH = "/_kwiscale/client.js";
 const CLIENT_FILE = join(PACKAGE_DIR, "dist/src/client/index.js");
+const LIVE_PATH = "/_kwiscale/live.js";
+const LIVE_FILE = join(PACKAGE_DIR, "dist/browser/live.js");
 
 /** Makes an app's parts, and hands each what it needs of the others. */
 export function assemble(app: App, config: ResolvedConfig, table: RouteTable, sockets: Sockets): Runtime {
@@ -30,6 +34,7 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
   });
   const statics = new Statics(() => config.staticCache);
   statics.addFile(CLIENT_PATH, CLIENT_FILE);
+  statics.addFile(LIVE_PATH, LIVE_FILE);
   if (config.staticDir) statics.addFolder(config.staticDir);
 
   const helpers: Helpers = {
@@ -41,6 +46,14 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
       return url;
     },
   };
+  const live = (visitor: Visitor | undefined, socket: unknown, options?: unknown): string =>
+    liveTags(socket, options, {
+      ...hub.spanSince(visitor?.startedAt ?? 0),
+      method: (visitor as Exchange | undefined)?.request.method ?? "GET",
+      showsFormAgain: visitor?.form !== undefined,
+      nonce: visitor?.cspNonce() ?? "",
+      script: statics.fingerprint(LIVE_PATH)!,
+    });
   const { engine, dir, options, escape } = config.template;
 
   return {
@@ -66,6 +79,7 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
             escape,
             hasPolicy: config.csp !== false,
             helpers: { ...helpers, ...config.template.helpers },
+            visitorHelpers: { live },
             debug: config.debug,
           },
           () => app.context,

@@ -1,6 +1,7 @@
 import type { Cursor, PresenceMember } from "../../client/protocol.js";
 import { ignore } from "../../support/maybe.js";
 import { EVERYONE, type Replay, type RoomEngine, type RoomEngineSetup, type RoomMessage } from "../engine.js";
+import { Clock } from "./clock.js";
 import { Damage } from "./damage.js";
 import { Endings } from "./endings.js";
 import { InFlight } from "./in-flight.js";
@@ -35,8 +36,13 @@ export class RedisRooms implements RoomEngine {
   readonly #members: Members;
   readonly #endings: Endings;
   readonly #inFlight = new InFlight();
+  readonly #clock = new Clock();
   readonly #followed = new Map<string, Followed>();
   readonly #timer: NodeJS.Timeout;
+  /** The time of the fragment that comes next on the connection. */
+  #nextTime: number | undefined;
+  /** What was published before a break may be gone without a trace. */
+  #reconnectedAt = -Infinity;
   #turnsSinceSurvey = 0;
   #isReconciling = false;
   #complaint: string | undefined;
@@ -81,7 +87,7 @@ export class RedisRooms implements RoomEngine {
     if (this.#subscriptions.isWanted(room) && !this.#followed.has(room))
       this.#followed.set(room, { latest: undefined, presenceChanges: 0 });
     const wasHeard = this.#subscriptions.hears(room);
-    const [epoch, seq, entries] = await this.#link.run<[string, number, string[]?]>(
+    const [epoch, seq, lastSent, entries] = await this.#link.run<[string, number, number, string[]?]>(
       REPLAY,
       room,
       this.#setup.history.age,
@@ -90,7 +96,15 @@ export class RedisRooms implements RoomEngine {
     );
     const followed = this.#followed.get(room);
     if (followed && wasHeard) followed.latest ??= { epoch, seq };
-    return { cursor: { epoch, seq }, missed: entries?.map((entry) => toMessage(splitWord(entry)[1])) };
+    return {
+      cursor: { epoch, seq },
+      missed: entries?.map(splitWord).map(([time, text]) => toMessage(text, Number(time))),
+      quietSince: Math.max(lastSent, this.#reconnectedAt + this.#clock.offset[1]),
+    };
+  }
+
+  clockOffset(): [least: number, most: number] {
+    return this.#clock.offset;
   }
 
   track(room: string, member: PresenceMember): Promise<void> {
@@ -127,7 +141,11 @@ export class RedisRooms implements RoomEngine {
   #onConnect(): void {
     this.#subscriptions.forget();
     for (const room of this.#members.rooms) this.#members.doubt(room);
-    if (this.#link.isReconnected) this.#endings.doubt();
+    this.#nextTime = undefined;
+    if (this.#link.isReconnected) {
+      this.#endings.doubt();
+      this.#reconnectedAt = Date.now();
+    }
     void this.#reconcile(true);
   }
 
@@ -175,7 +193,12 @@ export class RedisRooms implements RoomEngine {
       const batch = rooms.splice(0, ROOMS_PER_SURVEY);
       const before = batch.map((room) => ({ ...this.#followed.get(room) }));
       const pairs = batch.map((room) => [room, this.#members.witness(room)]);
-      const [server, standings] = await this.#link.run<[string, Standing[]]>(SURVEY, JSON.stringify(pairs));
+      const askedAt = Date.now();
+      const [server, standings, time] = await this.#link.run<[string, Standing[], number]>(
+        SURVEY,
+        JSON.stringify(pairs),
+      );
+      this.#clock.note(askedAt, time, Date.now());
       this.#damage.noteServer(server);
       for (const [index, room] of batch.entries()) this.#compare(room, before[index]!, standings[index]!);
     } while (rooms.length > 0);
@@ -218,8 +241,10 @@ export class RedisRooms implements RoomEngine {
     const [word, rest] = splitWord(text);
     const followed = this.#followed.get(room);
     if (followed && (word === "join" || word === "leave")) followed.presenceChanges++;
+    const time = this.#nextTime;
+    this.#nextTime = word === "time" ? Number(rest) : undefined;
     try {
-      if (word === "message") this.#receiveMessage(room, rest, followed);
+      if (word === "message") this.#receiveMessage(room, rest, followed, time);
       else if (word === "join") listener.join(room, JSON.parse(rest) as PresenceMember);
       else if (word === "leave") listener.leave(room, rest);
       else if (word === "reset") this.#catchUp(room);
@@ -229,10 +254,15 @@ export class RedisRooms implements RoomEngine {
     }
   }
 
-  #receiveMessage(room: string, line: string, followed: Followed | undefined): void {
+  #receiveMessage(
+    room: string,
+    line: string,
+    followed: Followed | undefined,
+    time: number | undefined,
+  ): void {
     const [epoch, afterEpoch] = splitWord(line);
     const [number, text] = splitWord(afterEpoch);
-    const [message, at] = [toMessage(text), { epoch, seq: Number(number) }];
+    const [message, at] = [toMessage(text, time), { epoch, seq: Number(number) }];
     this.#inFlight.hear(room, text);
     if (followed?.latest?.epoch === epoch && at.seq <= followed.latest.seq) this.#onRollback(room);
     if (followed) followed.latest = at;

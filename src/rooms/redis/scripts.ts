@@ -12,6 +12,8 @@ local prefix, channels, process, connection, newEpoch, ttl = unpack(ARGV, 1, 6)
 local call, clock = redis.call, redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local fence, generation, DAY = prefix .. 'fence:' .. process, prefix .. 'generation', 86400000
+local lastReset = prefix .. 'last-reset'
+local function noteReset() redis.pcall('SET', lastReset, string.format('%d', now), 'PX', ttl) end
 local function tell(room, text) call('PUBLISH', channels .. room, text) end
 
 -- Changes at each restart and promotion, which is when data can go back in time. Some hosts forbid INFO.
@@ -141,9 +143,11 @@ end
 
 -- A script that is refused half-way is not undone, so the count is void until the history agrees with it.
 seq = string.format('%d', seq + 1)
-call('HSET', state, 'seq', seq, 'on', '')
+call('HSET', state, 'seq', seq, 'on', '', 'sent', string.format('%s %s %d', epoch, seq, now))
 call('PEXPIRE', state, ttl)
 if count > 0 then keep() end
+-- Earlier releases would refuse a message in any other form, but pass over a line that they do not know.
+if string.sub(text, 1, 5) == 'html ' then tell(room, string.format('time %d', now)) end
 tell(room, 'message ' .. epoch .. ' ' .. seq .. ' ' .. text)
 call('HSET', state, 'on', here)`);
 
@@ -152,20 +156,35 @@ local room, age, afterEpoch, afterSeq = ARGV[7], tonumber(ARGV[8]), ARGV[9], ton
 local state, epoch, seq = openRoom(room)
 local history, gap = prefix .. 'history:' .. room, seq - afterSeq
 call('PEXPIRE', state, ttl)
-if afterEpoch ~= epoch or gap < 0 or gap > call('LLEN', history) then return { epoch, seq } end
-if gap == 0 then return { epoch, seq, {} } end
+
+local function lastSent()
+  -- A count that has just begun follows one that expired, or else one that was reset.
+  if seq == 0 then return math.max(now - ttl, tonumber(call('GET', lastReset) or 0)) end
+  local place, sent = string.format('%s %d ', epoch, seq), call('HGET', state, 'sent') or ''
+  if string.sub(sent, 1, #place) == place then return tonumber(string.sub(sent, #place + 1)) end
+  -- An earlier release sent it. If no history says when, it was no later than now.
+  local time = string.match(call('LINDEX', history, -1) or string.format('%d', now), '^%d+') or now
+  redis.pcall('HSET', state, 'sent', place .. time)
+  return tonumber(time)
+end
+
+local quiet = lastSent()
+if afterEpoch ~= epoch or gap < 0 or gap > call('LLEN', history) then return { epoch, seq, quiet } end
+if gap == 0 then return { epoch, seq, quiet, {} } end
 local missed = call('LRANGE', history, -gap, -1)
-if tonumber(string.match(missed[1], '^%d+')) < now - age then return { epoch, seq } end
-return { epoch, seq, missed }`);
+if tonumber(string.match(missed[1], '^%d+')) < now - age then return { epoch, seq, quiet } end
+return { epoch, seq, quiet, missed }`);
 
 /** Starts the count of some rooms again. The next script to open one drops its history. */
 export const RESET = new Script(`${BASE}
+noteReset()
 for _, room in ipairs(cjson.decode(ARGV[7])) do
   call('DEL', prefix .. 'room:' .. room)
   tell(room, 'reset')
 end`);
 
 export const RESET_ALL = new Script(`${BASE}
+noteReset()
 call('SET', generation, newEpoch, 'PX', DAY)`);
 
 /** Takes [room, witness] pairs. Keeps their keys alive, and says where each room stands. */
@@ -182,7 +201,7 @@ for index, pair in ipairs(cjson.decode(ARGV[7])) do
   sweep(room, present, leases)
   rooms[index] = { epoch, seq, call('HLEN', present), isGone(present, witness) }
 end
-return { server, rooms }`);
+return { server, rooms, now }`);
 
 /** Gives whether Redis may be wrong about this process's other members. */
 export const TRACK = new Script(`${BASE}${LEASING}
