@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { App, ErrorHandler, Middleware, RequestHandler, WebSocketHandler } from "kwiscale";
 import { buildProgram } from "../../cli/program.js";
-import { ROOT } from "../support/files.js";
+import { ROOT } from "./checkout.js";
 
 const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
