@@ -19,7 +19,9 @@ async function listen(url, protocols = []) {
   const socket = new WebSocket(`${url.replace("http", "ws")}/room`, protocols);
   onTestFinished(() => socket.terminate());
   const frames = [];
-  socket.on("message", (data) => frames.push(protocols.length > 0 ? JSON.parse(data) : String(data)));
+  socket.addEventListener("message", ({ data }) =>
+    frames.push(protocols.length > 0 ? JSON.parse(data) : data),
+  );
   await once(socket, "open");
   return frames;
 }
