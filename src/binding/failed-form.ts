@@ -8,7 +8,8 @@ import type { Shape } from "./shape.js";
 export type Sent = { entries: Iterable<Entry>; isCut?: boolean } | { json: unknown };
 
 const SECRET_PART = /pass(?:word|wd|phrase|code)|pwd|secret(?!ar)/i;
-const SECRET_WORDS = new Set(["pass", "pw", "pin", "otp", "totp", "cvc", "cvv"]);
+const SECRET_WORD =
+  /^(?:new|old|current|confirm|repeat|user)?(?:pass|pw|pin|t?otp|cvc|cvv)(?:code|confirm)?$/i;
 const INDEX = /^\d+$/;
 
 /** What `fieldValue` and `fieldError` tell a template of a request that was refused. */
@@ -112,8 +113,8 @@ function keysIn(name: string, root: Shape): string[] {
 }
 
 function isSecret(name: string): boolean {
-  const words = name.split(/[^a-zA-Z]+|(?<=[a-z])(?=[A-Z])/);
-  return SECRET_PART.test(name) || words.some((word) => SECRET_WORDS.has(word.toLowerCase()));
+  const words = name.split(/[^a-zA-Z]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/);
+  return SECRET_PART.test(name) || words.some((word) => SECRET_WORD.test(word));
 }
 
 function* leavesOf(value: unknown, path = ""): Iterable<Entry> {

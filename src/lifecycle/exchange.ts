@@ -116,7 +116,8 @@ export class Exchange {
 
   get log(): Logger {
     if (this.#log) return this.#log;
-    const log = this.runtime.log.child({ method: this.request.method, path: this.path });
+    const method = this.redisplay?.method ?? this.request.method;
+    const log = this.runtime.log.child({ method, path: this.path });
     return (this.#log = this.trace?.recording(log) ?? log);
   }
 

@@ -12,6 +12,8 @@ import type { Step } from "./plan.js";
  * page shows nothing that was never stored.
  */
 export class Redisplay {
+  /** The verb's, for the framework to read without making a step stale. */
+  readonly method: string | undefined;
   readonly #exchange: Exchange;
   readonly #page: Step[];
   /** Middleware whose work does not carry over to the page: it used a factory, or asked for the method. */
@@ -23,6 +25,7 @@ export class Redisplay {
     this.#exchange = exchange;
     this.#page = page;
     let { method } = exchange.request;
+    this.method = method;
     Object.defineProperty(exchange.request, "method", {
       get: () => {
         this.noteDependence();
@@ -60,9 +63,12 @@ export class Redisplay {
     this.#reason = reason;
 
     const passed = new Set(plan.steps.map(({ middleware }) => middleware));
-    const steps = this.#page.filter(
-      ({ middleware }) => !middleware || !passed.has(middleware) || this.#stale.has(middleware),
-    );
+    const isDue = ({ middleware }: Step): boolean =>
+      !middleware || !passed.has(middleware) || this.#stale.has(middleware);
+    // A guard may judge by what an earlier one has left for it, so those that follow run again too.
+    const steps = this.#page
+      .slice(this.#page.findIndex(isDue))
+      .filter((step) => !step.isConnect || isDue(step));
     // A guard takes a status of 400 for an answer, so that is set after the last of them.
     clearReply(exchange, 200);
     exchange.plan = { steps, limits: plan.limits, responseShape: undefined };
@@ -76,6 +82,9 @@ export class Redisplay {
     const { reply, response, isTakenOver } = this.#exchange;
     if (!this.#reason || isTakenOver) return;
     if (response.statusCode < 300) response.statusCode = 400;
+    // It was meant for a GET. Any other redirect may have the browser send the verb and its form there.
+    if (response.statusCode < 400 && (reply.headers.location ?? response.getHeader("location")))
+      response.statusCode = 303;
     const type = String(response.getHeader("content-type") ?? reply.headers["content-type"]);
     if (response.statusCode === 400 && (reply.isEmpty || isJsonType(type))) throw this.#reason;
   }

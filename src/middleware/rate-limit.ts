@@ -78,13 +78,15 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
 
   function take(handler: BaseHandler, given?: Key): MaybePromise<void> {
     const exchange = handler[EXCHANGE];
-    return withKey(handler, given, (key) =>
-      after(countsOf(exchange.runtime).take(rule, key), (wait) => {
+    return withKey(handler, given, (key) => {
+      // init() runs again when a refused form is drawn.
+      if (exchange.redisplay?.hasBegun && counted.get(exchange)?.includes(key)) return;
+      return after(countsOf(exchange.runtime).take(rule, key), (wait) => {
         if (wait > 0) refuse(exchange, Math.ceil(wait / 1000));
         // A socket that counts each message would gather keys without end.
         if (!exchange.isSent) counted.set(exchange, [...(counted.get(exchange) ?? []), key]);
-      }),
-    );
+      });
+    });
   }
 
   return class RateLimit extends Middleware {

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Middleware, token, ValidationError } from "kwiscale";
+import { Middleware, rateLimit, token, ValidationError } from "kwiscale";
 import { afterAll, describe, expect, test } from "vitest";
 import { z } from "zod";
 import { handler, HTML, json, serve, status, text } from "../support/app.js";
@@ -137,6 +137,51 @@ describe("redisplay", () => {
     expect(await status(post(client))).toBe(403);
     expect(ran).toEqual(["once", "POST", "GET"]);
     expect(await json(post(client, "name=x", "/?reader"))).toEqual([["x", "Taken"]]);
+  });
+
+  test("repeats a guard that judges by an earlier one's work", async () => {
+    const Classify = guard(function () {
+      this.request.permission = this.request.method === "GET" ? "read" : "write";
+    });
+    const Enforce = guard(function () {
+      if (this.request.permission !== this.query.get("may")) return 403;
+    });
+    const { client } = await serve({ "/": page([], { middleware: [Classify, Enforce] }) }, config);
+    expect(await status(post(client, "name=x", "/?may=write"))).toBe(403);
+  });
+
+  test("does not repeat middleware for having logged", async () => {
+    let runs = 0;
+    const Logs = guard(function () {
+      this.log.debug(`Run ${++runs}`);
+    });
+    const { client } = await serve({ "/": page([], { middleware: [Logs] }) }, config);
+    expect([await status(post(client)), runs]).toEqual([400, 1]);
+  });
+
+  test("counts once against a limit that init() calls on", async () => {
+    const Limit = rateLimit({ limit: 2, per: "1m" });
+    function init() {
+      return Limit.count(this);
+    }
+    const { client } = await serve({ "/": page([], {}, { init }) }, config);
+    for (const expected of [400, 400, 429]) expect(await status(post(client))).toBe(expected);
+  });
+
+  test("never has the form sent on to where get() redirects", async () => {
+    function get() {
+      this.redirectWithStatus("/elsewhere", 307);
+    }
+    const { client } = await serve({ "/": page([], {}, { get }) }, config);
+    expect(await status(post(client))).toBe(303);
+  });
+
+  test("knows a password whose words are run together", async () => {
+    const secrets = ["newpass", "oldpw", "pincode", "OTPToken"];
+    const names = [...secrets, "compass", "passport"];
+    const { client } = await serve({ "/": page(names.map((name) => [name])) }, config);
+    const shown = await json(post(client, names.map((name) => `${name}=x`).join("&")));
+    expect(shown.map(([value]) => value)).toEqual(["", "", "", "", "x", "x"]);
   });
 
   test("rolls back before get() reads", async () => {
