@@ -96,7 +96,10 @@ test("every link leads somewhere, and the README lists every page", () => {
     for (const [, path, anchor] of read(page).matchAll(/\]\((?!https:)([^)#]+)#?([^)]*)\)/g)) {
       const target = join(dirname(page), path);
       expect(existsSync(join(ROOT, target)), `${page}: ${path}`).toBe(true);
-      if (anchor) expect(read(target).toLowerCase().replaceAll(" ", "-")).toContain(`#-${anchor}\n`);
+      if (anchor)
+        expect(read(target).toLowerCase().replaceAll(",", "").replaceAll(" ", "-")).toContain(
+          `#-${anchor}\n`,
+        );
     }
   }
   expect(PAGES.slice(1).filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);

@@ -39,7 +39,7 @@ interface BuiltIn<Data, Targets> {
   cspNonce(): string;
   fieldValue(name: string, fallback?: unknown): any;
   fieldError(name: string): string | undefined;
-  live(socketPath: string): string;
+  live(socketPath: string, options?: { presence?: "list" | "count" }): string;
   fragment(name: string, content: () => void): void;
   flashes(): { kind: string; message: string }[];
   include<Name extends string>(name: Name, ...data: Passed<Targets, Name, It<Data>>): string;
