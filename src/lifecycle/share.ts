@@ -1,5 +1,7 @@
 import type { BaseHandler } from "../handlers/base-handler.js";
+import { isForClient } from "../http/error-page.js";
 import type { Needs } from "../injection/providers.js";
+import { toError } from "../support/errors.js";
 import { after, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import { mergeData } from "../templates/data.js";
 import type { Exchange } from "./exchange.js";
@@ -18,11 +20,17 @@ export function renderFor(
 ): MaybePromise<string> {
   const renderer = exchange.runtime.renderer();
   if (exchange.runtime.sharers.length === 0) return renderer.render(name, data, exchange);
+  const isFirst = exchange.shared === undefined;
   const shared = (exchange.shared ??= gather(exchange, handler));
   // The handler may go on to change its data while the shared data is awaited.
   const own = isPromise(shared) ? mergeData({}, data) : data;
   // An error page is still worth showing when it was the shared data that failed.
-  const available = exchange.failure && isPromise(shared) ? shared.catch(() => ({})) : shared;
+  const doWithout = (error: unknown): object => {
+    if (isFirst && !isForClient(toError(error)))
+      exchange.report(error, "The error page's shared data failed.");
+    return {};
+  };
+  const available = exchange.failure && isPromise(shared) ? shared.catch(doWithout) : shared;
   return after(available, (under) => renderer.render(name, mergeData(under, own), exchange));
 }
 

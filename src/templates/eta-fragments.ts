@@ -20,16 +20,21 @@ export function splitName(name: string): [page: string, fragment: string | undef
 export function withFragments(generation: Generation, source: string, helpers: Helpers): Generation {
   if (!/\bfragment\s*\(/.test(source) || Object.hasOwn(helpers, "fragment")) return generation;
   return {
+    // With `var`, so that the template can still declare these names itself.
     header:
-      "const fragment = __eta.fragment.bind(__eta);" +
+      "var fragment = __eta.fragment.bind(__eta);" +
       // Reading them uses them up, and they would never be seen.
-      "const flashes = (...args) => (__eta.isMuted ? [] : __flashes(...args));",
+      "var flashes = (...args) => (__eta.isMuted ? [] : __flashes(...args));",
     scope: Object.assign(generation.scope, { __flashes: helpers.flashes! }),
     statement(piece, index) {
       const statement = generation.statement(piece, index);
       // A tag that opens a function, as a block does, may hold the fragment.
-      if (typeof piece === "string" || piece.type === "e" || piece.code.endsWith("{")) return statement;
+      if (typeof piece === "string" || piece.type === "e" || opensBrace(piece.code)) return statement;
       return statement.replace(/^__eta\.(?:raw|res\+)=/, '$&__eta.isMuted?"":');
     },
   };
+}
+
+function opensBrace(code: string): boolean {
+  return code.endsWith("{") || code.split("{").length > code.split("}").length;
 }

@@ -116,3 +116,25 @@ describe.each(["html", "context"])("under escape: %s", (escape) => {
     expect(app.getTemplate().render("a")).toBe("#x");
   });
 });
+
+test("shared data that fails only for the error page is logged", async () => {
+  const { app, client, log } = await serve({}, { template: { dir: tempDir(TEMPLATES) } });
+  app.setErrorHandler(ErrorPage);
+  app.share(() => Promise.reject(new Error("No database")));
+  const response = await client.get("/none", { headers: { accept: "text/html" } });
+  expect([response.status, await response.text()]).toEqual([404, "404 for "]);
+  expect(log.take()).toBe("The error page's shared data failed. No database");
+});
+
+test.each([
+  ['<%~ block("b", () => { // why\n%>out<% fragment("a", () => { %>in<% }) %><% }) %>', "page#a", "in"],
+  [
+    '<%~ block("b", () => { const n = 1; %><% fragment("a", () => { %><%= n %><% }) %><% }) %>',
+    "page#a",
+    "1",
+  ],
+  ["<% var flashes = 2 %>a fragment (of <%= flashes %>)", "page", "a fragment (of 2)"],
+])("%s renders", async (source, name, expected) => {
+  const { app } = await serve({}, { template: { dir: tempDir({ "page.eta": source }) } });
+  expect(await app.getTemplate().render(name)).toBe(expected);
+});
