@@ -1,25 +1,18 @@
-// Messages arrive as HTML from the server, and the client adds them to #messages by itself.
-export function runChat(chat) {
-  const form = document.getElementById("say");
-  const status = document.getElementById("status");
-  const item = (text, className = "") =>
-    Object.assign(document.createElement("li"), { textContent: text, className });
+// Messages arrive as HTML from the server, and live() adds them to #messages by itself.
+const form = document.getElementById("say");
+const status = document.getElementById("status");
+const item = ({ info }) => Object.assign(document.createElement("li"), { textContent: info.name });
 
-  chat.on("open", () => (status.textContent = "Connected"));
-  chat.on("close", ({ willReconnect }) => {
-    status.textContent = willReconnect ? "Reconnecting…" : "Signed out";
-    form.inert = !willReconnect;
-  });
-  chat.on("presence", ({ members }) => {
-    document.getElementById("present").replaceChildren(...members.map(({ info }) => item(info.name)));
-  });
-  chat.on("resync", ({ room }) => {
-    if (room) document.getElementById("messages").append(item("You may have missed some messages.", "gap"));
-  });
-
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    chat.send({ text: form.elements.text.value });
-    form.reset();
-  });
-}
+document.addEventListener("live:open", () => (status.textContent = "Connected"));
+document.addEventListener("live:close", ({ detail }) => {
+  status.textContent = detail.willReconnect ? "Reconnecting…" : "Signed out";
+  form.inert = !detail.willReconnect;
+});
+document.addEventListener("live:presence", ({ detail }) => {
+  document.getElementById("present").replaceChildren(...detail.members.map(item));
+});
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  document.dispatchEvent(new CustomEvent("live:send", { detail: { text: form.elements.text.value } }));
+  form.reset();
+});

@@ -13,11 +13,16 @@ export interface Room {
   slug: string;
   title: string;
   about: string;
+  /** The latest ones, oldest first. They last as long as the process. */
+  messages: { id: string; author: Member; text: string }[];
 }
 
 declare module "kwiscale" {
   interface SessionData {
     member: Member;
+  }
+  interface SharedData {
+    member?: Member;
   }
 }
 

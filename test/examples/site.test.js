@@ -91,6 +91,17 @@ test("the profile form comes back with what was typed, and a message at each bad
   ]);
   expect([await page.inputValue("[name=name]"), await page.inputValue("[name=bio]")]).toEqual(['"', bio]);
 
+  await page.fill("[name=name]", "Zoé");
+  await page.fill("[name=bio]", "Kept");
+  await page.setInputFiles("[name=avatar]", {
+    name: "a.png",
+    mimeType: "image/png",
+    buffer: Buffer.alloc(3e6),
+  });
+  await page.click("text=Save");
+  await expectTexts(page, "label .error").toEqual([expect.stringContaining("2 MB")]);
+  expect(await page.inputValue("[name=bio]")).toBe("Kept");
+
   expect((await page.goto(`${url}/chat/none`)).status()).toBe(404);
   await expectTexts(page, ".hero p").toEqual(["There is no such room."]);
 });
@@ -121,6 +132,31 @@ test("the chat survives a dropped connection, with nothing lost or doubled", asy
   await expectTexts(steady, "#messages p").toEqual(["1", "2", "3"]);
   relay.restore();
 
-  for (const page of [steady, shaky])
-    await expectTexts(page, "#messages :is(p, .gap)").toEqual(["1", "2", "3", "4"]);
+  for (const page of [steady, shaky]) await expectTexts(page, "#messages p").toEqual(["1", "2", "3", "4"]);
+});
+
+test("a room shows its recent messages after a reload, and no other room's", async (context) => {
+  const page = await (await startBrowser(context))();
+  const { url } = await startSite();
+  await signIn(page, url, "Zoë");
+  await enterLobby(page, url);
+  for (const text of ["<b>1</b>", "2"]) await say(page, text);
+  await expectTexts(page, "#messages p").toEqual(["<b>1</b>", "2"]);
+
+  await page.reload();
+  await expectTexts(page, "#status").toEqual(["Connected"]);
+  await say(page, "3");
+  await expectTexts(page, "#messages p").toEqual(["<b>1</b>", "2", "3"]);
+  await page.goto(`${url}/chat/library`);
+  await expectTexts(page, "h1, #messages p").toEqual([expect.stringContaining("Library")]);
+});
+
+test("the eleventh sign-in of a minute gets the site's error page", async () => {
+  const { url } = await startSite();
+  const body = new URLSearchParams({ name: "Zoë" });
+  const post = () =>
+    fetch(`${url}/sign-in`, { method: "POST", body, headers: { accept: "text/html" }, redirect: "manual" });
+  for (let count = 0; count < 10; count++) expect((await post()).status).toBe(303);
+  const refused = await post();
+  expect([refused.status, await refused.text()]).toEqual([429, expect.stringContaining("Back to the rooms")]);
 });

@@ -1,7 +1,8 @@
-import { RequestHandler, WebSocketHandler, type BaseHandler } from "kwiscale";
+import { rateLimit, RequestHandler, WebSocketHandler, type BaseHandler } from "kwiscale";
 import { z } from "zod";
 import { Me, Rooms } from "../models.js";
 
+const RECENT = 50;
 const Message = z.object({ text: z.string().trim().min(1).max(1000) });
 
 function findRoom(handler: BaseHandler) {
@@ -13,12 +14,15 @@ function findRoom(handler: BaseHandler) {
 
 export class ChatPage extends RequestHandler {
   get() {
-    this.render("chat/room", { member: this.inject(Me), room: findRoom(this) });
+    const room = findRoom(this);
+    this.render("chat", { room, messages: room.messages });
   }
 }
 
 export class ChatSocket extends WebSocketHandler {
   static schema = { message: Message };
+  static middleware = [rateLimit({ limit: 60, per: "1m" })];
+  static limits = { messageRate: 5 };
 
   init() {
     findRoom(this);
@@ -29,9 +33,9 @@ export class ChatSocket extends WebSocketHandler {
   }
 
   onJSON() {
-    this.app.rooms.render(this.room, "chat/message", {
-      author: this.inject(Me),
-      text: this.input(Message).text,
-    });
+    const room = findRoom(this);
+    const message = { id: crypto.randomUUID(), author: this.inject(Me), text: this.input(Message).text };
+    room.messages = [...room.messages, message].slice(-RECENT);
+    this.app.rooms.render(this.room, "chat#messages", { messages: [message] });
   }
 }

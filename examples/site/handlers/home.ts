@@ -9,6 +9,6 @@ export class Home extends RequestHandler {
         return { ...room, present: present.length };
       }),
     );
-    this.render("home", { member: this.getSession("member"), cards });
+    this.render("home", { cards });
   }
 }

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { RequestHandler, type ValidationError } from "kwiscale";
+import { RequestHandler } from "kwiscale";
 import { z } from "zod";
 import { AvatarFolder, Me, Nickname } from "../models.js";
 
@@ -9,20 +9,16 @@ const PICTURES = ["image/png", "image/jpeg", "image/webp", "image/gif"];
 const ProfileForm = z.object({
   name: Nickname,
   bio: z.string().trim().max(200, "Use 200 characters or fewer.").default(""),
-  avatar: z
-    .file()
-    .mime(PICTURES, "Choose a PNG, JPEG, WebP or GIF picture.")
-    .max(2_000_000, "Keep it under 2 MB.")
-    .optional(),
+  avatar: z.file().mime(PICTURES, "Choose a PNG, JPEG, WebP or GIF picture.").optional(),
 });
 
 export class Profile extends RequestHandler {
   static schema = { post: { form: ProfileForm } };
-  static limits = { upload: "16mb" };
+  static limits = { upload: "2mb" };
+  static redisplay = true;
 
   get() {
-    const member = this.inject(Me);
-    this.render("profile", { member, values: member, errors: {} });
+    this.render("profile");
   }
 
   async post() {
@@ -36,10 +32,6 @@ export class Profile extends RequestHandler {
     this.setSession("member", member);
     this.flash("success", "Your profile is saved.");
     this.redirect(this.url());
-  }
-
-  invalid({ values, fields }: ValidationError) {
-    this.render("profile", { member: this.inject(Me), values, errors: fields });
   }
 }
 

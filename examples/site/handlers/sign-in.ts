@@ -1,4 +1,4 @@
-import { Middleware, RequestHandler, type ValidationError } from "kwiscale";
+import { Middleware, rateLimit, RequestHandler } from "kwiscale";
 import { z } from "zod";
 import { Nickname } from "../models.js";
 
@@ -6,9 +6,11 @@ const SignInForm = z.object({ name: Nickname });
 
 export class SignIn extends RequestHandler {
   static schema = { post: { form: SignInForm } };
+  static middleware = { post: [rateLimit({ limit: 10, per: "1m" })] };
+  static redisplay = true;
 
   get() {
-    this.render("sign-in", { values: {}, errors: {} });
+    this.render("sign-in");
   }
 
   post() {
@@ -17,10 +19,6 @@ export class SignIn extends RequestHandler {
     this.setSession("member", { id: crypto.randomUUID(), name, bio: "" });
     this.flash("success", `Welcome, ${name}.`);
     this.redirect(this.app.url("home"));
-  }
-
-  invalid({ values, fields }: ValidationError) {
-    this.render("sign-in", { values, errors: fields });
   }
 }
 
