@@ -17,10 +17,25 @@ export function saveEntry(field: Field): (() => void) | undefined {
   }
   const { value } = field;
   // Half a number or half a date has no value yet.
-  if (value === field.defaultValue && !field.validity.badInput) return undefined;
+  if (value === presetOf(field) && !field.validity.badInput) return undefined;
   return () => {
     if (field.value !== value) field.value = value;
   };
+}
+
+/** The browser has its own way to write a colour or a time, and gives a slider a value if the server does not. */
+function presetOf(field: HTMLInputElement | HTMLTextAreaElement): string {
+  if (field instanceof HTMLTextAreaElement || field.type === "file") return field.defaultValue;
+  const copy = field.cloneNode() as HTMLInputElement;
+  copy.value = field.defaultValue;
+  return copy.value;
+}
+
+/** Notes what the server now has for a changed input. Once the two agree, the input follows the server again. */
+export function takePreset(field: Node, like: Node): void {
+  if (!(field instanceof HTMLInputElement && like instanceof HTMLInputElement)) return;
+  if (field.defaultChecked !== like.defaultChecked) field.defaultChecked = like.defaultChecked;
+  if (field.defaultValue !== like.defaultValue) field.defaultValue = like.defaultValue;
 }
 
 function saveChoice(select: HTMLSelectElement): (() => void) | undefined {
@@ -45,26 +60,53 @@ let lent = 0;
  */
 export function lendIds(kept: Set<Element>, old: Element, next: Element): () => void {
   const ids = new Set<string>();
-  const likes = kept.size > 0 ? controlsByKey(next) : undefined;
-  for (const [key, control] of likes ? controlsByKey(old) : []) {
+  if (kept.size === 0) return () => {};
+  const telling = tellingFields(old, next);
+  const likes = controlsByKey(next, telling);
+  for (const [key, control] of controlsByKey(old, telling)) {
     if (!kept.has(control)) continue;
     const id = `kwiscale-kept-${lent++}`;
     ids.add(id);
     control.setAttribute("id", id);
-    likes!.get(key)?.setAttribute("id", id);
+    likes.get(key)?.setAttribute("id", id);
   }
   return () => {
     for (const id of ids) document.getElementById(id)?.removeAttribute("id");
   };
 }
 
-function controlsByKey(root: Element): Map<string, Element> {
+/**
+ * The names of the hidden fields that tell one form from another, such as a row's id. They have several values, and
+ * some outlast the update, which a token's do not.
+ */
+function tellingFields(old: Element, next: Element): Set<string> {
+  const [before, after] = [hiddenValues(old), hiddenValues(next)];
+  const names = new Set<string>();
+  for (const [name, values] of before) {
+    const all = new Set([...values, ...(after.get(name) ?? [])]);
+    if (all.size > 1 && [...values].some((value) => after.get(name)?.has(value))) names.add(name);
+  }
+  return names;
+}
+
+function hiddenValues(root: Element): Map<string, Set<string>> {
+  const values = new Map<string, Set<string>>();
+  for (const { name, value } of hiddenIn(root)) values.set(name, (values.get(name) ?? new Set()).add(value));
+  return values;
+}
+
+function hiddenIn(root: Element | null): HTMLInputElement[] {
+  return root ? [...root.querySelectorAll<HTMLInputElement>("input[type=hidden]")] : [];
+}
+
+function controlsByKey(root: Element, telling: Set<string>): Map<string, Element> {
   const controls = new Map<string, Element>();
   const counts = new Map<string, number>();
   for (const control of within(root, `:is(${FIELDS}, button, a):not([id])`)) {
     const kind = JSON.stringify([
       control.closest("[id]")?.getAttribute("id"),
       control.closest("form")?.getAttribute("action"),
+      hiddenIn(control.closest("form")).find(({ name }) => telling.has(name))?.value,
       control.localName,
       ...["name", "type", "href"].map((name) => control.getAttribute(name)),
       control.matches("[type=radio], [type=checkbox]") && control.getAttribute("value"),

@@ -1,5 +1,5 @@
 import { Idiomorph } from "idiomorph";
-import { fieldsIn, lendIds, saveEntry } from "./fields.js";
+import { fieldsIn, lendIds, saveEntry, takePreset } from "./fields.js";
 
 /** These did their work when the page was parsed. An update neither brings them nor takes them away. */
 const SCRIPTS = 'script:not([type$="json" i]), noscript';
@@ -82,6 +82,9 @@ function morph(old: Element, next: Element, frozen: Set<Node>): void {
         // It was paired with a block of JSON, which still has to get into the page.
         node.before(like.cloneNode(true));
         return false;
+      },
+      afterNodeMorphed(node: Node, like: Node) {
+        if (entries.has(node as Element)) takePreset(node, like);
       },
       beforeNodeRemoved: (node: Node) => !isScript(node),
       beforeAttributeUpdated: (name: string, element: Element) =>
