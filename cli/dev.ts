@@ -82,7 +82,7 @@ class Supervisor {
       ]).config;
       const { handlers, setup, template, staticDir } = this.#config;
       this.#watcher.config = this.#config;
-      for (const path of [handlers, setup, template.dir, staticDir]) if (path) this.#watcher.add(path);
+      for (const path of [handlers, setup, template.dir, staticDir].flat()) if (path) this.#watcher.add(path);
       for (const dir of linkedPackages(dirname(this.#file))) this.#watcher.add(dir);
     } catch {
       // The child reports it.

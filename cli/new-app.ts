@@ -1,21 +1,11 @@
-import { spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import {
-  cpSync,
-  existsSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { ConfigError } from "../src/support/errors.js";
 import { PACKAGE_DIR } from "../src/support/package-dir.js";
 import { Changes } from "./generation/changes.js";
 import { yamlText } from "./generation/edit-yaml.js";
+import { packThisCopy, TARBALL } from "./generation/vendor.js";
 import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "./project.js";
 
@@ -66,11 +56,10 @@ export default function newApp(options: Options, name = options.project || DEFAU
   }
   changes.create(join(dir, ".env"), `SECRET=${randomBytes(32).toString("hex")}\n`, 0o600);
 
-  const tarball = `vendor/kwiscale-${manifest.version}.tgz`;
-  if (!options.framework) changes.create(join(dir, tarball), packThisCopy());
+  if (!options.framework) changes.create(join(dir, TARBALL), packThisCopy());
   changes.create(
     join(dir, "package.json"),
-    packageJson(title, options.framework ? toSpec(options.framework) : `file:${tarball}`),
+    packageJson(title, options.framework ? toSpec(options.framework) : `file:${TARBALL}`),
   );
   changes.apply();
 
@@ -110,21 +99,4 @@ function packageJson(title: string, framework: string): string {
     devDependencies: { "@types/node": `^${process.versions.node.split(".")[0]}`, typescript },
   };
   return `${JSON.stringify(json, null, 2)}\n`;
-}
-
-/** The app keeps a tarball, so it still installs on another machine, or after this copy is gone. */
-function packThisCopy(): Buffer {
-  const stage = mkdtempSync(join(tmpdir(), "kwiscale-pack-"));
-  try {
-    for (const name of ["dist", "README.md", "LICENSE"])
-      cpSync(join(PACKAGE_DIR, name), join(stage, name), { recursive: true });
-    // Without its scripts, which build from sources that an installed copy does not have.
-    writeFileSync(join(stage, "package.json"), JSON.stringify({ ...manifest, scripts: undefined }, null, 2));
-    const { status } = spawnSync("npm pack --silent --pack-destination .", { cwd: stage, shell: true });
-    if (status !== 0)
-      throw new ConfigError("`npm pack` failed on this copy of kwiscale. Name another with --framework.");
-    return readFileSync(join(stage, `kwiscale-${manifest.version}.tgz`));
-  } finally {
-    rmSync(stage, { recursive: true, force: true });
-  }
 }

@@ -1,19 +1,18 @@
 import { join } from "node:path";
 import { ConfigError } from "../src/support/errors.js";
 import {
-  bareName,
   ETA_EXTENSIONS,
   isEta,
   NUNJUCKS_EXTENSIONS,
   parsePattern,
-  Router,
   routesOf,
   TemplateFiles,
 } from "../src/tooling.js";
 import { Changes } from "./generation/changes.js";
 import { withRoute } from "./generation/edit-yaml.js";
 import { handlerName, handlerSource, templateSource } from "./generation/handler-source.js";
-import { readLayout, type Layout } from "./generation/layout.js";
+import { readLayout } from "./generation/layout.js";
+import { placeFor, refuseClash } from "./generation/routes.js";
 import { shown, type Options } from "./project.js";
 
 export default function newHandler(options: Options, name: string, route?: string, alias?: string): void {
@@ -46,35 +45,15 @@ export default function newHandler(options: Options, name: string, route?: strin
     handler: className,
     ...(alias !== undefined && { alias: alias.replaceAll("${", "$$$${") }),
   };
-  changes.update(layout.file, withRoute(layout.file, pattern.path, entry));
+  const { place, ownPath, prefix } = placeFor(layout, pattern.path);
+  changes.update(layout.file, withRoute(layout.file, ownPath, entry, place));
 
   console.log(changes.apply().join("\n"));
+  if (prefix) console.log(`The route is in the group "${prefix}", behind its middleware.`);
   if (routesOf(layout.config).some(({ path, middleware }) => path === pattern.path && middleware))
     console.log(`The middleware of the other handler on this path does not cover ${className}.`);
   if (layout.isOverridden)
     console.log(
       `The configuration does not load ${shown(layout.handlersDir)}. Set "handlers" in it, or serve with --handlers.`,
     );
-}
-
-function refuseClash(
-  { config, sources }: Layout,
-  path: string,
-  className: string,
-  alias: string | undefined,
-  isSocket: boolean,
-): void {
-  const existing = sources.findClass(className);
-  if (existing)
-    throw new ConfigError(`${className} exists already, in ${shown(existing.file)}. Nothing was changed.`);
-
-  const router = new Router<{ name: string }, undefined>();
-  for (const other of routesOf(config)) {
-    const name = bareName(other.handler as string);
-    const isOtherSocket = sources.inherits(name, "WebSocketHandler");
-    if (other.path === path && isOtherSocket === isSocket)
-      throw new ConfigError(`The configuration has the route "${path}" already. Nothing was changed.`);
-    router.add(other.path, { name }, other.alias, isOtherSocket, undefined);
-  }
-  router.add(path, { name: className }, alias, isSocket, undefined);
 }

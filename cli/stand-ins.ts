@@ -2,7 +2,17 @@ import { randomBytes } from "node:crypto";
 import { looseKey, type OnUnset } from "../src/tooling.js";
 
 /** What these sections say is what `check`, `routes` and `openapi` report on, so it cannot be made up. */
-const DESCRIBED = ["routes", "handlers", "setup", "errorhandler", "template", "staticdir", "openapi", "tls"];
+const DESCRIBED = [
+  "routes",
+  "groups",
+  "handlers",
+  "setup",
+  "errorhandler",
+  "template",
+  "staticdir",
+  "openapi",
+  "tls",
+];
 
 /** Lets a command that does not serve do without the variables that only serving needs. */
 export function standIns(onSkipped?: (error: Error) => void): OnUnset {

@@ -39,7 +39,14 @@ async function build() {
   // Node takes about a millisecond to load a module, so they are joined into a few shared chunks.
   const esbuild = await import("esbuild");
   await esbuild.build({
-    entryPoints: ["src/index.ts", "src/testing/index.ts", "cli/main.ts", "cli/dev/child.ts"],
+    entryPoints: [
+      "src/index.ts",
+      "src/testing/index.ts",
+      "src/auth/index.ts",
+      "src/database/index.ts",
+      "cli/main.ts",
+      "cli/dev/child.ts",
+    ].filter((file) => existsSync(file)),
     outbase: ".",
     outdir: "dist",
     chunkNames: "chunks/[name]-[hash]",
@@ -55,7 +62,7 @@ async function build() {
   const forBrowsers = { outbase: ".", outdir: "dist", bundle: true, format: "esm", target: "es2023" };
   await esbuild.build({ ...forBrowsers, entryPoints: ["src/client/index.ts"] });
   await esbuild.build({ ...forBrowsers, entryPoints: ["browser/live.ts"], minify: true });
-  cpSync("cli/scaffold", "dist/cli/scaffold", { recursive: true });
+  for (const dir of ["cli/scaffold", "cli/generators"]) cpSync(dir, join("dist", dir), { recursive: true });
 
   const { tsImport } = await import("tsx/esm/api");
   const { configJsonSchema } = await tsImport("../src/config/definition.ts", import.meta.url);

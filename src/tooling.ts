@@ -10,7 +10,7 @@ export { findUp, listModules } from "./config/modules.js";
 export { routesOf } from "./config/routes.js";
 export { looseKey, type KeyPath } from "./config/setting.js";
 export { Settings, type ResolvedConfig } from "./config/settings.js";
-export { childOf, outlineYaml, parseYaml } from "./config/yaml.js";
+export { childOf, outlineYaml, parseYaml, type YamlNode } from "./config/yaml.js";
 
 // Describing routes.
 export { hasMethod, middlewareOf } from "./planning/declarations.js";

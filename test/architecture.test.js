@@ -6,7 +6,7 @@ import { sourcesIn } from "./support/sources.js";
 
 const LAYERS = [
   /^cli\//,
-  /^src\/(?:testing\/|index\.|tooling\.)/,
+  /^src\/(?:testing\/|auth\/|database\/|index\.|tooling\.)/,
   /^src\/app\./,
   /^src\/server\//,
   /^src\/planning\//,
@@ -19,7 +19,9 @@ const LAYERS = [
   /^src\/support\//,
 ];
 const layerOf = (file) => LAYERS.findIndex((pattern) => pattern.test(file));
-const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter((file) => !file.startsWith("cli/scaffold/"));
+const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter(
+  (file) => !/^cli\/(?:scaffold|generators)\//.test(file),
+);
 
 const IMPORTS = FILES.flatMap((from) =>
   Array.from(

@@ -2,7 +2,15 @@ import { statSync } from "node:fs";
 import { dirname } from "node:path";
 import type { App } from "../../src/index.js";
 import type { SourcePosition } from "../../src/support/errors.js";
-import { ETA_EXTENSIONS, EtaSyntax, findUp, isEta, TemplateFiles, type KeyPath } from "../../src/tooling.js";
+import {
+  ETA_EXTENSIONS,
+  EtaSyntax,
+  findUp,
+  isEta,
+  routesOf,
+  TemplateFiles,
+  type KeyPath,
+} from "../../src/tooling.js";
 import { Sources } from "../sources.js";
 import { fromError, type Problem } from "./problem.js";
 import { Template } from "./template.js";
@@ -68,8 +76,10 @@ export class Project {
 
   /** Its line in the configuration, or else where code adds it. */
   routePosition(path: string, handler: string): SourcePosition {
-    const inCode = Object.hasOwn(this.app.config.routes, path) ? undefined : this.sources.findClass(handler);
-    return inCode ?? this.keyPosition("routes", path);
+    const keys = routesOf(this.app.config).find((route) => route.path === path)?.keys;
+    // A list's items are not told apart: its path is where the route stands.
+    const written = keys && this.keyPosition(...keys.slice(0, keys.lastIndexOf("routes") + 2));
+    return written ?? this.sources.findClass(handler) ?? this.keyPosition("routes");
   }
 }
 

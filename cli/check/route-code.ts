@@ -1,6 +1,6 @@
 import { dirname, join, resolve } from "node:path";
 import { formatPosition } from "../../src/support/errors.js";
-import { definedVerbs, hasMethod, type Entry } from "../../src/tooling.js";
+import { definedVerbs, hasMethod, routesOf, type Entry } from "../../src/tooling.js";
 import { shown, specifier } from "../project.js";
 import { GeneratedFile } from "./generated.js";
 import { errorAt } from "./problem.js";
@@ -55,7 +55,7 @@ export function routeCode(project: Project, dir: string): GeneratedFile[] {
 }
 
 function isCheckedByAddRoute(path: string, { app, sources }: Project): boolean {
-  if (Object.hasOwn(app.config.routes, path)) return false;
+  if (routesOf(app.config).some((route) => route.path === path)) return false;
   return [...sources.files].some(([file, text]) => file.endsWith("ts") && text.includes(`Route("${path}"`));
 }
 

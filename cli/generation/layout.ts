@@ -17,7 +17,7 @@ export interface Layout {
 export function readLayout(options: Options): Layout {
   const file = configFile(options);
   const dir = dirname(file);
-  const { config } = readConfigFile(file, {}, ["routes", "handlers", "template"]);
+  const { config } = readConfigFile(file, {}, ["routes", "groups", "handlers", "template", "staticDir"]);
   const configured = config.handlers ?? join(dir, DEFAULT_HANDLERS);
   const handlersDir = options.handlers ? resolve(dir, options.handlers) : configured;
   return {

@@ -7,6 +7,11 @@ listen: "${HOST:-127.0.0.1}:${PORT:-8000}"
 # A verb that a handler lacks gets 405, not 404.
 methodNotAllowed: true
 
+# A form can post to ?_method=DELETE, and its line breaks count as maxlength counts them.
+methodOverride: true
+forms:
+  lineBreaks: lf
+
 # Served under /statics/. In templates, link to a file with staticUrl("site.css").
 staticDir: statics
 
@@ -20,6 +25,8 @@ template:
 csp: true
 
 session:
+  # Kept in an encrypted cookie.
+  engine: gcm
   # 32 random characters or more. Keep it out of git.
   secret: "${SECRET}"
 
@@ -29,6 +36,9 @@ context:
 
 # The classes that are exported in this folder can be named below.
 handlers: APP_HANDLERS_YAML
+
+# Modules whose default export is called with the app.
+setup: []
 
 # `npx kwiscale new handler NAME` adds to this list.
 routes:

@@ -87,6 +87,18 @@ const route = section({
 
 const routeOrName = either(isRecord, route, reference);
 
+const routes = optional(
+  "A handler for each path, or a list of a page and a socket.",
+  mapOf(either((value) => Array.isArray(value) && value.length > 0, listOf(routeOrName), routeOrName)),
+  {},
+);
+
+const group = section({
+  prefix: optional("What its paths start with.", text('a path that starts with "/"', /^\{?\//), "/"),
+  middleware: optional("What runs before each of its routes.", listOf(reference), []),
+  routes,
+});
+
 export const definition = section({
   listen: optional("The address to listen on.", address, ":8000"),
   debug: optional("Shows stacks in error pages and reloads templates. Never in production.", flag),
@@ -242,13 +254,13 @@ export const definition = section({
     {},
   ),
   handlers: optional("A folder or file whose exports are found by name.", filePath),
-  setup: optional("A module whose default export is called with the app.", filePath),
-  errorHandler: optional("The class that writes error pages.", reference),
-  routes: optional(
-    "A handler for each path, or a list of a page and a socket.",
-    mapOf(either((value) => Array.isArray(value) && value.length > 0, listOf(routeOrName), routeOrName)),
-    {},
+  setup: optional(
+    "A module whose default export is called with the app, or a list of them.",
+    either(Array.isArray, listOf(filePath), filePath),
   ),
+  errorHandler: optional("The class that writes error pages.", reference),
+  routes,
+  groups: optional("Routes that share a prefix and middleware.", listOf(group), []),
   nbHandler: optional("Accepted for files written for Go Kwiscale. It has no effect.", count),
 } satisfies Record<keyof Config | "nbHandler", Setting<unknown>>);
 

@@ -83,8 +83,9 @@ export interface Config {
   context?: Record<string, unknown>;
   limits?: HandlerLimits & { [Name in keyof TimeLimits]?: Duration };
   handlers?: string;
-  setup?: string;
+  setup?: string | readonly string[];
   errorHandler?: Reference;
   /** A list holds a page and a socket that share a path. */
   routes?: Record<string, RouteConfig | Reference | readonly (RouteConfig | Reference)[]>;
+  groups?: readonly { prefix?: string; middleware?: readonly Reference[]; routes?: Config["routes"] }[];
 }

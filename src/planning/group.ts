@@ -3,6 +3,7 @@ import type { RequestHandler } from "../handlers/request-handler.js";
 import type { WebSocketHandler } from "../handlers/websocket-handler.js";
 import type { PathArguments } from "../routing/path-types.js";
 import type { RouteInfo } from "../routing/router.js";
+import { joinPaths } from "../routing/url.js";
 import { ConfigError } from "../support/errors.js";
 import { checkMiddleware } from "./declarations.js";
 import type { RouteTable } from "./route-table.js";
@@ -84,11 +85,9 @@ export class Group<Prefix extends string = string> {
     );
   }
 
-  /** In a group, "/" and "" are the prefix itself. */
   #join(path: string): string {
     if (typeof path !== "string" || !/^(?:$|\{?\/)/.test(path))
       throw new ConfigError(`The path ${JSON.stringify(path)} must start with "/".`);
-    if (this.#prefix !== "" && (path === "/" || path === "")) return this.#prefix;
-    return this.#prefix.replace(/\/$/, "") + path;
+    return joinPaths(this.#prefix, path);
   }
 }

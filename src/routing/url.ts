@@ -48,3 +48,8 @@ export function formatQuery(query: UrlQuery | undefined): string {
   }
   return search.size > 0 ? `?${search.toString()}` : "";
 }
+
+/** Under a prefix, "/" and "" are the prefix itself. */
+export function joinPaths(prefix: string, path: string): string {
+  return prefix !== "" && (path === "/" || path === "") ? prefix : prefix.replace(/\/$/, "") + path;
+}

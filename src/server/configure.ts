@@ -10,7 +10,7 @@ import type { Reference } from "../config/types.js";
 import type { ErrorHandlerClass } from "../handlers/error-handler.js";
 import type { AnyMiddleware, MiddlewareList } from "../handlers/middleware.js";
 import { RequestHandler } from "../handlers/request-handler.js";
-import type { HandlerClass } from "../planning/group.js";
+import type { Group, HandlerClass } from "../planning/group.js";
 import { ConfigError } from "../support/errors.js";
 
 /** Gives an app what its configuration names: the setup module, the routes and the error handler. */
@@ -30,7 +30,7 @@ export class Configurer {
   /** Synchronous unless there are modules to import. */
   run(): Promise<void> | undefined {
     const { config, helpersFile, origin } = this.#settings;
-    if (config.setup || config.handlers || helpersFile || origin.locate)
+    if (config.setup?.length || config.handlers || helpersFile || origin.locate)
       return this.#loadModules().then(() => this.#addRoutes());
     this.#addRoutes();
     return undefined;
@@ -38,14 +38,15 @@ export class Configurer {
 
   async #loadModules(): Promise<void> {
     const { config, helpersFile, origin } = this.#settings;
-    const setup = config.setup === undefined ? undefined : await this.#importSetup(config.setup);
+    const setups = [];
+    for (const file of [config.setup ?? []].flat()) setups.push(await this.#importSetup(file));
     if (config.handlers !== undefined) await this.catalog.load(this.#existing(config.handlers, "handlers"));
     if (helpersFile)
       Object.assign(
         config.template.helpers,
         await importFunctions(this.#existing(helpersFile, "template", "helpers")),
       );
-    await setup?.(this.#app);
+    for (const setup of setups) await setup?.(this.#app);
 
     const usual = join(origin.dir, "handlers");
     const isLacking = namesIn(this.#settings).some((name) => !this.catalog.has(name));
@@ -77,7 +78,7 @@ export class Configurer {
     if (openapi.path) this.#at(["openapi", "path"], () => this.#app.addRoute(openapi.path!, OpenApiDocument));
   }
 
-  #addRoute({ path, keys: place, handler, alias, middleware = [] }: ConfiguredRoute): void {
+  #addRoute({ ownPath, group, keys: place, handler, alias, middleware = [] }: ConfiguredRoute): void {
     const resolve = (reference: Reference, ...keys: KeyPath): unknown =>
       this.#at([...place, ...keys], () => this.catalog.resolve(reference));
     // One that is missing has been reported, and the route's other mistakes can still be found without it.
@@ -94,8 +95,16 @@ export class Configurer {
             Object.entries(middleware).map(([verb, list]) => [verb, resolveAll(list, verb)]),
           ),
     };
-    if (alias === undefined) this.#app.addRoute(path, Class, options);
-    else this.#app.addNamedRoute(path, Class, alias, options);
+    const ofGroup = (group?.middleware ?? []).flatMap(
+      (item, index) =>
+        this.#at(
+          [...place.slice(0, 2), "middleware", index],
+          () => this.catalog.resolve(item) as AnyMiddleware,
+        ) ?? [],
+    );
+    const parent: Group = group ? this.#app.group(group.prefix, ...ofGroup) : this.#app;
+    if (alias === undefined) parent.addRoute(ownPath, Class, options);
+    else parent.addNamedRoute(ownPath, Class, alias, options);
   }
 
   /** Gives a mistake the place of the key that it comes from. */
@@ -116,7 +125,11 @@ function namesIn({ config }: Settings): string[] {
     handler,
     ...Object.values(middleware).flat(),
   ]);
-  return [...references, config.errorHandler].filter((reference) => typeof reference === "string");
+  return [
+    ...references,
+    ...config.groups.flatMap(({ middleware }) => middleware),
+    config.errorHandler,
+  ].filter((reference) => typeof reference === "string");
 }
 
 /** Keeps the name of a route whose handler is missing known, so that links to it are not reported too. */

@@ -1,0 +1,181 @@
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { dirname, join, relative, sep } from "node:path";
+import { ConfigError } from "../../src/support/errors.js";
+import { PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { readTextFile } from "../../src/support/text.js";
+import { isEta, routesOf } from "../../src/tooling.js";
+import { shown, specifier, type Options } from "../project.js";
+import { Changes } from "./changes.js";
+import { ConfigEditor } from "./edit-yaml.js";
+import { readLayout, type Layout } from "./layout.js";
+import { PackageJson } from "./package-json.js";
+import { placeFor, refuseClash } from "./routes.js";
+
+const CLI_DIR = join(PACKAGE_DIR, "dist/cli");
+const NAV_MARK = /^([ \t]*)<%\/\* Generators add their links above/m;
+/** For an app whose own layout has no place for links. */
+const OWN_LAYOUT = "app";
+
+export interface AddedRoute {
+  handler: string;
+  alias?: string;
+  middleware?: string[] | Record<string, string[]>;
+}
+
+/** What a generator adds to an app. Nothing is written until `apply`, and then all of it or none. */
+export class Additions {
+  readonly layout: Layout;
+  readonly #changes = new Changes();
+  readonly #config: ConfigEditor;
+  readonly #package: PackageJson;
+  readonly #links: string[] = [];
+  readonly #ignored: string[] = [];
+  readonly #layoutName: string;
+  #migrationCount = 0;
+
+  constructor(options: Options) {
+    const layout = (this.layout = readLayout(options));
+    if (!isEta(layout.config.template.engine))
+      throw new ConfigError(
+        `This writes eta templates, and template.engine is "${layout.config.template.engine}".`,
+      );
+    this.#config = new ConfigEditor(layout.file);
+    this.#package = new PackageJson(layout.dir);
+    const own = this.#pathOf("templates/layout.eta");
+    this.#layoutName = existsSync(own) && NAV_MARK.test(readTextFile(own)) ? "layout" : OWN_LAYOUT;
+
+    this.addSetting(["methodOverride"], true);
+    this.addSetting(["forms", "lineBreaks"], "lf");
+    // It opens the cookies of the default engine too, and a flash costs two writes.
+    this.addSetting(["session", "engine"], "gcm");
+    this.addSetting(["staticDir"], "statics");
+    this.addSetting(["context", "siteName"], "My site");
+    this.createOnce(
+      "templates/partials/field.eta",
+      readFileSync(join(CLI_DIR, "generators/shared/field.eta"), "utf8"),
+    );
+  }
+
+  /** `path` is as in a new app, and so are the relative imports in `text`. */
+  create(path: string, text: string): void {
+    const file = this.#pathOf(path);
+    const repointed = text
+      .replace(/(?<=\b(?:from |import\(|import )")\.[^"]*/g, (target) =>
+        specifier(dirname(file), this.#pathOf(join(dirname(path), target))),
+      )
+      .replaceAll('layout("/layout"', `layout("/${this.#layoutName}"`);
+    this.#changes.create(file, repointed);
+  }
+
+  /** For a file that several generators need. */
+  createOnce(path: string, text: string): void {
+    if (!this.#changes.isTaken(this.#pathOf(path))) this.create(path, text);
+  }
+
+  /** Creates each file of a folder of cli/generators. */
+  copy(name: string): void {
+    const dir = join(CLI_DIR, "generators", name);
+    for (const path of readdirSync(dir, { recursive: true, encoding: "utf8" }).sort())
+      if (statSync(join(dir, path)).isFile())
+        this.create(path.replaceAll(sep, "/"), readFileSync(join(dir, path), "utf8"));
+  }
+
+  addDatabase(): void {
+    const file = join(this.layout.dir, "database.ts");
+    if (existsSync(file) && readTextFile(file).includes("provideDatabase")) return;
+    this.copy("database");
+    this.addSetup("database.ts");
+    this.addDependencies("@libsql/client", "drizzle-orm");
+    this.#ignored.push("/data/");
+  }
+
+  addMigration(name: string, sql: string): void {
+    const dir = join(this.layout.dir, "migrations");
+    const last = Math.max(
+      0,
+      ...(existsSync(dir) ? readdirSync(dir) : []).map((file) => Number.parseInt(file) || 0),
+    );
+    this.create(`migrations/${String(last + ++this.#migrationCount).padStart(4, "0")}_${name}.sql`, sql);
+  }
+
+  /** `isSocket` lets it share its path with a page. */
+  addRoute(path: string, route: AddedRoute, isSocket = /(?:Socket|Live|Updates)$/.test(route.handler)): void {
+    refuseClash(this.layout, path, route.handler, route.alias, isSocket);
+    const { place, ownPath } = placeFor(this.layout, path);
+    this.#config.add([...place, "routes", ownPath], route);
+  }
+
+  addSetup(path: string): void {
+    this.#config.add(["setup"], [path]);
+  }
+
+  /** What the app has set stays. */
+  addSetting(keys: string[], value: unknown): void {
+    if (this.#config.get(keys) === undefined) this.#config.add(keys, value);
+  }
+
+  addDependencies(...names: string[]): void {
+    this.#package.add("dependencies", names);
+  }
+
+  addDevDependencies(...names: string[]): void {
+    this.#package.add("devDependencies", names);
+  }
+
+  addToNav(html: string): void {
+    this.#links.push(html);
+  }
+
+  apply(): void {
+    this.#writeLayout();
+    this.#writeIgnored();
+    this.#changes.update(this.layout.file, this.#config.bytes);
+    const mustInstall = this.#package.write(this.#changes);
+    console.log(this.#changes.apply().join("\n"));
+    if (this.layout.isOverridden)
+      console.log(`The configuration does not load ${shown(this.layout.handlersDir)}. Set "handlers" in it.`);
+    if (mustInstall) console.log("\nNow run: npm install");
+  }
+
+  #writeLayout(): void {
+    const path = `templates/${this.#layoutName}.eta`;
+    const file = this.#pathOf(path);
+    const withLinks = (text: string): string =>
+      text.replace(
+        NAV_MARK,
+        (mark, indent: string) =>
+          this.#links.join("\n").replace(/^(?=.)/gm, indent) + (this.#links.length > 0 ? "\n" : "") + mark,
+      );
+    if (existsSync(file) && NAV_MARK.test(readTextFile(file)))
+      return this.#changes.update(file, Buffer.from(withLinks(readTextFile(file))));
+
+    const scaffold = (name: string): string => readFileSync(join(CLI_DIR, "scaffold", name), "utf8");
+    const hasHome = routesOf(this.layout.config).some(({ alias }) => alias === "home");
+    const layout = scaffold("templates/layout.eta").replace("site.css", `${OWN_LAYOUT}.css`);
+    this.create(path, withLinks(hasHome ? layout : layout.replace('<%= url("home") %>', "/")));
+    this.create(`statics/${OWN_LAYOUT}.css`, scaffold("statics/site.css"));
+  }
+
+  #writeIgnored(): void {
+    if (this.#ignored.length === 0) return;
+    const file = join(this.layout.dir, ".gitignore");
+    const before = existsSync(file) ? readTextFile(file) : undefined;
+    const added = this.#ignored
+      .filter((line) => !before?.split("\n").includes(line))
+      .map((line) => `${line}\n`)
+      .join("");
+    if (before === undefined) this.#changes.create(file, added);
+    else if (added) this.#changes.update(file, Buffer.from(before.replace(/(?<=.)$/, "\n") + added));
+  }
+
+  #pathOf(path: string): string {
+    const { dir, handlersDir, config } = this.layout;
+    const [top = ""] = path.split(/[/\\]/);
+    const folders: Record<string, string | undefined> = {
+      handlers: handlersDir,
+      templates: config.template.dir,
+      statics: config.staticDir,
+    };
+    return join((Object.hasOwn(folders, top) && folders[top]) || join(dir, top), relative(top, path));
+  }
+}
