@@ -1,4 +1,5 @@
 import type { App } from "../app.js";
+import { testing } from "../database/under-test.js";
 import type { SessionData } from "../handlers/base-handler.js";
 import { formatQuery, type UrlQuery } from "../routing/url.js";
 import { Session } from "../sessions/session.js";
@@ -24,8 +25,10 @@ type SessionValues = Partial<SessionData> & Record<string, unknown>;
 
 const MAX_REDIRECTS = 20;
 
+testing.isLoaded = true;
+
 /**
- * Serves an app on a free loopback port, and gives one visitor to it.
+ * Serves an app on a free loopback port, and gives one visitor to it. Its databases are temporary ones.
  *
  * @example
  * const client = await testClient(app);
@@ -33,6 +36,9 @@ const MAX_REDIRECTS = 20;
  * await client.close();
  */
 export async function testClient(app: App): Promise<TestClient> {
+  if (testing.unfit.has(app))
+    throw new Error("This app has opened its real database. Give testClient an app that has not started.");
+  testing.apps.add(app);
   const { url } = await app.internals.service.listen("127.0.0.1:0", { ...app.config, tls: undefined });
   return new TestClient(app, url);
 }

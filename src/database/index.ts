@@ -1,0 +1,4 @@
+export type { Driver } from "./driver.js";
+export { postgres } from "./postgres.js";
+export { afterCommit, openDatabase, provideDatabase, type DatabaseOptions } from "./provide.js";
+export { sqlite } from "./sqlite.js";
