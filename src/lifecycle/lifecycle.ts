@@ -1,5 +1,6 @@
 import type { BaseHandler } from "../handlers/base-handler.js";
 import type { Conversation } from "../sockets/conversation.js";
+import { toError } from "../support/errors.js";
 import { after, type MaybePromise } from "../support/maybe.js";
 import { completeReply } from "./answer.js";
 import { cutOff, deliver } from "./delivery.js";
@@ -37,7 +38,7 @@ function runSteps(exchange: Exchange, rest?: Run): void {
       return;
     }
   } catch (thrown) {
-    const recovery = recoveryFrom(exchange, thrown);
+    const recovery = recoveryFrom(exchange, toError(thrown));
     if (recovery) return runSteps(exchange, recovery);
     recordFailure(exchange, thrown);
   }
