@@ -5,9 +5,11 @@ export interface Templates {}
 export interface TemplateContext {}
 
 /** Until `kwiscale check` has typed the context, any use of it compiles. */
-// oxlint-disable-next-line typescript/no-explicit-any -- `unknown` would refuse what compiles once it is typed
 export type AppContext = TemplateContext &
-  Record<string, [keyof TemplateContext] extends [never] ? any : unknown>;
+  Record<string, [keyof TemplateContext] extends [never] ? Untyped : unknown>;
+
+// oxlint-disable-next-line typescript/no-explicit-any -- `unknown` would refuse what compiles once it is typed
+type Untyped = any;
 
 /**
  * What `app.share` gives to the templates of a request.

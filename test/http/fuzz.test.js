@@ -152,7 +152,9 @@ test("the resume token: cursors are read back, and anything else gives cursors o
     readResume(`kwiscale.v1, kwiscale.resume.${Buffer.from(JSON.stringify(value)).toString("base64url")}`);
   const rows = fc.array(fc.tuple(anyText, anyText, fc.nat()));
   return check(rows, fc.jsonValue(), async (cursors, noise) => {
-    expect(read(cursors)).toEqual(new Map(cursors.map(([room, epoch, seq]) => [room, { epoch, seq }])));
+    expect(new Map(read(cursors))).toEqual(
+      new Map(cursors.map(([room, epoch, seq]) => [room, { epoch, seq }])),
+    );
     const found = await outcome(TypeError, () => read(noise));
     if (found === "refused") return;
     for (const cursor of found.values())
