@@ -1,4 +1,6 @@
 export type { Driver } from "./driver.js";
+export { ImageFolder } from "./images/folder.js";
+export { isImage } from "./images/formats.js";
 export { postgres } from "./postgres.js";
 export { afterCommit, openDatabase, provideDatabase, type DatabaseOptions } from "./provide.js";
 export { sqlite } from "./sqlite.js";

@@ -1,0 +1,87 @@
+import { ConfigError } from "../../../src/support/errors.js";
+import { isPlural, pluralOf } from "./plural.js";
+
+/** Each spelling of a resource's name. The examples are for "blog-post". */
+export interface Names {
+  /** blog post */
+  one: string;
+  /** blog posts */
+  many: string;
+  /** BlogPost, as a part of other names. */
+  pascal: string;
+  /** BlogPost, as the type of a row. */
+  type: string;
+  /** blogPost, as a variable. */
+  row: string;
+  /** blogPosts, as a variable. */
+  table: string;
+  /** blog_posts */
+  sqlTable: string;
+  /** blog-posts, for paths and files. */
+  slug: string;
+  routes: { list: string; new: string; show: string; edit: string };
+}
+
+/** What JavaScript reserves, and what the generated files use for something else. */
+const TAKEN = new Set(
+  `arguments await break case catch class const continue debugger default delete do else enum eval export exports
+  extends false finally for function if implements import in instanceof interface let new null package private protected
+  public require return static super switch this throw true try typeof undefined var void while with yield
+  accountId afterCommit block capture db desc eq fieldError fieldValue flashes form fragment handler id images
+  include integer isOwner it layout live output page pages real refreshLists rows sqliteTable text url values
+  BaseHandler Date Db Math Middleware Number Paging Promise RequestHandler RequireAuthor RequireOwner WebSocketHandler`.split(
+    /\s+/,
+  ),
+);
+
+const RESERVED = new Map([
+  ["users", "`kwiscale new auth` keeps its accounts under that name"],
+  ["kwiscale_migrations", "that table lists the migrations that were applied"],
+  ["uploads", "images are served at /uploads"],
+  ["statics", "static files are served at /statics"],
+  ["partials", "templates/partials holds what pages share"],
+]);
+
+export const capital = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+export const camel = (words: string[]): string =>
+  words.map((word, index) => (index ? capital(word) : word)).join("");
+
+/** "blog-post", "BlogPost" and "blog_post" all give blog and post. */
+export function wordsOf(name: string, what: string, examples: string): string[] {
+  if (!/^[a-z][a-z\d]*(?:[-_][a-z\d]+)*$/i.test(name) || name.length > 40) {
+    throw new ConfigError(
+      `${JSON.stringify(name)} cannot name a ${what}. Use up to 40 letters from a to z and digits, such as ${examples}.`,
+    );
+  }
+  return name.split(/[-_]|(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/).map((word) => word.toLowerCase());
+}
+
+export function namesOf(name: string): Names {
+  const one = wordsOf(name, "resource", '"post" or "blog-post"');
+  const last = one.at(-1)!;
+  if (isPlural(last))
+    throw new ConfigError(`"${name}" looks like a plural. Name one of them, as "post" does for /posts.`);
+  const many = one.with(-1, pluralOf(last));
+  const sqlTable = many.join("_");
+  const reason = sqlTable.startsWith("sqlite_")
+    ? "SQLite keeps such tables for itself"
+    : RESERVED.get(sqlTable);
+  if (reason)
+    throw new ConfigError(`"${name}" cannot name a resource, since ${reason}. Choose another name.`);
+
+  const pascal = capital(camel(one));
+  const table = free(camel(many), "Table");
+  return {
+    one: one.join(" "),
+    many: many.join(" "),
+    pascal,
+    type: free(pascal, "Row"),
+    row: camel(one) === table ? `${table}Row` : free(camel(one), "Row"),
+    table,
+    sqlTable,
+    slug: many.join("-"),
+    routes: { list: camel(many), new: `new${pascal}`, show: `show${pascal}`, edit: `edit${pascal}` },
+  };
+}
+
+const free = (name: string, suffix: string): string => (TAKEN.has(name) ? name + suffix : name);

@@ -1,0 +1,51 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { readTextFile } from "../src/support/text.js";
+import { Additions } from "./generation/additions.js";
+import { migrationSource, schemaSource, tableSource } from "./generation/resource/data.js";
+import { fieldsOf, imagesOf } from "./generation/resource/fields.js";
+import { classesOf, handlersSource } from "./generation/resource/handlers.js";
+import { capital, namesOf, type Names } from "./generation/resource/names.js";
+import { pageSources } from "./generation/resource/pages.js";
+import { IMAGES_SETUP, TEST_SUPPORT } from "./generation/resource/shared.js";
+import { testSource } from "./generation/resource/tests.js";
+import type { Options } from "./project.js";
+
+export default function newResource(options: Options, name: string, specs: string[]): void {
+  const names = namesOf(name);
+  const fields = fieldsOf(specs);
+  const { slug } = names;
+
+  const additions = new Additions(options);
+  additions.addDatabase();
+  additions.addDependencies("zod");
+  additions.create(`tables/${slug}.ts`, tableSource(names, fields));
+  additions.addMigration(`create_${names.sqlTable}`, migrationSource(names, fields));
+  additions.create(`schemas/${slug}.ts`, schemaSource(names, fields));
+  additions.create(`handlers/${slug}.ts`, handlersSource(names, fields));
+  for (const [page, source] of Object.entries(pageSources(names, fields)))
+    additions.create(`templates/${slug}/${page}.eta`, source);
+  additions.create(`test/${slug}.test.ts`, testSource(names, fields));
+  additions.createOnce("test/visit.ts", TEST_SUPPORT);
+  if (imagesOf(fields).length > 0) addImages(additions);
+  addRoutes(additions, names);
+  additions.addToNav(`<a href="<%= url("${names.routes.list}") %>">${capital(names.many)}</a>`);
+  additions.apply();
+}
+
+function addImages(additions: Additions): void {
+  const file = join(additions.layout.dir, "images.ts");
+  if (existsSync(file) && readTextFile(file).includes("ImageFolder")) return;
+  additions.create("images.ts", IMAGES_SETUP);
+  additions.addSetup("images.ts");
+}
+
+function addRoutes(additions: Additions, names: Names): void {
+  const { routes, slug } = names;
+  const classes = classesOf(names);
+  additions.addRoute(`/${slug}`, { handler: classes.list, alias: routes.list });
+  additions.addRoute(`/${slug}`, { handler: classes.socket }, true);
+  additions.addRoute(`/${slug}/new`, { handler: classes.new, alias: routes.new });
+  additions.addRoute(`/${slug}/{id:int}`, { handler: classes.show, alias: routes.show });
+  additions.addRoute(`/${slug}/{id:int}/edit`, { handler: classes.edit, alias: routes.edit });
+}

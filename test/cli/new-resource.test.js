@@ -1,0 +1,135 @@
+import { execFile } from "node:child_process";
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { check, resolveConfig } from "prettier";
+import { expect, test } from "vitest";
+import { fieldsOf } from "../../cli/generation/resource/fields.ts";
+import { namesOf } from "../../cli/generation/resource/names.ts";
+import { builtRelease } from "../compatibility/checkout.js";
+import { linkPackages, ROOT, tempDir, writeFiles } from "../support/files.js";
+
+const EVERY_TYPE = "title:string body:text price:number draft:boolean published_on:date cover:image".split(
+  " ",
+);
+
+const node = (cwd, ...args) =>
+  new Promise((resolve) =>
+    execFile(process.execPath, args, { cwd }, (error, stdout, stderr) =>
+      resolve({ code: error ? error.code : 0, output: stdout + stderr }),
+    ),
+  );
+const kwiscale = (dir, ...args) => node(dir, join(ROOT, "dist/cli/main.js"), ...args);
+
+async function succeeds(running) {
+  const { code, output } = await running;
+  expect(code, output).toBe(0);
+  return output;
+}
+
+async function newApp(checkout = ROOT) {
+  const parent = tempDir();
+  await succeeds(node(parent, join(checkout, "dist/cli/main.js"), "new", "app", "blog"));
+  const dir = linkPackages(join(parent, "blog"));
+  for (const name of ["@libsql", "drizzle-orm", "nodemailer", "typescript"])
+    symlinkSync(join(ROOT, "node_modules", name), join(dir, "node_modules", name));
+  return dir;
+}
+
+const addResource = (dir, ...args) => succeeds(kwiscale(dir, "new", "resource", ...args));
+
+async function expectSound(dir) {
+  const tests = readdirSync(join(dir, "test")).filter((name) => name.endsWith(".test.ts"));
+  const [checked, tested] = await Promise.all([
+    kwiscale(dir, "check", "--json"),
+    node(dir, "--import", "tsx", "--test", "--test-reporter=tap", ...tests.map((name) => `test/${name}`)),
+  ]);
+  expect(JSON.parse(checked.output)).toEqual([]);
+  return succeeds(tested);
+}
+
+function contentsOf(dir, files = {}) {
+  for (const entry of readdirSync(dir, { withFileTypes: true })) {
+    const path = join(dir, entry.name);
+    if (entry.isFile()) files[path] = readFileSync(path, "utf8");
+    else if (entry.name !== "node_modules") contentsOf(path, files);
+  }
+  return files;
+}
+
+test.each([
+  ["post", "posts", "posts"],
+  ["category", "categories", "categories"],
+  ["day", "days", "days"],
+  ["person", "people", "people"],
+  ["status", "statuses", "statuses"],
+  ["analysis", "analyses", "analyses"],
+  ["news", "news", "news"],
+  ["blog-post", "blog-posts", "blog_posts"],
+  ["BlogPost", "blog-posts", "blog_posts"],
+  ["blog_post", "blog-posts", "blog_posts"],
+  ["APIKey", "api-keys", "api_keys"],
+])("%s is at /%s, in the table %s", (name, slug, sqlTable) => {
+  expect(namesOf(name)).toMatchObject({ slug, sqlTable });
+});
+
+test.each([
+  ["user", "keeps its accounts"],
+  ["posts", "looks like a plural"],
+  ["people", "looks like a plural"],
+  ["sqlite-thing", "SQLite keeps"],
+  ["../post", "cannot name a resource"],
+  ["2fast", "cannot name a resource"],
+])("the name %s is refused", (name, message) => {
+  expect(() => namesOf(name)).toThrow(message);
+});
+
+test.each([
+  [[], "needs a field"],
+  [["title"], "as name:type"],
+  [["title:string:unique"], "as name:type"],
+  [["title:toString"], "is not a type"],
+  [["id:number"], 'leave "id" out'],
+  [["ownerId:number"], 'leave "ownerId" out'],
+  [["created_at:date"], 'leave "created_at" out'],
+  [["constructor:string"], "cannot name a field"],
+  [['a"b:string'], "cannot name a field"],
+  [["dueOn:date", "due_on:date"], "given twice"],
+])("the fields %j are refused", (fields, message) => {
+  expect(() => fieldsOf(fields)).toThrow(message);
+});
+
+test("a refusal changes nothing", async () => {
+  const dir = await newApp();
+  await addResource(dir, "post", "title:string");
+  const before = contentsOf(dir);
+
+  const again = await kwiscale(dir, "new", "resource", "Post", "cover:image");
+  const unknown = await kwiscale(dir, "new", "resource", "note", "title:varchar");
+
+  expect(again).toEqual({ code: 1, output: expect.stringContaining("exists already") });
+  expect(unknown).toEqual({ code: 1, output: expect.stringContaining('"varchar" is not a type') });
+  expect(contentsOf(dir)).toEqual(before);
+}, 30_000);
+
+test("resources on either side of new auth are formatted, checked, and behave", async () => {
+  const dir = await newApp();
+  await addResource(dir, "post", ...EVERY_TYPE);
+  await succeeds(kwiscale(dir, "new", "auth"));
+  await addResource(dir, "BlogCategory", "name:string");
+  writeFiles(dir, { "test/more.test.ts": readFileSync(join(ROOT, "test/fixtures/resource-behaviour.txt")) });
+
+  expect(await expectSound(dir)).toContain("# skipped 0");
+  const options = await resolveConfig(join(ROOT, "package.json"));
+  for (const [filepath, text] of Object.entries(contentsOf(dir)))
+    if (/(?:posts|categories|images|visit)(?:\.test)?\.ts$/.test(filepath))
+      expect(await check(text, { ...options, filepath }), text).toBe(true);
+}, 120_000);
+
+test("awkward names work, in an app that release 7df6737 made", async () => {
+  const dir = await newApp(builtRelease("7df6737"));
+  await addResource(dir, "class", "order:number", "default:boolean", "select:text");
+  await addResource(dir, "image", "picture:image", "form:image");
+  await addResource(dir, "news", "due-on:date", "photo:image");
+
+  expect(await expectSound(dir)).toContain("# pass 7");
+}, 300_000);
