@@ -46,7 +46,7 @@ async function build() {
       "src/database/index.ts",
       "cli/main.ts",
       "cli/dev/child.ts",
-    ].filter((file) => existsSync(file)),
+    ],
     outbase: ".",
     outdir: "dist",
     chunkNames: "chunks/[name]-[hash]",
