@@ -1,0 +1,46 @@
+import { join } from "node:path";
+import { createClient } from "@libsql/client";
+import { drizzle as overSqlite } from "drizzle-orm/libsql";
+import { drizzle as overPostgres } from "drizzle-orm/node-postgres";
+import * as pgCore from "drizzle-orm/pg-core";
+import * as sqliteCore from "drizzle-orm/sqlite-core";
+import { token } from "kwiscale";
+import { postgres, sqlite } from "kwiscale/database";
+import { tempDir } from "../support/files.js";
+import { startPostgres } from "../support/postgres.js";
+
+export const Db = token("database");
+
+export const SCHEMA = {
+  "0001_notes.sql": "create table notes (text text primary key);",
+  "0002_tags.sql": "create table tags (note text references notes (text) deferrable initially deferred);",
+};
+
+/** Each gives a real database: `options` for provideDatabase, two tables, and a way to look from outside. */
+export const DRIVERS = {
+  async sqlite() {
+    const address = join(tempDir(), "data #1/app.sqlite");
+    const { sqliteTable, text } = sqliteCore;
+    return {
+      address,
+      options: { driver: sqlite(address), wrap: (client) => overSqlite(client) },
+      notes: sqliteTable("notes", { text: text() }),
+      tags: sqliteTable("tags", { note: text() }),
+      query: async (sql) => {
+        const client = createClient({ url: `file:${encodeURI(address).replace("#", "%23")}` });
+        return (await client.execute(sql).finally(() => client.close())).rows.map((row) => ({ ...row }));
+      },
+    };
+  },
+  async postgres(context) {
+    const { url, query } = await startPostgres(context);
+    const { pgTable, text } = pgCore;
+    return {
+      address: url,
+      options: { driver: postgres(url), wrap: (client) => overPostgres(client) },
+      notes: pgTable("notes", { text: text() }),
+      tags: pgTable("tags", { note: text() }),
+      query,
+    };
+  },
+};
