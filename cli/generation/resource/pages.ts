@@ -26,8 +26,11 @@ function heading({ one }: Names, fields: Field[], row: string): string {
 const added = (row: string): string =>
   `<p class="muted">Added on <%= ${row}.createdAt.toLocaleDateString("en", { dateStyle: "long" }) %></p>`;
 
+const excerpt = (text: string): string => `<p><%= ${text}.replace(/^(.{160}).+/su, "$1…") %></p>`;
+
 function listPage(names: Names, fields: Field[]): string {
   const { many, one, routes, row, slug } = names;
+  const text = fields.find(({ type }) => type === "text");
   return `<%/* @data { rows: ${rowType(names)}[]; page: number; pages: number } */%>
 ${opening(capital(many))}
 <div class="heading">
@@ -41,7 +44,7 @@ ${opening(capital(many))}
   <% for (const ${row} of it.rows) { %>
     <li class="card" id="${slug}-<%= ${row}.id %>">
       <h2><a href="<%= url("${routes.show}", { id: ${row}.id }) %>">${heading(names, fields, row)}</a></h2>
-      ${added(row)}
+      ${text ? `${excerpt(`${row}.${text.name}`)}\n      ` : ""}${added(row)}
     </li>
   <% } %>
 </ul>
@@ -68,16 +71,16 @@ function showPage(names: Names, fields: Field[]): string {
     `  <h1>${title}</h1>`,
     `  ${added(row)}`,
     details.length > 0 && lines("  <dl>", ...details.map((field) => detail(field, row)), "  </dl>"),
-    `</article>
-<div class="actions">
-  <% if (it.isOwner) { %>
-    <a class="button" href="<%= url("${routes.edit}", { id: ${row}.id }) %>">Edit</a>
-    <form method="post" action="<%= url("${routes.show}", { id: ${row}.id }, { _method: "DELETE" }) %>">
-      <button class="danger">Delete</button>
-    </form>
-  <% } %>
-  <a href="<%= url("${routes.list}") %>">All ${many}</a>
-</div>
+    `  <div class="actions">
+    <% if (it.isOwner) { %>
+      <a class="button" href="<%= url("${routes.edit}", { id: ${row}.id }) %>">Edit</a>
+      <form method="post" action="<%= url("${routes.show}", { id: ${row}.id }, { _method: "DELETE" }) %>">
+        <button class="danger">Delete</button>
+      </form>
+    <% } %>
+    <a href="<%= url("${routes.list}") %>">All ${many}</a>
+  </div>
+</article>
 `,
   );
 }
