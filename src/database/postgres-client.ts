@@ -1,5 +1,6 @@
 import type { QueryConfig } from "pg";
 import { ignore } from "../support/maybe.js";
+import { storable } from "./statements.js";
 import type { Block, Work } from "./work.js";
 
 /** The part of pg's `Pool` that runs queries. Drizzle knows a pool by the word in its class's name. */
@@ -51,5 +52,6 @@ class WorkConnection {
 }
 
 function statementOf(query: string | QueryConfig, values: unknown[] | undefined): QueryConfig {
-  return { ...(typeof query === "string" ? { text: query } : query), ...(values && { values }) };
+  const config: QueryConfig = typeof query === "string" ? { text: query } : query;
+  return { ...config, values: (values ?? config.values)?.map(storable) };
 }

@@ -1,4 +1,6 @@
 import type { InArgs, InStatement } from "@libsql/client";
+import { ignore } from "../support/maybe.js";
+import { storable } from "./statements.js";
 import type { Block, Work } from "./work.js";
 
 type Batch = (InStatement | [string, InArgs?])[];
@@ -72,11 +74,14 @@ class SqliteTransaction {
 
   close(): void {
     // The request's own commit fails if this has.
-    this.rollback().catch(() => {});
+    this.rollback().catch(ignore);
   }
 }
 
 function execute(target: Pick<Block, "run">, given: InStatement, args: InArgs = []): Promise<unknown> {
-  const statement = typeof given === "string" ? { sql: given, args } : { args, ...given };
-  return target.run(statement.sql, statement);
+  const { sql, args: values = [] } = typeof given === "string" ? { sql: given, args } : given;
+  const stored = Array.isArray(values)
+    ? values.map(storable)
+    : Object.fromEntries(Object.entries(values).map(([name, value]) => [name, storable(value)]));
+  return target.run(sql, { sql, args: stored });
 }

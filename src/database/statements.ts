@@ -20,3 +20,8 @@ export function controlsTransaction(sql: string): boolean {
     codeOf(sql),
   );
 }
+
+/** PostgreSQL refuses text with a NUL, and libsql reads no further than one. Browsers show it as U+FFFD too. */
+export function storable<T>(value: T): T | string {
+  return typeof value === "string" ? value.replaceAll("\0", "\uFFFD") : value;
+}

@@ -83,6 +83,7 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     const failing = (db) => afterCommit(db, () => Promise.reject(new Error("No mail.")));
     expect(await status(write("mailed", failing))).toBeLessThan(300);
     expect(log.take()).toContain("An afterCommit action failed. No mail.");
+    expect(await json(write("a\0b", list))).toContain("a\uFFFDb");
   });
 
   test("others see nothing uncommitted, and many writers all get their turn", async (context) => {
