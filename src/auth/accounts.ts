@@ -6,10 +6,12 @@ import { EXCHANGE } from "../lifecycle/instantiate.js";
 import { ConfigError } from "../support/errors.js";
 import type { MaybePromise } from "../support/maybe.js";
 import { stampOf } from "./passwords.js";
+import { closeSockets, noteSocket } from "./sockets.js";
 
 /** What the package needs of your own row. */
 export interface Account {
   id: number;
+  email?: string;
   passwordHash: string;
 }
 
@@ -23,7 +25,7 @@ interface Claim {
   stamp: string;
 }
 
-const SESSION_KEY = "kwiscale.account";
+const SESSION_KEY = "kwiscale:account";
 
 const finders = new WeakMap<App, AccountOptions<Account>["find"]>();
 /** Each request's account, once it has been looked for. */
@@ -74,8 +76,13 @@ export function accountId(handler: BaseHandler): number | null {
 
 /** Gives the session a new id, and ties it to the account's present password. */
 export function signIn(handler: BaseHandler, account: Account): void {
-  // One account's data must not pass to another.
-  if (claimOf(handler)) handler.cleanSession();
+  const previous = claimOf(handler);
+  if (previous) {
+    // The old session may have been revoked, so it is replaced. One account's data must not pass to another.
+    const kept = previous.id === account.id ? handler[EXCHANGE].useSession().current!.data : {};
+    handler.cleanSession();
+    for (const [key, value] of Object.entries(kept)) handler.setSession(key, value);
+  }
   handler.regenerateSession(account.id);
   handler.setSession(SESSION_KEY, { id: account.id, stamp: stampOf(account.passwordHash) } satisfies Claim);
   checked.set(handler[EXCHANGE], account);
@@ -84,6 +91,16 @@ export function signIn(handler: BaseHandler, account: Account): void {
 export function signOut(handler: BaseHandler): void {
   handler.cleanSession();
   checked.set(handler[EXCHANGE], undefined);
+}
+
+/**
+ * Call it when a password has changed, and then `signIn` with the new row. The change itself makes the old
+ * sessions worthless; this closes their sockets, and deletes them if the engine can.
+ */
+export async function endSessions(handler: BaseHandler, { id }: Account): Promise<void> {
+  const { runtime } = handler[EXCHANGE];
+  closeSockets(runtime, id);
+  if (runtime.sessions.canFindEnded) await runtime.sessions.revoke(id);
 }
 
 export async function checkSession(handler: BaseHandler): Promise<Account | undefined> {
@@ -98,5 +115,7 @@ export async function checkSession(handler: BaseHandler): Promise<Account | unde
 }
 
 function claimOf(handler: BaseHandler): Claim | undefined {
-  return handler.getSession(SESSION_KEY) as Claim | undefined;
+  const claim = handler.getSession(SESSION_KEY) as Claim | undefined;
+  if (claim) noteSocket(handler[EXCHANGE], claim.id);
+  return claim;
 }

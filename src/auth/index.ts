@@ -1,6 +1,7 @@
 export {
   accountId,
   currentAccount,
+  endSessions,
   provideAccounts,
   signIn,
   signOut,
@@ -8,5 +9,7 @@ export {
   type AccountOptions,
 } from "./accounts.js";
 export { RequireAuthor, RequireUser } from "./guards.js";
+export { siteOrigin } from "./origin.js";
 export { hashPassword, upgradeHash, verifyPassword } from "./passwords.js";
+export { accountToReset, createResetToken } from "./reset-tokens.js";
 export { returnPath } from "./return-path.js";
