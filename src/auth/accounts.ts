@@ -1,5 +1,6 @@
 import type { App } from "../app.js";
 import type { BaseHandler } from "../handlers/base-handler.js";
+import { HttpError } from "../http/errors.js";
 import type { Token } from "../injection/providers.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { EXCHANGE } from "../lifecycle/instantiate.js";
@@ -100,7 +101,10 @@ export function signOut(handler: BaseHandler): void {
 export async function endSessions(handler: BaseHandler, { id }: Account): Promise<void> {
   const { runtime } = handler[EXCHANGE];
   closeSockets(runtime, id);
-  if (runtime.sessions.canFindEnded) await runtime.sessions.revoke(id);
+  await runtime.sessions.revoke(id).catch((error: unknown) => {
+    // A store that fails is a 503. The only other error is from an engine that cannot revoke.
+    if (error instanceof HttpError) throw error;
+  });
 }
 
 export async function checkSession(handler: BaseHandler): Promise<Account | undefined> {

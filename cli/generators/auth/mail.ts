@@ -1,0 +1,25 @@
+import type { App } from "kwiscale";
+
+export interface Mail {
+  to: string;
+  subject: string;
+  text: string;
+}
+
+/** Outside production, mail needs no settings: it is printed to the log. */
+export function checkMailSettings() {
+  const { NODE_ENV, SMTP_URL } = process.env;
+  if (NODE_ENV === "production" && !SMTP_URL) {
+    throw new Error("No mail can be sent. Set SMTP_URL, such as smtps://user:password@smtp.example.com.");
+  }
+}
+
+export async function sendMail(app: App, mail: Mail) {
+  checkMailSettings();
+  const { SMTP_URL, MAIL_FROM, ORIGIN } = process.env;
+  if (!SMTP_URL) return app.log.info(`Mail to ${mail.to}: ${mail.subject}. ${mail.text}`);
+
+  const { createTransport } = await import("nodemailer");
+  const from = MAIL_FROM || `no-reply@${ORIGIN ? new URL(ORIGIN).hostname : "localhost"}`;
+  await createTransport(SMTP_URL).sendMail({ from, ...mail });
+}
