@@ -8,7 +8,7 @@ const CREATE_USERS = `create table users (
 );
 `;
 
-export function newAuth(options: Options): void {
+export default function newAuth(options: Options): void {
   const additions = new Additions(options);
   additions.addRoute("/sign-up", { handler: "SignUpHandler", alias: "signUp" });
   additions.addRoute("/sign-in", { handler: "SignInHandler", alias: "signIn" });
