@@ -1,9 +1,12 @@
+import { randomInt } from "node:crypto";
+import { setTimeout } from "node:timers/promises";
 import { rateLimit, RequestHandler } from "kwiscale";
 import { createResetToken, siteOrigin } from "kwiscale/auth";
+import { afterCommit } from "kwiscale/database";
 import { z } from "zod";
 import { Email, findByEmail, namedAccount } from "../auth.js";
+import { Db } from "../database.js";
 import { checkMailSettings, sendMail } from "../mail.js";
-import type { User } from "../tables/users.js";
 
 const Form = z.object({ email: Email });
 
@@ -15,29 +18,31 @@ export class ForgotPasswordHandler extends RequestHandler {
   static schema = { post: { form: Form } };
   static redisplay = true;
 
-  #origin = "";
-  #user: User | undefined;
-
   get() {
     this.render("auth/forgot-password");
   }
 
-  async post() {
+  post() {
+    const { email } = this.input(Form);
     // A missing setting fails here, for every address alike.
     checkMailSettings();
-    this.#origin = siteOrigin(this);
-    this.#user = await findByEmail(this, this.input(Form).email);
+    const origin = siteOrigin(this);
+
+    afterCommit(this.inject(Db), () => this.#sendLink(email, origin));
     this.flash("notice", "If that address has an account, a link is on its way to it.");
     this.redirect(this.app.url("signIn"));
   }
 
-  // This runs after the response, so neither a slow nor a failed mail tells who has an account.
-  async destroy() {
-    if (!this.#user) return;
-    const token = createResetToken(this.app, this.#user, "1h");
-    const link = this.#origin + this.app.url("resetPassword", {}, { token });
+  async #sendLink(email: string, origin: string) {
+    // The reply leaves first, so that its timing cannot tell who has an account.
+    await setTimeout(randomInt(20, 200));
+    const user = await findByEmail(this, email);
+    if (!user) return;
+
+    const token = createResetToken(this.app, user, "1h");
+    const link = origin + this.app.url("resetPassword", {}, { token });
     await sendMail(this.app, {
-      to: this.#user.email,
+      to: user.email,
       subject: "Reset your password",
       text: `If you asked for a new password, open this link within an hour: ${link}`,
     });
