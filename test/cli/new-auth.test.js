@@ -57,13 +57,17 @@ async function mailbox() {
   const server = new SMTPServer({
     disabledCommands: ["AUTH", "STARTTLS"],
     disableReverseLookup: true,
-    async onData(stream, { envelope }, done) {
-      const quoted = Buffer.concat(await stream.toArray()).toString();
-      mails.push({
-        to: envelope.rcptTo.map(({ address }) => address),
-        text: quoted.replaceAll("=\r\n", "").replaceAll("=3D", "="),
-      });
-      done();
+    onData(stream, { envelope }, done) {
+      let quoted = "";
+      stream
+        .on("data", (chunk) => (quoted += chunk))
+        .on("end", () => {
+          mails.push({
+            to: envelope.rcptTo.map(({ address }) => address),
+            text: quoted.replaceAll("=\r\n", "").replaceAll("=3D", "="),
+          });
+          done();
+        });
     },
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
