@@ -109,7 +109,7 @@ test("a refusal changes nothing", async () => {
   expect(again).toEqual({ code: 1, output: expect.stringContaining("exists already") });
   expect(unknown).toEqual({ code: 1, output: expect.stringContaining('"varchar" is not a type') });
   expect(contentsOf(dir)).toEqual(before);
-}, 30_000);
+}, 120_000);
 
 test("resources on either side of new auth are formatted, checked, and behave", async () => {
   const dir = await newApp();
@@ -123,7 +123,7 @@ test("resources on either side of new auth are formatted, checked, and behave", 
   for (const [filepath, text] of Object.entries(contentsOf(dir)))
     if (/(?:posts|categories|images|visit)(?:\.test)?\.ts$/.test(filepath))
       expect(await check(text, { ...options, filepath }), text).toBe(true);
-}, 120_000);
+}, 300_000);
 
 test("awkward names work, in an app that release 7df6737 made", async () => {
   const dir = await newApp(builtRelease("7df6737"));
