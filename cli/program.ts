@@ -55,7 +55,7 @@ export function buildProgram(): Command {
       .option("--config <file>", "the configuration (default: kwiscale.yaml)");
   const listen = ["--listen <address>", 'a port or an address, such as 8000 or "127.0.0.1:8000"'] as const;
 
-  const make = program.command("new").description("make an app or a handler");
+  const make = program.command("new").description("make an app, a handler, accounts or a resource");
   make
     .command("app [name]")
     .description("make a project that runs at once")
@@ -73,6 +73,14 @@ export function buildProgram(): Command {
     .option("--template", "also write a template for it to render")
     .action(run(() => import("./new-handler.js")));
 
+  withConfig(make, "auth", "add accounts: signing up and in, and changing and resetting a password").action(
+    run(() => import("./new-auth.js")),
+  );
+  withConfig(
+    make,
+    "resource <name> [fields...]",
+    "add a table and its pages. A field is name:type, as in title:string",
+  ).action(run(() => import("./new-resource.js")));
   withConfig(
     program,
     "generate",

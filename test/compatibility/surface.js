@@ -50,6 +50,8 @@ export function publicSurface() {
   const app = new App();
   const surface = {
     kwiscale: exportsOf("."),
+    "kwiscale/auth": exportsOf("./auth"),
+    "kwiscale/database": exportsOf("./database"),
     "kwiscale/client": exportsOf("./client"),
     "kwiscale/testing": exportsOf("./testing"),
     App: membersOf(app),
