@@ -12,7 +12,9 @@ import { PackageJson } from "./package-json.js";
 import { placeFor, refuseClash } from "./routes.js";
 
 const CLI_DIR = join(PACKAGE_DIR, "dist/cli");
-const NAV_MARK = /^([ \t]*)<%\/\* Generators add their links above/m;
+/** It takes in the account's links if they are just above, so that those stay last. */
+const NAV_MARK =
+  /^([ \t]*)(?:<%~ include\("\/partials\/account"\) %>\s*)?<%\/\* Generators add their links above/m;
 /** For an app whose own layout has no place for links. */
 const OWN_LAYOUT = "app";
 
