@@ -1,6 +1,5 @@
 import type { App } from "../app.js";
 import type { BaseHandler } from "../handlers/base-handler.js";
-import { HttpError } from "../http/errors.js";
 import type { Token } from "../injection/providers.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { EXCHANGE } from "../lifecycle/instantiate.js";
@@ -69,7 +68,7 @@ export function currentAccount<T extends Account>(
   return checkSession(handler) as Promise<T | undefined>;
 }
 
-/** The id in the session, or null. Only a guard makes sure that the sign-in still holds. */
+/** The id in the session, or null. Only a guard or `OptionalUser` makes sure that the sign-in still holds. */
 export function accountId(handler: BaseHandler): number | null {
   const exchange = handler[EXCHANGE];
   return (checked.has(exchange) ? checked.get(exchange) : claimOf(handler))?.id ?? null;
@@ -101,10 +100,7 @@ export function signOut(handler: BaseHandler): void {
 export async function endSessions(handler: BaseHandler, { id }: Account): Promise<void> {
   const { runtime } = handler[EXCHANGE];
   closeSockets(runtime, id);
-  await runtime.sessions.revoke(id).catch((error: unknown) => {
-    // A store that fails is a 503. The only other error is from an engine that cannot revoke.
-    if (error instanceof HttpError) throw error;
-  });
+  if (runtime.sessions.canRevoke) await runtime.sessions.revoke(id);
 }
 
 export async function checkSession(handler: BaseHandler): Promise<Account | undefined> {

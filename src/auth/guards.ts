@@ -27,3 +27,10 @@ export class RequireAuthor extends RequireUser {
     if (hasAccounts(this.app)) return super.handle();
   }
 }
+
+/** Lets everyone pass, but signs out a session that no longer holds, so that `accountId` can be trusted. */
+export class OptionalUser extends Middleware {
+  async handle(): Promise<void> {
+    if (hasAccounts(this.app)) await checkSession(this);
+  }
+}

@@ -8,7 +8,7 @@ export {
   type Account,
   type AccountOptions,
 } from "./accounts.js";
-export { RequireAuthor, RequireUser } from "./guards.js";
+export { OptionalUser, RequireAuthor, RequireUser } from "./guards.js";
 export { siteOrigin } from "./origin.js";
 export { hashPassword, upgradeHash, verifyPassword } from "./passwords.js";
 export { accountToReset, createResetToken } from "./reset-tokens.js";

@@ -77,6 +77,10 @@ export class SessionStore implements Sessions {
     return this.#ask((engine) => engine.load(cookie));
   }
 
+  get canRevoke(): boolean {
+    return this.#engine().revoke !== undefined;
+  }
+
   get canFindEnded(): boolean {
     return this.#engine().findEnded !== undefined;
   }
@@ -132,7 +136,7 @@ export class SessionStore implements Sessions {
   }
 
   async revoke(owner: string | number): Promise<string[]> {
-    if (!this.#engine().revoke) {
+    if (!this.canRevoke) {
       throw new Error(
         `The "${this.#config.engine}" session engine cannot revoke sessions. Use "memory" or "redis".`,
       );
@@ -148,7 +152,7 @@ export class SessionStore implements Sessions {
 
   /** Whether a session that was loaded has been destroyed since. Only a server-side engine can tell. */
   #hasEnded(cookie: string): MaybePromise<boolean> {
-    return this.#engine().revoke !== undefined && after(this.load(cookie), (session) => !session);
+    return this.canRevoke && after(this.load(cookie), (session) => !session);
   }
 
   /** The new session is stored first, so that a failure leaves the visitor with the old one. */

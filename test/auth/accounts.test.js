@@ -4,6 +4,7 @@ import {
   accountToReset,
   createResetToken,
   endSessions,
+  OptionalUser,
   provideAccounts,
   RequireAuthor,
   RequireUser,
@@ -20,6 +21,12 @@ const hashOf = (salt, key = "k") => `$scrypt$ln=15,r=8,p=3$${salt.repeat(22)}$${
 afterEach(() => {
   vi.useRealTimers();
   vi.unstubAllEnvs();
+});
+
+const Anyone = handler({
+  get() {
+    return { id: accountId(this) };
+  },
 });
 
 async function site(session) {
@@ -65,6 +72,7 @@ async function site(session) {
       app.addRoute("/me", Me, { middleware: [RequireAuthor] });
       app.addRoute("/unguarded", Me);
       app.addRoute("/reset", Reset);
+      app.addRoute("/anyone", Anyone, { middleware: [OptionalUser] });
       app.addRoute("/socket", Echo, { middleware: [RequireUser] });
     },
     { session },
@@ -106,6 +114,20 @@ test("a sign-in outlives an upgraded hash, but not its account, and passes nothi
   expect(await json(client.get("/me"))).toEqual({ id: 2 });
   rows.delete(2);
   expect(await status(client.get("/me"))).toBe(303);
+});
+
+test("after OptionalUser, a session from before a change of password is nobody's", async () => {
+  const { client, visitor } = await site({ secret: SECRET, engine: "gcm" });
+  const [owner, stale] = [await visitor(1), await visitor(1)];
+  expect(await json(stale.get("/anyone"))).toEqual({ id: 1 });
+  await owner.post("/me");
+  const seen = await Promise.all([owner, stale, client].map((each) => json(each.get("/anyone"))));
+  expect(seen).toEqual([{ id: 1 }, { id: null }, { id: null }]);
+});
+
+test("OptionalUser needs no accounts", async () => {
+  const { client } = await serve((app) => app.addRoute("/", Anyone, { middleware: [OptionalUser] }));
+  expect(await json(client.get("/"))).toEqual({ id: null });
 });
 
 test("the guard names the page to come back to", async () => {

@@ -168,13 +168,15 @@ test(
       );
     expect(await guesses(9, () => "OTTER@example.com")).not.toContain(429);
     expect(await status(stranger("/sign-in", OTTER))).toBe(429);
-    expect(await guesses(8, (index) => `${index}@example.com`)).not.toContain(429);
-    expect(await guesses(1, () => "last@example.com")).toEqual([429]);
 
     await stranger("/forgot-password", { email: OTTER.email });
     const [link] = await server.waitFor(/http:\S+token=\S+/);
     expect(new URL(link).origin).toBe(new URL(server.url).origin);
     expect(await status(stranger(link, { password: NEW_PASSWORD }))).toBe(303);
+    // The reset has cleared the account's count, and not the address's.
+    expect(await status(owner("/sign-in", { ...OTTER, password: NEW_PASSWORD }))).toBe(303);
+    expect(await guesses(8, (index) => `${index}@example.com`)).not.toContain(429);
+    expect(await guesses(1, () => "last@example.com")).toEqual([429]);
   },
 );
 

@@ -1,5 +1,5 @@
 import { and, eq } from "drizzle-orm";
-import { token, type App, type BaseHandler } from "kwiscale";
+import { rateLimit, token, type App, type BaseHandler } from "kwiscale";
 import { currentAccount, provideAccounts } from "kwiscale/auth";
 import { z } from "zod";
 import { Db } from "./database.js";
@@ -27,6 +27,9 @@ export const NewPassword = z.string().min(8, "Use 8 characters or more.").max(20
 export async function namedAccount(handler: BaseHandler) {
   return Email.safeParse(await handler.postValue("email")).data;
 }
+
+/** Counts wrong passwords by account. A reset clears the count, so that the new password works at once. */
+export const SignInLimit = rateLimit({ name: "sign-in-account", limit: 10, per: "10m", key: namedAccount });
 
 export async function findByEmail(handler: BaseHandler, email: string): Promise<User | undefined> {
   const [user] = await handler.inject(Db).select().from(users).where(eq(users.email, email));

@@ -1,7 +1,7 @@
 import { RequestHandler } from "kwiscale";
 import { accountToReset, endSessions, hashPassword, signIn } from "kwiscale/auth";
 import { z } from "zod";
-import { CurrentUser, NewPassword, replaceHash } from "../auth.js";
+import { CurrentUser, NewPassword, replaceHash, SignInLimit } from "../auth.js";
 
 const Form = z.object({ password: NewPassword });
 
@@ -27,6 +27,7 @@ export class ResetPasswordHandler extends RequestHandler {
     const changed = user && (await replaceHash(this, user, await hashPassword(password)));
     if (!changed) return this.#refuse();
 
+    await SignInLimit.reset(this, changed.email);
     await endSessions(this, changed);
     signIn(this, changed);
     this.flash("success", "Your password is changed, and your other browsers are signed out.");

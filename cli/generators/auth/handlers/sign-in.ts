@@ -1,15 +1,14 @@
 import { rateLimit, RequestHandler } from "kwiscale";
 import { returnPath, signIn, signOut, upgradeHash, verifyPassword } from "kwiscale/auth";
 import { z } from "zod";
-import { Email, findByEmail, namedAccount, replaceHash } from "../auth.js";
+import { Email, findByEmail, replaceHash, SignInLimit } from "../auth.js";
 
 const Form = z.object({ email: Email, password: z.string() });
 
 const ByAddress = rateLimit({ name: "sign-in-address", limit: 20, per: "10m" });
-const ByAccount = rateLimit({ name: "sign-in-account", limit: 10, per: "10m", key: namedAccount });
 
 export class SignInHandler extends RequestHandler {
-  static middleware = { post: [ByAddress, ByAccount] };
+  static middleware = { post: [ByAddress, SignInLimit] };
   static schema = { post: { form: Form } };
   static redisplay = true;
 
@@ -25,7 +24,7 @@ export class SignInHandler extends RequestHandler {
     if (!user || !isRight) this.reject({ password: "The email address or the password is wrong." });
 
     await ByAddress.refund(this);
-    await ByAccount.reset(this);
+    await SignInLimit.reset(this);
     const stronger = await upgradeHash(password, user.passwordHash);
     if (stronger) await replaceHash(this, user, stronger);
 
