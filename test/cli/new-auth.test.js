@@ -188,3 +188,14 @@ test("in production without SMTP_URL, every address gets the same error", { time
   await server.waitFor(/Set SMTP_URL/);
   expect(server.output).not.toContain("token=");
 });
+
+test(
+  "a malformed SMTP_URL is named, and its password stays out of the log",
+  { timeout: 60_000 },
+  async () => {
+    const server = await serve("gcm", { SMTP_URL: "otter:riverbank@127.0.0.1:1" });
+    expect(await status(server.browser()("/forgot-password", { email: OTTER.email }))).toBe(500);
+    await server.waitFor(/Set SMTP_URL/);
+    expect(server.output).not.toContain("riverbank");
+  },
+);

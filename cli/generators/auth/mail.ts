@@ -9,7 +9,9 @@ export interface Mail {
 /** Outside production, mail needs no settings: it is printed to the log. */
 export function checkMailSettings() {
   const { NODE_ENV, SMTP_URL } = process.env;
-  if (NODE_ENV === "production" && !SMTP_URL) {
+  if (!SMTP_URL && NODE_ENV !== "production") return;
+  // Nodemailer's own complaint would put the password in the log.
+  if (!SMTP_URL || !/^smtps?:\/\//i.test(SMTP_URL) || !URL.canParse(SMTP_URL)) {
     throw new Error("No mail can be sent. Set SMTP_URL, such as smtps://user:password@smtp.example.com.");
   }
 }
