@@ -69,7 +69,15 @@ async function findDue(transaction: Transaction, migrations: Migration[]): Promi
       `The migration ${edited.name} was edited after it was applied. Restore it, and put the change in a new one.`,
     );
   }
-  return migrations.find(({ name }) => !applied.has(name));
+  const due = migrations.find(({ name }) => !applied.has(name));
+  const former = rows.find(
+    ({ name, hash }) => hash === due?.hash && !migrations.some((m) => m.name === name),
+  );
+  if (former)
+    throw new ConfigError(
+      `The migration ${due!.name} was applied as ${former.name}. Give it that name again.`,
+    );
+  return due;
 }
 
 async function apply(transaction: Transaction, { name, sql, hash }: Migration): Promise<void> {

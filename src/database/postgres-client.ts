@@ -1,7 +1,8 @@
 import type { QueryConfig } from "pg";
 import { ignore } from "../support/maybe.js";
+import type { Block } from "./block.js";
 import { storable } from "./statements.js";
-import type { Block, Work } from "./work.js";
+import type { Work } from "./work.js";
 
 /** The part of pg's `Pool` that runs queries. Drizzle knows a pool by the word in its class's name. */
 export class WorkPool {

@@ -4,11 +4,12 @@ import { token } from "../injection/providers.js";
 import { EXCHANGE } from "../lifecycle/instantiate.js";
 import { ConfigError } from "../support/errors.js";
 import { ignore } from "../support/maybe.js";
+import type { Action } from "./block.js";
 import type { Driver, Store } from "./driver.js";
 import { migrate, readMigrations } from "./migrations.js";
 import { hasSucceeded, workFor } from "./request.js";
 import { testing } from "./under-test.js";
-import { Work, type Action } from "./work.js";
+import { Work } from "./work.js";
 
 export interface DatabaseOptions<Client, T> {
   driver: Driver<Client>;
@@ -44,7 +45,7 @@ export function provideDatabase<Client, T extends object>(
   };
 
   app.provideFactory(key, (handler) => front(workFor(handler[EXCHANGE], owner)), {
-    dispose: (db, outcome) => works.get(db)!.finish(hasSucceeded(outcome)),
+    dispose: (db, outcome) => works.get(db)!.close(hasSucceeded(outcome)),
   });
   app.provide(token<Database>(`the connections of ${key.name}`), database, { close: () => database.close() });
   app.onStart(() => database.open());
@@ -71,10 +72,20 @@ export async function openDatabase<T>(app: App, key: Key<T>): Promise<T> {
 
 /** Runs `action` once what `db` writes has been committed, and never if it is rolled back. No reply waits for it. */
 export function afterCommit(db: object, action: () => unknown): void {
+  const work = workOf(db);
+  if (typeof action !== "function") throw new TypeError("afterCommit() takes a function.");
+  work.follow({ committed: action });
+}
+
+/** Runs `action` if what `db` is writing is undone, or its commit fails. */
+export function afterRollback(db: object, action: Action): void {
+  workOf(db).follow({ rolledBack: action });
+}
+
+function workOf(db: object): Work {
   const work = works.get(db);
   if (!work) throw new TypeError("afterCommit() takes the database that inject() or openDatabase() gave.");
-  if (typeof action !== "function") throw new TypeError("afterCommit() takes a function.");
-  work.afterCommit(action);
+  return work;
 }
 
 /** A stop waits for it, as for a request. */

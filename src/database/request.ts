@@ -3,7 +3,6 @@ import { hasBody } from "../http/body.js";
 import { isJsonType } from "../http/header-value.js";
 import type { Outcome } from "../injection/providers.js";
 import type { Exchange } from "../lifecycle/exchange.js";
-import { PendingWork } from "../lifecycle/pending.js";
 import { ignore } from "../support/maybe.js";
 import { Work, type Owner } from "./work.js";
 
@@ -35,20 +34,12 @@ async function receiveBody(exchange: Exchange): Promise<boolean> {
 /** A stream's factories are disposed when it ends, which is too late for a lock. */
 function finishBeforeStreaming(exchange: Exchange, work: Work): void {
   const { response } = exchange;
-  const finish = (status: number): Promise<void> =>
-    work.finish(hasSucceeded({ status, error: exchange.failure?.error ?? exchange.form?.reason }));
-
-  const pending = (exchange.pending ??= new PendingWork());
-  const settle = pending.settle.bind(pending);
-  pending.settle = async () => {
-    await settle();
-    if (exchange.hasLeftSteps && exchange.isLongLived) await finish(response.statusCode);
-  };
+  (exchange.beforeLongReply ??= []).push(() => work.finish(hasSucceeded(exchange.outcome)));
 
   // A handler that writes to Node's response is past an error page, so it can only be cut off.
   const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => typeof response;
   response.writeHead = (...args: unknown[]) => {
-    finish(Number(args[0])).catch((error: unknown) => {
+    work.finish(hasSucceeded({ ...exchange.outcome, status: Number(args[0]) })).catch((error: unknown) => {
       exchange.report(error, "The transaction could not be committed.");
       response.destroy();
     });

@@ -1,7 +1,8 @@
 import type { InArgs, InStatement } from "@libsql/client";
 import { ignore } from "../support/maybe.js";
+import type { Block } from "./block.js";
 import { storable } from "./statements.js";
-import type { Block, Work } from "./work.js";
+import type { Work } from "./work.js";
 
 type Batch = (InStatement | [string, InArgs?])[];
 

@@ -14,11 +14,22 @@ export function isRead(sql: string): boolean {
   );
 }
 
-/** A trigger's body also has a `begin`, but no semicolon follows that one. */
+/** The body of a trigger or a function, whose `begin` starts no statement, and whose `end` is no commit. */
+const BODY = /\b(?:create\s+(?:temp\w*\s+)?trigger\b[^;]*?\bbegin|begin\s+atomic)\b.*?;\s*end\b/gis;
+const CONTROL = /(?:^|;)\s*(?:begin|start\s+transaction|commit|end|abort|rollback(?!\s+(?:\w+\s+)?to\b))\b/i;
+
 export function controlsTransaction(sql: string): boolean {
-  return /(?:^|;)\s*(?:begin(?:\s+\w+)*\s*(?:;|$)|start\s+transaction\b|commit\b|rollback\b(?!\s+to\b))/i.test(
-    codeOf(sql),
-  );
+  return CONTROL.test(codeOf(sql).replace(BODY, "body"));
+}
+
+export function refuseTransactionControl(sql: string): void {
+  if (controlsTransaction(sql)) throw new Error("Use db.transaction() to begin and end a transaction.");
+}
+
+/** What a statement does to a savepoint, if that is what it is for. */
+export function savepointIn(sql: string): { verb: string; name: string } | undefined {
+  const match = /^\s*(savepoint|release|rollback)\b.*?([^\s;]+)[\s;]*$/s.exec(sql.toLowerCase());
+  return match ? { verb: match[1]!, name: match[2]! } : undefined;
 }
 
 /** PostgreSQL refuses text with a NUL, and libsql reads no further than one. Browsers show it as U+FFFD too. */

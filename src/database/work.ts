@@ -1,8 +1,8 @@
-import type { Store, Transaction } from "./driver.js";
+import { ignore } from "../support/maybe.js";
+import { Block, type Action, type Sequel } from "./block.js";
+import { PATIENCE, type Store, type Transaction } from "./driver.js";
 import { Lock } from "./lock.js";
-import { controlsTransaction, isRead } from "./statements.js";
-
-export type Action = () => unknown;
+import { isRead, refuseTransactionControl } from "./statements.js";
 
 /** What a `Work` needs of the request, or the script, that it serves. */
 export interface Owner {
@@ -11,13 +11,6 @@ export interface Owner {
   wantsTransaction(): Promise<boolean>;
   /** Runs an action where its failure can only be logged. */
   launch(action: Action): void;
-}
-
-/** What `db.transaction()` runs in. Ending it again does nothing. */
-export interface Block {
-  run(sql: string, statement: unknown): Promise<unknown>;
-  script(sql: string): Promise<unknown>;
-  end(succeeded: boolean): Promise<void>;
 }
 
 /** The queries of one injected database, and the transaction that they share. */
@@ -29,8 +22,8 @@ export class Work {
   );
   #state: "open" | "committed" | "rolled back";
   #transaction: Transaction | undefined;
-  #actions: Action[] = [];
-  #blockActions: Action[] | undefined;
+  readonly #sequels: Sequel[] = [];
+  #block: Block | undefined;
   #finished: Promise<void> | undefined;
 
   /** Unless it `isAtomic`, each write commits by itself. */
@@ -41,7 +34,7 @@ export class Work {
 
   async run(sql: string, statement: unknown): Promise<unknown> {
     if (isRead(sql)) return (this.#transaction ?? this.#owner.store()).read(statement);
-    if (controlsTransaction(sql)) throw new Error("Use db.transaction() to begin and end a transaction.");
+    refuseTransactionControl(sql);
     return this.#turn.hold(async () => {
       const shared = await this.#shared();
       if (shared) return shared.write(statement);
@@ -64,7 +57,7 @@ export class Work {
       const transaction = (await this.#shared()) ?? (own = await this.#owner.store().begin());
       if (prelude) await transaction.script(prelude);
       if (!own) await transaction.script("savepoint block");
-      return this.#block(transaction, own !== undefined);
+      return (this.#block = this.#blockIn(transaction, own !== undefined));
     } catch (error) {
       await own?.rollback();
       this.#turn.release();
@@ -72,15 +65,27 @@ export class Work {
     }
   }
 
-  afterCommit(action: Action): void {
-    if (this.#blockActions) this.#blockActions.push(action);
-    else if (this.#state === "open") this.#actions.push(action);
-    else if (this.#state === "committed") this.#owner.launch(action);
+  /** Ties a sequel to the fate of what is being written. */
+  follow(sequel: Sequel): void {
+    if (this.#block) this.#block.sequels.push(sequel);
+    else if (this.#state === "open") this.#sequels.push(sequel);
+    else this.#launch([sequel], this.#state === "committed" ? "committed" : "rolledBack");
+  }
+
+  /** The request is over. A block that it never ended would keep every other writer out for good. */
+  async close(succeeded: boolean): Promise<void> {
+    const block = this.#block;
+    const finished = this.finish(succeeded);
+    const abandon = (): unknown => block?.abandon().catch(ignore);
+    if (!succeeded) abandon();
+    else if (block) setTimeout(abandon, PATIENCE).unref();
+    return finished;
   }
 
   /** Waits for the writes that have been asked for, then commits or rolls back. Only the first call decides. */
   finish(succeeded: boolean): Promise<void> {
-    if (this.#finished || this.#state !== "open") return Promise.resolve();
+    if (this.#finished) return this.#finished.catch(ignore);
+    if (this.#state !== "open") return Promise.resolve();
     return (this.#finished = this.#turn
       .hold(() => this.#end(succeeded))
       .catch(async (error: unknown) => {
@@ -94,11 +99,16 @@ export class Work {
     this.#transaction = undefined;
     if (!succeeded) {
       this.#state = "rolled back";
-      return transaction?.rollback();
+      await transaction?.rollback();
+      return this.#launch(this.#sequels.splice(0), "rolledBack");
     }
     await transaction?.commit();
     this.#state = "committed";
-    for (const action of this.#actions.splice(0)) this.#owner.launch(action);
+    this.#launch(this.#sequels.splice(0), "committed");
+  }
+
+  #launch(sequels: Sequel[], fate: keyof Sequel): void {
+    for (const { [fate]: action } of sequels) if (action) this.#owner.launch(action);
   }
 
   async #shared(): Promise<Transaction | undefined> {
@@ -110,32 +120,18 @@ export class Work {
     throw new Error("This request has been rolled back, so it can write no more.");
   }
 
-  #block(transaction: Transaction, isOwn: boolean): Block {
-    const actions: Action[] = (this.#blockActions = []);
-    let isOver = false;
-    const open = (): Transaction => {
-      if (isOver) throw new Error("This transaction is over. Is an `await` missing?");
-      return transaction;
-    };
-    return {
-      // Drizzle nests with savepoints, which must not be wrapped in a write's own.
-      run: async (sql, statement) =>
-        isRead(sql) || /^\s*(?:savepoint|release|rollback\s+to)\b/i.test(sql)
-          ? open().read(statement)
-          : open().write(statement),
-      script: async (sql) => open().script(sql),
-      end: async (succeeded) => {
-        if (isOver) return;
-        isOver = true;
-        try {
-          if (isOwn) await (succeeded ? transaction.commit() : transaction.rollback());
-          else await transaction.script(`${succeeded ? "" : "rollback to block; "}release block`);
-        } finally {
-          this.#blockActions = undefined;
-          this.#turn.release();
-        }
-        if (succeeded) for (const action of actions) this.afterCommit(action);
+  #blockIn(transaction: Transaction, isOwn: boolean): Block {
+    return new Block(transaction, {
+      end: (succeeded) => {
+        if (isOwn) return succeeded ? transaction.commit() : transaction.rollback();
+        return transaction.script(`${succeeded ? "" : "rollback to block; "}release block`);
       },
-    };
+      resume: (sequels) => {
+        this.#block = undefined;
+        this.#turn.release();
+        for (const sequel of sequels) this.follow(sequel);
+      },
+      undone: (sequels) => this.#launch(sequels, "rolledBack"),
+    });
   }
 }

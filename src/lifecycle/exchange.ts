@@ -6,6 +6,7 @@ import { newNonce } from "../http/csp.js";
 import { wantsHtml, wantsPage, type Failure } from "../http/error-page.js";
 import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
+import type { Outcome } from "../injection/providers.js";
 import { Scope } from "../injection/scope.js";
 import type { Entry } from "../planning/route-table.js";
 import type { ParamValue } from "../routing/converters.js";
@@ -65,6 +66,8 @@ export class Exchange {
   body: RequestBody | undefined;
   scope: Scope | undefined;
   pending: PendingWork | undefined;
+  /** What cannot wait for a long-lived reply to end, such as a commit. A failure is still an error page. */
+  beforeLongReply: (() => MaybePromise<void>)[] | undefined;
   inputs: Inputs | undefined;
   /** Only once input has been refused. */
   form: FailedForm | undefined;
@@ -155,6 +158,12 @@ export class Exchange {
     return this.admitted !== undefined || (isStreaming && !this.failure);
   }
 
+  /** How the request has gone so far. */
+  get outcome(): Outcome {
+    const error = this.failure?.error ?? this.form?.reason ?? this.handshake?.conversation?.error;
+    return { status: this.failure?.status ?? this.response.statusCode, error };
+  }
+
   begin(plan: Plan): void {
     this.plan = plan;
     (this.response as Owned)[OWNER] = this;
@@ -193,8 +202,7 @@ export class Exchange {
 
   /** Only the first call does anything. */
   disposeScope(): MaybePromise<void> {
-    const error = this.failure?.error ?? this.form?.reason ?? this.handshake?.conversation?.error;
-    return this.scope?.dispose({ status: this.failure?.status ?? this.response.statusCode, error });
+    return this.scope?.dispose(this.outcome);
   }
 
   readSession(): Session | undefined {

@@ -1,7 +1,7 @@
 import type { BaseHandler } from "../handlers/base-handler.js";
 import type { Conversation } from "../sockets/conversation.js";
 import { toError } from "../support/errors.js";
-import { after, type MaybePromise } from "../support/maybe.js";
+import { after, inTurn, type MaybePromise } from "../support/maybe.js";
 import { completeReply } from "./answer.js";
 import { cutOff, deliver } from "./delivery.js";
 import type { Exchange } from "./exchange.js";
@@ -75,7 +75,9 @@ function settleReply(exchange: Exchange): MaybePromise<void> {
 
 /** Before sending, so that a commit that fails is not reported as a success. */
 function dispose(exchange: Exchange): MaybePromise<void> {
-  if (exchange.scope && !exchange.isLongLived) return exchange.disposeScope();
+  if (!exchange.scope) return;
+  if (!exchange.isLongLived) return exchange.disposeScope();
+  if (exchange.beforeLongReply) return inTurn(exchange.beforeLongReply, (action) => action());
 }
 
 function save(exchange: Exchange): MaybePromise<void> {

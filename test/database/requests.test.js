@@ -120,7 +120,11 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
           afterCommit(db, () => ran.push("outer"));
           await tx.transaction((inner) => add(inner, "inner"));
           await tx
-            .transaction(async (inner) => [await add(inner, "lost"), await add(inner, "outer")])
+            .transaction(async (inner) => {
+              await add(inner, "lost");
+              afterCommit(db, () => ran.push("lost"));
+              await add(inner, "outer");
+            })
             .catch(() => {});
         }),
         list(db),
@@ -194,6 +198,43 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     expect(await status(dangling)).toBe(500);
     expect(log.take()).toMatch(/foreign key/i);
   });
+
+  test.runIf(name === "sqlite")("no query can commit a part of the request", async (context) => {
+    const { act, add, stored } = await start(context);
+    const errors = [];
+    const response = act(async function (db) {
+      await add(db, "half");
+      for (const commit of [
+        () => db.$client.execute("end"),
+        () => db.$client.batch(["commit"]),
+        () => db.$client.executeMultiple("select 1; end transaction;"),
+      ])
+        await commit().catch(({ message }) => errors.push(message));
+      this.error(409);
+    });
+    expect(await status(response)).toBe(409);
+    expect(await stored()).toEqual([]);
+    expect(errors).toEqual(Array(3).fill("Use db.transaction() to begin and end a transaction."));
+  });
+
+  test.runIf(name === "sqlite")(
+    "a failed request's open transaction lets go of the lock",
+    async (context) => {
+      const { act, add, stored } = await start(context);
+      for (const method of ["GET", "POST"]) {
+        let left;
+        const response = act(async function (db) {
+          left = await db.$client.transaction();
+          await left.execute("insert into notes values ('left')");
+          this.error(409);
+        }, method);
+        expect(await status(response)).toBe(409);
+        expect(await text(act(async (db) => (await add(db, method), "ok")))).toBe("ok");
+        await expect(left.commit()).rejects.toThrow("is over");
+      }
+      expect(await stored()).toEqual(["GET", "POST"]);
+    },
+  );
 
   test.runIf(name === "sqlite")("a batch is all or nothing", async (context) => {
     const { act, add, stored } = await start(context);

@@ -75,6 +75,12 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     await expect(listen(options, { ...SCHEMA, "0003_bad.sql": `commit; ${half}` })).rejects.toThrow(
       "0003_bad.sql must not",
     );
+    await expect(
+      listen(options, { ...SCHEMA, "0003_bad.sql": "insert into notes values ('half'); END;" }),
+    ).rejects.toThrow("0003_bad.sql must not");
+    await expect(listen(options, { "0005_notes.sql": SCHEMA["0001_notes.sql"] })).rejects.toThrow(
+      "0005_notes.sql was applied as 0001_notes.sql",
+    );
     await expect(listen(options, { ...SCHEMA, "bad.sql": "" })).rejects.toThrow("bad.sql needs a name");
     expect(await query("select * from notes")).toEqual([]);
 

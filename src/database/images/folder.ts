@@ -1,6 +1,6 @@
 import { rm } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
-import { afterCommit } from "../provide.js";
+import { afterCommit, afterRollback } from "../provide.js";
 import type { BaseHandler } from "../../handlers/base-handler.js";
 import { HttpError } from "../../http/errors.js";
 import { saveUpload, type Upload } from "../../http/uploads.js";
@@ -24,11 +24,10 @@ export class ImageFolder {
     const extension = await imageExtension(file);
     if (!extension) throw new HttpError(400, "The file is not a PNG, JPEG, GIF, WebP or AVIF image.");
 
+    const db = handler.inject(this.#database);
     const name = `${crypto.randomUUID()}.${extension}`;
     await saveUpload(file as Upload, join(this.dir, name));
-    let isCommitted = false;
-    whenOver(handler, async () => isCommitted || this.#delete(name));
-    afterCommit(handler.inject(this.#database), () => (isCommitted = true));
+    afterRollback(db, () => this.#delete(name));
     return name;
   }
 
@@ -53,16 +52,4 @@ export class ImageFolder {
   #delete(name: string): Promise<void> {
     return rm(join(this.dir, name), { force: true });
   }
-}
-
-/** `destroy()` comes after the transaction has ended, even if its commit failed or the client left. */
-function whenOver(handler: BaseHandler, action: () => Promise<unknown>): void {
-  const destroy = handler.destroy.bind(handler);
-  handler.destroy = async () => {
-    try {
-      await destroy();
-    } finally {
-      await action();
-    }
-  };
 }
