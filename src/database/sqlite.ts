@@ -1,4 +1,4 @@
-import { mkdir, mkdtemp, rm } from "node:fs/promises";
+import { access, constants, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -6,6 +6,7 @@ import { pathToFileURL } from "node:url";
 import type * as Libsql from "@libsql/client";
 import { ConfigError, errorCode, toError } from "../support/errors.js";
 import { optionalPeer } from "../support/lazy.js";
+import { ignore } from "../support/maybe.js";
 import { PATIENCE, type Driver, type Store, type Transaction } from "./driver.js";
 import { Lock } from "./lock.js";
 import { SqliteClient } from "./sqlite-client.js";
@@ -24,7 +25,7 @@ export function sqlite(path: string): Driver<Libsql.Client> {
       const folder = isTemporary ? await mkdtemp(join(tmpdir(), "kwiscale-database-")) : undefined;
       let store: SqliteStore | undefined;
       try {
-        if (!folder) await mkdir(dirname(file), { recursive: true });
+        if (!folder) await makeWritable(dirname(file));
         store = new SqliteStore(folder ? join(folder, "test.sqlite") : file, folder);
         await store.prepare();
         return store;
@@ -34,6 +35,12 @@ export function sqlite(path: string): Driver<Libsql.Client> {
       }
     },
   };
+}
+
+/** WAL keeps files beside the database, and libsql reports a read-only folder only as "14". */
+async function makeWritable(folder: string): Promise<void> {
+  await mkdir(folder, { recursive: true });
+  await access(folder, constants.W_OK);
 }
 
 /** libsql is synchronous, so one connection serves all readers, and another the writer whose turn it is. */
@@ -91,6 +98,8 @@ class SqliteStore implements Store {
 
   async close(): Promise<void> {
     this.#reader.close();
+    // libsql really closes only once its statements are collected, and until then the file lacks the newest rows.
+    await this.#writer.executeMultiple("pragma wal_checkpoint(truncate)").catch(ignore);
     this.#writer.close();
     if (this.#temporaryFolder)
       await rm(this.#temporaryFolder, { recursive: true, force: true, maxRetries: 3 });

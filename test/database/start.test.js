@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, readdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { App } from "kwiscale";
 import { openDatabase, postgres, provideDatabase, sqlite } from "kwiscale/database";
@@ -141,6 +141,23 @@ test("SQLite is in WAL mode, and rebuilding a table does not cascade", async () 
   });
   expect(await query("select * from b")).toEqual([{ a: 1 }]);
   expect(await query("pragma journal_mode")).toEqual([{ journal_mode: "wal" }]);
+});
+
+test("after a stop, the SQLite file alone has every row", async () => {
+  const [original, copy] = [await DRIVERS.sqlite(), await DRIVERS.sqlite()];
+  const app = appWith(original.options, { ...SCHEMA, "3_row.sql": "insert into notes values ('kept')" });
+  await app.listen("127.0.0.1:0");
+  await app.softStop();
+  mkdirSync(dirname(copy.address));
+  copyFileSync(original.address, copy.address);
+  expect(await copy.query("select * from notes")).toEqual([{ text: "kept" }]);
+});
+
+test.skipIf(!process.getuid?.())("a read-only folder is named as the cause", async () => {
+  const folder = `${tempDir()}/data`;
+  mkdirSync(folder, 0o555);
+  const options = { driver: sqlite(`${folder}/app.sqlite`), wrap: (client) => client };
+  await expect(listen(options, SCHEMA)).rejects.toThrow(`permission denied, access '${folder}'`);
 });
 
 test("an address that cannot work is named, without its password", async () => {
