@@ -29,7 +29,7 @@ function imports({ pascal, slug, table, type }: Names, images: Field[]): string 
   return lines(
     'import { desc, eq } from "drizzle-orm";',
     'import { Middleware, RequestHandler, WebSocketHandler, type BaseHandler } from "kwiscale";',
-    'import { accountId, RequireAuthor } from "kwiscale/auth";',
+    'import { accountId, OptionalUser, RequireAuthor } from "kwiscale/auth";',
     'import { afterCommit } from "kwiscale/database";',
     'import { z } from "zod";',
     'import { Db } from "../database.js";',
@@ -131,7 +131,7 @@ function showing(names: Names, images: Field[]): string {
           ...images.map(({ name }) => `    images.remove(this, ${row}?.${name});`),
         );
   return `export class ${classesOf(names).show} extends RequestHandler {
-  static middleware = { delete: [RequireAuthor, RequireOwner] };
+  static middleware = { get: [OptionalUser], delete: [RequireAuthor, RequireOwner] };
 
   async get() {
     const ${row} = await find${pascal}(this);

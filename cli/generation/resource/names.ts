@@ -29,7 +29,7 @@ const TAKEN = new Set(
   public require return static super switch this throw true try typeof undefined var void while with yield
   accountId afterCommit block capture db desc eq fieldError fieldValue flashes form fragment handler id images
   include integer isOwner it layout live output page pages real refreshLists rows sqliteTable text url values
-  BaseHandler Date Db Math Middleware Number Paging Promise RequestHandler RequireAuthor RequireOwner WebSocketHandler`.split(
+  BaseHandler Date Db Math Middleware Number Paging Promise RequestHandler OptionalUser RequireAuthor RequireOwner WebSocketHandler`.split(
     /\s+/,
   ),
 );
