@@ -36,6 +36,7 @@ context:
 
 # The classes that are exported in this folder can be named below.
 handlers: APP_HANDLERS_YAML
+errorHandler: ErrorPage
 
 # Modules whose default export is called with the app.
 setup: []

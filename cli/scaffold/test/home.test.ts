@@ -15,3 +15,12 @@ await test("the home page remembers a name", async (t) => {
   assert.equal(page.status, 200);
   assert.match(await page.text(), /Hello, Zoë/);
 });
+
+await test("a page that is not there has the site's layout", async (t) => {
+  const client = await testClient(await App.fromConfigFile());
+  t.after(() => client.close());
+
+  const page = await client.get("/nowhere", { headers: { accept: "text/html" } });
+  assert.equal(page.status, 404);
+  assert.match(await page.text(), /Back to the home page/);
+});
