@@ -101,6 +101,15 @@ const group = section({
 
 export const definition = section({
   listen: optional("The address to listen on.", address, ":8000"),
+  basePath: optional(
+    "Puts the whole app under a prefix.",
+    scalar('a path such as "/shop", with no parameters', { type: "string" }, (value) =>
+      typeof value === "string" && /^(?:\/(?!\.{1,2}(?:\/|$))[\p{L}\p{N}._~-]+)*\/?$/u.test(value)
+        ? value.replace(/\/$/, "")
+        : undefined,
+    ),
+    "/",
+  ),
   debug: optional("Shows stacks in error pages and reloads templates. Never in production.", flag),
   staticDir: optional("A folder of files to serve under its own name.", filePath),
   staticCache: optional("Keeps small static files in memory. On unless debug is.", flag),
@@ -128,6 +137,18 @@ export const definition = section({
     false,
   ),
   logRequests: optional("Logs a line for each request.", flag, false),
+  telemetry: optional("Reports traces and metrics through @opentelemetry/api.", flag, false),
+  health: optional(
+    "Answers load balancers.",
+    section({
+      path: optional(
+        "Where it says that it lives. PATH/ready says whether it can serve.",
+        text('a path that starts with "/"', /^(?:\/[\w.~-]+)+$/),
+        "/up",
+      ),
+      drain: optional("How long a stop goes on serving after it has said that it is not ready.", delay),
+    }),
+  ),
   logger: optional("Takes the place of the console logger.", logger),
   tls: optional(
     "Serves HTTPS.",

@@ -29,6 +29,8 @@ export interface RouteConfig {
 export interface Config {
   /** Default: ":8000". */
   listen?: string | number;
+  /** A prefix for the whole app, such as "/shop". */
+  basePath?: string;
   debug?: boolean;
   staticDir?: string;
   staticCache?: boolean;
@@ -39,6 +41,8 @@ export interface Config {
   /** Addresses and subnets, or true for whatever connects directly. */
   trustProxy?: boolean | string | readonly string[];
   logRequests?: boolean;
+  telemetry?: boolean;
+  health?: { path?: string; drain?: Duration };
   /** A pino logger fits. */
   logger?: Logger;
   /** Paths of PEM files, or their content. */
