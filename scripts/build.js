@@ -57,11 +57,28 @@ async function build() {
     platform: "node",
     target: "es2023",
     charset: "utf8",
+    plugins: [
+      {
+        name: "keep bundled.js whole",
+        // Only shared chunks import it.
+        setup: (plugin) =>
+          plugin.onResolve({ filter: /\/bundled\.js$/ }, () => ({
+            path: "../src/support/bundled.js",
+            external: true,
+          })),
+      },
+    ],
   });
+  await esbuild.build({ entryPoints: ["src/support/bundled.ts"], outdir: "dist/src/support" });
   // Each of these goes to browsers as one file.
   const forBrowsers = { outbase: ".", outdir: "dist", bundle: true, format: "esm", target: "es2023" };
   await esbuild.build({ ...forBrowsers, entryPoints: ["src/client/index.ts"] });
   await esbuild.build({ ...forBrowsers, entryPoints: ["browser/live.ts"], minify: true });
+  const scripts = {
+    "client.js": readFileSync("dist/src/client/index.js", "utf8"),
+    "live.js": readFileSync("dist/browser/live.js", "utf8"),
+  };
+  writeFileSync("dist/src/support/browser-scripts.json", JSON.stringify(scripts));
   for (const dir of ["cli/scaffold", "cli/generators"]) cpSync(dir, join("dist", dir), { recursive: true });
 
   const { tsImport } = await import("tsx/esm/api");

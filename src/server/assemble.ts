@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
 import { Policy } from "../http/csp.js";
@@ -13,16 +12,16 @@ import { liveTags } from "../rooms/live-tags.js";
 import { SessionStore } from "../sessions/sessions.js";
 import type { Sockets } from "../sockets/sockets.js";
 import { Statics } from "../static/statics.js";
+import { browserScript } from "../support/browser-scripts.js";
 import { lazy } from "../support/lazy.js";
 import { consoleLogger } from "../support/logger.js";
-import { PACKAGE_DIR } from "../support/package-dir.js";
 import type { Helpers } from "../templates/engine.js";
 import { Renderer, type Visitor } from "../templates/renderer.js";
 
 const CLIENT_PATH = "/_kwiscale/client.js";
-const CLIENT_FILE = join(PACKAGE_DIR, "dist/src/client/index.js");
+const CLIENT_FILE = browserScript("client.js");
 const LIVE_PATH = "/_kwiscale/live.js";
-const LIVE_FILE = join(PACKAGE_DIR, "dist/browser/live.js");
+const LIVE_FILE = browserScript("live.js");
 
 /** Makes an app's parts, and hands each what it needs of the others. */
 export function assemble(app: App, config: ResolvedConfig, table: RouteTable, sockets: Sockets): Runtime {

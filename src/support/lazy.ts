@@ -1,8 +1,11 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import { bundledPeer, DEPENDENCIES, IS_BUNDLED, MODULE_URL } from "./bundled.js";
 import { ConfigError } from "./errors.js";
 
-const require = createRequire(import.meta.url);
+const require = createRequire(MODULE_URL);
+// In an ES module bundle, CommonJS packages look for this to load Node's own modules.
+if (IS_BUNDLED && import.meta.url) globalThis.require ??= require;
 
 /** Makes a value on first use. */
 export function lazy<T>(make: () => T): () => T {
@@ -12,12 +15,14 @@ export function lazy<T>(make: () => T): () => T {
 
 /** A dependency that is loaded on first use, so that an app starts with only what it needs. */
 export function lazyPackage<T>(name: string): () => T {
-  return lazy(() => require(name) as T);
+  return lazy(() => (IS_BUNDLED && name in DEPENDENCIES ? DEPENDENCIES[name]!() : require(name)) as T);
 }
 
 /** The same, for a package that the user installs. */
 export function optionalPeer<T>(name: string, purpose: string): () => T {
   return lazy(() => {
+    const bundled = IS_BUNDLED && bundledPeer(name);
+    if (bundled) return bundled as T;
     const path = findPackage(name);
     if (path) return require(path) as T;
     const install = name.startsWith("@") ? name : name.split("/")[0];

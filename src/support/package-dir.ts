@@ -1,4 +1,7 @@
 import { fileURLToPath } from "node:url";
+import { IS_BUNDLED, MODULE_URL } from "./bundled.js";
 
-/** This copy of kwiscale. Both this source file and the chunk that it is built into are two folders below it. */
-export const PACKAGE_DIR = fileURLToPath(new URL("../..", import.meta.url));
+/** This copy of kwiscale, or the folder of the bundle that holds it. */
+export const PACKAGE_DIR = fileURLToPath(
+  new URL(IS_BUNDLED ? "." : /\.ts(?:\?|$)/.test(MODULE_URL) ? "../.." : "../../..", MODULE_URL),
+);
