@@ -176,6 +176,20 @@ export class App extends Group<""> {
     this.internals.service.onStart(action);
   }
 
+  /**
+   * Makes the app not ready while `check` throws, gives false or hangs. It needs the `health` setting.
+   *
+   * @example app.addHealthCheck("search", () => search.ping());
+   */
+  addHealthCheck(name: string, check: () => unknown): void {
+    const { health } = this.internals.service;
+    if (!health)
+      throw new ConfigError(
+        "app.addHealthCheck() needs the setting health: { path: /up }, or nothing would ask.",
+      );
+    health.add(name, check);
+  }
+
   /** OpenAPI 3.1, from the routes and their schemas. */
   openapi(): OpenApiDocument {
     return buildDocument(operationsOf(this.internals.table), this.config.openapi);

@@ -49,6 +49,7 @@ export function provideDatabase<Client, T extends object>(
   });
   app.provide(token<Database>(`the connections of ${key.name}`), database, { close: () => database.close() });
   app.onStart(() => database.open());
+  app.internals.service.health?.add(key.name, () => database.store.read("select 1"));
 
   const open = async (): Promise<T> => {
     if (testing.isLoaded && !testing.apps.has(app) && !testing.unfit.has(app))

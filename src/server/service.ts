@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
+import { setTimeout } from "node:timers/promises";
 import type { ResolvedConfig, Settings } from "../config/settings.js";
 import { HttpError } from "../http/errors.js";
 import { Exchange } from "../lifecycle/exchange.js";
@@ -17,6 +18,7 @@ import { withOwner } from "../support/owner.js";
 import { startChecks } from "./checks.js";
 import { Connections } from "./connections.js";
 import { Dispatcher, fail, type Next } from "./dispatcher.js";
+import { Health } from "./health.js";
 import { createAppServer, listen, type Listening } from "./listen.js";
 import { declineOtherUpgrades, handleConnect, handleUpgrade } from "./upgrade.js";
 
@@ -27,6 +29,8 @@ const GRACE = 500;
 export class Service {
   /** The modules that the configuration names, while they load. */
   loading: Promise<void> | undefined;
+  /** Only under the `health` setting. */
+  readonly health: Health | undefined;
   readonly #runtime: Runtime;
   readonly #settings: Settings;
   readonly #table: RouteTable;
@@ -39,6 +43,8 @@ export class Service {
   #preparing: Promise<void> | undefined;
   #dispatcher: Dispatcher | undefined;
   #stopped: Promise<void> | undefined;
+  /** Set once a stop has begun under `health`. */
+  #onLateRequest: (() => void) | undefined;
   #isClosed = false;
 
   constructor(runtime: Runtime, settings: Settings, table: RouteTable, sockets: Sockets) {
@@ -46,6 +52,7 @@ export class Service {
     this.#settings = settings;
     this.#table = table;
     this.#sockets = sockets;
+    this.health = runtime.config.health && new Health(runtime);
   }
 
   /** Whether there are rate limits whose counts no other process sees. */
@@ -92,11 +99,16 @@ export class Service {
       if (!existsSync(path)) log.warn({ path }, "A static path does not exist.");
     this.#dispatcher = dispatcher;
     if (this.#startActions.length > 0) {
-      this.#preparing = this.#runStartActions().then(() => (this.#preparing = undefined));
+      this.#preparing = this.#runStartActions().then(() => this.#markReady());
       // `listen` throws it. Under another's server, it is logged with each request that it fails.
       this.#preparing.catch(ignore);
-    }
+    } else this.#markReady();
     return dispatcher;
+  }
+
+  #markReady(): void {
+    this.#preparing = undefined;
+    if (this.health?.phase === "starting") this.health.phase = undefined;
   }
 
   async #runStartActions(): Promise<void> {
@@ -107,6 +119,7 @@ export class Service {
     // A pipelined request waits for its turn. Until then, Node would not tell it that the client has left.
     if (response.socket === null)
       return void response.once("socket", () => this.serve(request, response, next));
+    if (this.health && this.#answersHealth(this.health, request, response)) return;
     if (this.#dispatcher && !this.#preparing && !this.#isClosed)
       return this.#dispatcher.serve(request, response, next);
     this.#whenStarted(
@@ -158,6 +171,36 @@ export class Service {
     return (this.#stopped ??= this.#stop());
   }
 
+  #answersHealth(health: Health, request: IncomingMessage, response: ServerResponse): boolean {
+    if (health.answer(request, response)) {
+      // Under another's server the first request starts the app, and a load balancer sends none until it is ready.
+      if (!this.#dispatcher && !this.#stopped)
+        this.#whenStarted(ignore, (error) =>
+          this.#runtime.log.error({ err: error }, "The app cannot start."),
+        );
+      return true;
+    }
+    if (this.#onLateRequest) response.shouldKeepAlive = false;
+    this.#onLateRequest?.();
+    return false;
+  }
+
+  /** Goes on serving while load balancers learn that the app is not ready. */
+  async #drain(health: Health): Promise<void> {
+    health.phase = "stopping";
+    this.#onLateRequest = ignore;
+    const { drain } = this.#runtime.config.health!;
+    if (drain && this.#servers.length > 0) await setTimeout(drain);
+  }
+
+  /** The port stays open to say that the app is stopping, but not for a visitor, who should be sent elsewhere. */
+  #whileOnlyProbed(): Promise<void> {
+    return Promise.race([
+      this.#runtime.activity.idle(),
+      new Promise<void>((resolve) => (this.#onLateRequest = resolve)),
+    ]);
+  }
+
   #whenStarted(action: (dispatcher: Dispatcher) => void, onError: (error: unknown) => void): void {
     if (this.loading) return void this.loading.then(() => this.#whenStarted(action, onError), onError);
     let dispatcher: Dispatcher;
@@ -173,6 +216,7 @@ export class Service {
 
   async #stop(): Promise<void> {
     const { config, log, activity, hub, sessions, providers } = this.#runtime;
+    if (this.health) await this.#drain(this.health);
     const deadline = Date.now() + config.limits.shutdown;
     const inTime = (work: Promise<unknown>, least = 0): Promise<boolean> =>
       withDeadline(work, Math.max(deadline - Date.now(), least), () => new Error()).then(
@@ -180,13 +224,13 @@ export class Service {
         () => false,
       );
 
-    const closed = Promise.all(
-      this.#servers.map((server) => new Promise((resolve) => server.close(resolve))),
-    );
+    const close = (): Promise<unknown> =>
+      Promise.all(this.#servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve))));
     activity.stop();
     this.#sockets.closeAll();
+    const closed = this.health ? this.#whileOnlyProbed().then(close) : close();
     // A connection whose response was under way becomes idle later, and Node would keep it.
-    const sweeper = setInterval(() => this.#connections.closeIdle(), 20);
+    const sweeper = setInterval(() => this.#servers.length === 0 && this.#connections.closeIdle(), 20);
     const isClean = await inTime(
       closed.then(() => this.#preparing?.catch(ignore)).then(() => activity.idle()),
     );
@@ -194,6 +238,7 @@ export class Service {
     this.#isClosed = true;
 
     if (!isClean) {
+      void close();
       log.warn(
         { unfinished: activity.count },
         `The stop took over limits.shutdown (${config.limits.shutdown} ms), so connections are cut.`,
@@ -208,9 +253,9 @@ export class Service {
       () => closeCounts(this.#runtime),
       ...providers.takeClosers(),
     ];
-    for (const close of closers) {
+    for (const closer of closers) {
       const closing = Promise.resolve()
-        .then(close)
+        .then(closer)
         .catch((error: unknown) => log.error({ err: error }, "A store or provider failed to close."));
       if (!(await inTime(closing, GRACE)))
         log.warn("A store or provider did not close within limits.shutdown.");

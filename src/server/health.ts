@@ -1,0 +1,89 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { JSON_TYPE } from "../http/reply.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import { encodePath } from "../routing/url.js";
+import { ConfigError } from "../support/errors.js";
+import { withDeadline } from "../support/maybe.js";
+
+/** It fails by throwing, or by giving false. */
+export type HealthCheck = () => unknown;
+
+const CHECK_DEADLINE = 2000;
+
+/** Answers load balancers, before any middleware and outside the lifecycle. */
+export class Health {
+  /** Why the app is not ready, whatever its checks say. */
+  phase: "starting" | "stopping" | undefined = "starting";
+  readonly #runtime: Runtime;
+  /** Whether each path asks about readiness. */
+  readonly #paths = new Map<string, boolean>();
+  readonly #checks: [name: string, check: HealthCheck][] = [];
+  readonly #failing = new Set<HealthCheck>();
+  /** Probes that overlap share a round, so that asking often costs the stores little. */
+  #round: Promise<string[]> | undefined;
+
+  constructor(runtime: Runtime) {
+    const { config, sessions, hub } = (this.#runtime = runtime);
+    // A load balancer asks the process itself, and a monitor asks through the public address.
+    for (const prefix of config.health ? ["", encodePath(config.basePath)] : [])
+      this.#paths.set(prefix + config.health!.path, false).set(`${prefix}${config.health!.path}/ready`, true);
+    this.add("sessions", () => sessions.load("s1.health"));
+    if (config.rooms.engine.toLowerCase() !== "memory") this.add("rooms", () => hub.presence("health"));
+  }
+
+  add(name: string, check: HealthCheck): void {
+    if (typeof name !== "string" || typeof check !== "function")
+      throw new ConfigError("app.addHealthCheck() takes a name and a function.");
+    this.#checks.push([name, check]);
+  }
+
+  /** False if the request is for something else. */
+  answer(request: IncomingMessage, response: ServerResponse): boolean {
+    const asksIfReady = this.#paths.get(request.url!.split("?", 1)[0]!);
+    if (asksIfReady === undefined || (request.method !== "GET" && request.method !== "HEAD")) return false;
+    if (!asksIfReady) this.#reply(response, []);
+    else if (this.phase) this.#reply(response, [this.phase]);
+    else
+      void (this.#round ??= this.#runChecks()).then((failing) =>
+        this.#reply(response, this.phase ? [this.phase] : failing),
+      );
+    return true;
+  }
+
+  async #runChecks(): Promise<string[]> {
+    const passed = await Promise.all(this.#checks.map(([name, check]) => this.#passes(name, check)));
+    this.#round = undefined;
+    return this.#checks.filter((_check, index) => passed[index] === false).map(([name]) => name);
+  }
+
+  /** The cause goes to the log, once, and never to whoever asked. */
+  async #passes(name: string, check: HealthCheck): Promise<boolean> {
+    const { log } = this.#runtime;
+    try {
+      const late = (): Error => new Error(`It took over ${CHECK_DEADLINE} ms.`);
+      if ((await withDeadline(Promise.resolve().then(check), CHECK_DEADLINE, late)) === false)
+        throw new Error("It gave false.");
+    } catch (error) {
+      if (!this.#failing.has(check))
+        log.warn({ err: error, check: name }, "A health check fails, so the app is not ready.");
+      this.#failing.add(check);
+      return false;
+    }
+    if (this.#failing.delete(check)) log.info({ check: name }, "A health check passes again.");
+    return true;
+  }
+
+  #reply(response: ServerResponse, failing: string[]): void {
+    // Under another's server, something else may have answered meanwhile.
+    if (response.headersSent) return;
+    const body = JSON.stringify(failing.length === 0 ? { status: "ok" } : { status: "unavailable", failing });
+    if (this.phase === "stopping") response.shouldKeepAlive = false;
+    response
+      .writeHead(failing.length === 0 ? 200 : 503, {
+        "content-type": JSON_TYPE,
+        "content-length": Buffer.byteLength(body),
+        "cache-control": "no-store",
+      })
+      .end(body);
+  }
+}
