@@ -9,6 +9,7 @@ const LAYERS = [
   /^src\/(?:testing\/|auth\/|database\/|index\.|tooling\.)/,
   /^src\/app\./,
   /^src\/server\//,
+  /^src\/telemetry\//,
   /^src\/planning\//,
   /^src\/middleware\//,
   /^src\/handlers\//,

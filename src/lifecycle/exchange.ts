@@ -20,6 +20,7 @@ import { isPromise, type MaybePromise } from "../support/maybe.js";
 import type { HandlerHeaders } from "./handler-headers.js";
 import { Inputs } from "./inputs.js";
 import { Loan } from "./loan.js";
+import type { Observation } from "./observer.js";
 import { PendingWork } from "./pending.js";
 import type { Plan } from "./plan.js";
 import type { Redisplay } from "./redisplay.js";
@@ -83,6 +84,8 @@ export class Exchange {
   file: FileEntry | undefined;
   /** Only for a WebSocket. */
   handshake: Handshake | undefined;
+  /** Only under `telemetry`. */
+  observation: Observation | undefined;
 
   #vars: Record<string, string> | undefined;
   #query: URLSearchParams | undefined;
@@ -120,7 +123,7 @@ export class Exchange {
   get log(): Logger {
     if (this.#log) return this.#log;
     const method = this.redisplay?.method ?? this.request.method;
-    const log = this.runtime.log.child({ method, path: this.path });
+    const log = this.runtime.log.child({ method, path: this.path, ...this.observation?.logFields });
     return (this.#log = this.trace?.recording(log) ?? log);
   }
 
@@ -166,6 +169,9 @@ export class Exchange {
 
   begin(plan: Plan): void {
     this.plan = plan;
+    const { observer } = this.runtime;
+    // `app.error` may answer in the place of a step that hangs, and that is still one request.
+    if (observer) this.observation = Exchange.of(this.response)?.observation ?? observer.begin(this);
     (this.response as Owned)[OWNER] = this;
     this.runtime.activity.begin();
   }

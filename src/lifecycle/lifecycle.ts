@@ -22,12 +22,14 @@ export function runPlan(exchange: Exchange, plan: Plan): void {
 /** Guards, `init()`, schemas and the verb, until one of them answers or fails. */
 function runSteps(exchange: Exchange, rest?: Run): void {
   const { steps } = exchange.plan;
+  const { observation } = exchange;
   try {
-    let result = rest?.(exchange, runSteps);
+    let result =
+      rest && (observation ? observation.resumeStep(rest, exchange, runSteps) : rest(exchange, runSteps));
     while (result === undefined && !exchange.isStopped && exchange.nextStep < steps.length) {
       const step = steps[exchange.nextStep++]!;
       exchange.trace?.enter(step.name);
-      result = step.run(exchange, runSteps);
+      result = observation ? observation.runStep(step, exchange, runSteps) : step.run(exchange, runSteps);
     }
     if (result === HANDED_OVER) return;
     if (result) {
@@ -44,13 +46,15 @@ function runSteps(exchange: Exchange, rest?: Run): void {
   }
   exchange.trace?.leave(exchange.failure?.error, exchange.nextStep < steps.length);
   exchange.hasLeftSteps = true;
-  runStages(exchange, 0);
+  observation?.leaveSteps(exchange);
+  if (observation) observation.within(runStages, exchange);
+  else runStages(exchange);
 }
 
 const STAGES = [settleWork, settleReply, dispose, save];
 
 /** A stage that fails makes the response an error page, and the later ones still run. */
-function runStages(exchange: Exchange, from: number): void {
+function runStages(exchange: Exchange, from = 0): void {
   for (let index = from; index < STAGES.length; index++) {
     const waiting = orErrorPage(exchange, STAGES[index]!);
     if (waiting) return void waiting.then(() => runStages(exchange, index + 1));
@@ -110,7 +114,11 @@ async function converse(exchange: Exchange, conversation: Conversation): Promise
   }
   exchange.response.statusCode = 101;
   reportRequest(exchange, 0);
-  conversation.start(() => destroy(exchange));
+  const { observation } = exchange;
+  const onOver = (): void => destroy(exchange);
+  observation?.end(exchange);
+  if (observation) observation.converse(conversation.start.bind(conversation), onOver);
+  else conversation.start(onOver);
 }
 
 /** Before the headers an error page can still go. After them the client can only be cut off. */
@@ -125,6 +133,7 @@ async function sendErrorInstead(exchange: Exchange, error: unknown): Promise<voi
 
 function finish(exchange: Exchange, size: number): void {
   if (exchange.trace) reportRequest(exchange, size);
+  exchange.observation?.end(exchange);
   destroy(exchange);
   // A source that waits on the signal must also be woken when a stop has ended its stream.
   if (exchange.reply.kind === "events") exchange.abort();

@@ -10,6 +10,7 @@ import type { Statics } from "../static/statics.js";
 import type { Logger } from "../support/logger.js";
 import type { Renderer } from "../templates/renderer.js";
 import type { Activity } from "./activity.js";
+import type { Observer } from "./observer.js";
 import type { Sharer } from "./share.js";
 import type { RouteCallback } from "./trace.js";
 
@@ -32,4 +33,6 @@ export interface Runtime {
   renderer(): Renderer;
   errorHandler: ErrorHandlerClass | undefined;
   routeCallback: RouteCallback | undefined;
+  /** Only under `telemetry`, from the start-up checks on. */
+  observer?: Observer;
 }

@@ -83,6 +83,7 @@ export function reportRequest(exchange: Exchange, responseSize: number): void {
       status,
       size: responseSize,
       ms: Math.round(duration * 10) / 10,
+      ...exchange.observation?.logFields,
     };
     if (runtime.config.logRequests) runtime.log.info(fields, "request");
     return runtime.routeCallback?.(stat);

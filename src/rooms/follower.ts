@@ -15,6 +15,7 @@ export class Follower {
   readonly joinedAt = performance.now();
   readonly #audience: Audience;
   readonly #outbox: Outbox;
+  readonly #onResync: (() => void) | undefined;
   /** Only for a live page. */
   readonly #since: number | undefined;
   /** What the client will have once its outbox is sent. */
@@ -27,9 +28,10 @@ export class Follower {
   #isIntroduced = false;
   #hasStopped = false;
 
-  constructor(audience: Audience, outbox: Outbox, resume: Resume) {
+  constructor(audience: Audience, outbox: Outbox, resume: Resume, onResync?: () => void) {
     this.#audience = audience;
     this.#outbox = outbox;
+    this.#onResync = onResync;
     this.style = resume.style;
     this.#since = resume.since;
     this.#cursor = resume.get(audience.room);
@@ -135,5 +137,6 @@ export class Follower {
     this.#cursor = cursor;
     this.#isIntroduced = true;
     this.#outbox.push(this.#audience.roomFrame(cursor, resync, presence));
+    if (resync) this.#onResync?.();
   }
 }

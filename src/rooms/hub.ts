@@ -43,6 +43,8 @@ interface Room {
 
 /** The members that this process has in each room. The engine orders the messages; the hub fans them out. */
 export class Hub {
+  /** Called for each client that is told to resync. */
+  onResync: (() => void) | undefined;
   readonly #config: ResolvedConfig["rooms"];
   readonly #log: Logger;
   readonly #onSessionsEnded: (ids: string[]) => void;
@@ -59,6 +61,11 @@ export class Hub {
 
   get roomCount(): number {
     return this.#rooms.size;
+  }
+
+  /** Without the room that holds every socket. */
+  get namedRoomCount(): number {
+    return this.#rooms.size - Number(this.#rooms.has(EVERYONE));
   }
 
   start(): RoomEngine {
@@ -162,7 +169,7 @@ export class Hub {
 
   #follow(member: Member, resume: Resume, name: string, room: Room): MaybePromise<void> {
     const audience = (room.audience ??= new Audience(this.start(), name, room.subscribed));
-    const follower = new Follower(audience, member.outbox, resume);
+    const follower = new Follower(audience, member.outbox, resume, this.onResync);
     resume.delete(name);
     member.rooms.set(name, follower);
     audience.followers.add(follower);

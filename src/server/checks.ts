@@ -6,6 +6,7 @@ import { checkRoomEngine } from "../rooms/hub.js";
 import { checkSessionEngine } from "../sessions/sessions.js";
 import { ignore } from "../support/maybe.js";
 import type { Owner } from "../support/owner.js";
+import { attachTelemetry } from "../telemetry/attach.js";
 import { checkTemplateEngine, checkTemplateEscape } from "../templates/renderer.js";
 import { createAppServer } from "./listen.js";
 
@@ -26,6 +27,7 @@ export function* startChecks(
 ): Generator<Check> {
   const { config, errorHandler, providers } = runtime;
   if (tls) yield [setting("tls"), () => createAppServer({ ...config, tls })];
+  if (config.telemetry) yield [setting("telemetry"), () => attachTelemetry(runtime)];
   yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
   yield [setting("template", "escape"), () => checkTemplateEscape(config.template)];
   yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];

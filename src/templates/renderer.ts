@@ -54,6 +54,8 @@ type RendererSetup = Omit<TemplateEngineSetup, "nonce"> & {
 
 /** An engine, with the global context and the built-in helpers. */
 export class Renderer {
+  /** Runs each render, to time it. */
+  around: ((name: string, render: () => MaybePromise<string>) => MaybePromise<string>) | undefined;
   readonly #engine: TemplateEngine;
   readonly #context: () => object;
   /** Follows a visitor through an engine's awaits. It slows every promise, so the built-in engines go without. */
@@ -91,6 +93,11 @@ export class Renderer {
   }
 
   render(name: string, data: object | undefined, visitor?: Visitor): MaybePromise<string> {
+    if (this.around) return this.around(name, this.#render.bind(this, name, data, visitor));
+    return this.#render(name, data, visitor);
+  }
+
+  #render(name: string, data: object | undefined, visitor: Visitor | undefined): MaybePromise<string> {
     const merged = mergeData(this.#context(), data);
     if (this.#storage) return this.#storage.run(visitor, () => this.#engine.render(name, merged));
     const outer = this.#visitor;
