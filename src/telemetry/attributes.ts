@@ -29,10 +29,11 @@ export function boundedAttributes({ request, runtime }: Exchange, route: string 
 
 /** For the span alone. The query is left out, as it often holds tokens, and so is a path that says it holds one. */
 export function detailedAttributes(exchange: Exchange, route: string | undefined): Attributes {
-  const { method, headers } = exchange.request;
+  // What `basePath`, or an outer Express app, has taken off the path.
+  const { method, headers, baseUrl = "" } = exchange.request as Exchange["request"] & { baseUrl?: string };
   const holdsSecret = Object.keys(exchange.vars).some((name) => SECRET_NAME.test(name));
   return {
-    "url.path": holdsSecret ? route : exchange.path,
+    "url.path": holdsSecret ? route : baseUrl + exchange.path,
     "user_agent.original": headers["user-agent"],
     ...(!KNOWN_METHODS.has(method!) && { "http.request.method_original": method }),
   };

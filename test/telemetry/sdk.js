@@ -24,7 +24,7 @@ export function startSdk() {
     prometheus,
     spans,
     servers: () => spans().filter(({ kind }) => kind === SpanKind.SERVER),
-    tree: (chosen = spans()) => chosen.map(lineage).sort(),
+    tree: (chosen = spans()) => chosen.map(lineage).sort((a, b) => (a < b ? -1 : 1)),
     /** The scrape's lines for one metric. */
     async series(name) {
       const scrape = new PrometheusSerializer().serialize((await prometheus.collect()).resourceMetrics);

@@ -6,7 +6,7 @@ import { SpanStatusCode, trace } from "@opentelemetry/api";
 import { HttpError, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { handler, raw, rawSocket, serve, sleep, text } from "../support/app.js";
+import { deferred, handler, raw, rawSocket, serve, sleep, text } from "../support/app.js";
 import { ROOT, tempDir } from "../support/files.js";
 import { run } from "../support/programs.js";
 import { CALLER_ID, startSdk, TRACE_ID, TRACED } from "./sdk.js";
@@ -27,7 +27,7 @@ test("a request continues the caller's trace, with steps, renders and own spans 
       await this.render("item.html", {});
     },
   });
-  const pause = (_request, _response, next) => void setTimeout(next);
+  const pause = (_request, _response, next) => void setTimeout(() => next());
   const { client } = await serve((app) => app.addRoute("/item/{id:int}", Item, { middleware: [pause] }), {
     ...ON,
     template: { dir: tempDir({ "item.html": "item" }) },
@@ -80,6 +80,43 @@ test("only a 5xx is an error", async () => {
   expect(refused.events).toEqual([]);
   expect(broken.events.map(({ attributes }) => attributes["exception.message"])).toEqual(["boom"]);
   expect(broken.attributes["error.type"]).toBe("500");
+});
+
+test("a stream that fails after its headers is an error too", async () => {
+  const sdk = startSdk();
+  const Breaks = handler({
+    async *get() {
+      yield "begun";
+      await sleep(1);
+      throw new RangeError("boom");
+    },
+  });
+  const { port, log } = await serve({ "/": Breaks }, ON);
+  await raw(port, "GET /");
+  expect(log.take()).toContain("boom");
+  expect(sdk.servers()).toMatchObject([
+    {
+      status: { code: SpanStatusCode.ERROR },
+      attributes: { "http.response.status_code": 200, "error.type": "RangeError" },
+    },
+  ]);
+});
+
+test("a request that app.error() answers for a step that hangs is reported once", async () => {
+  const sdk = startSdk();
+  const hang = deferred();
+  const Hangs = handler({
+    get() {
+      this.app.error(504, this.response, "Too slow.");
+      return hang.promise;
+    },
+  });
+  const { client } = await serve({ "/": Hangs }, ON);
+  expect((await client.get("/")).status).toBe(504);
+  hang.resolve();
+  await sleep(0);
+  expect(sdk.tree()).toEqual(["GET /", "GET / > Handler.get"]);
+  expect(await sdk.series(COUNT)).toEqual([expect.stringMatching(/status_code="504".* 1$/)]);
 });
 
 test("unmatched paths and odd methods make no new names or series", async () => {
@@ -137,10 +174,9 @@ test("a socket's span ends at its handshake, and sockets, rooms and resyncs are 
   const sdk = startSdk();
   const Chat = handler({ onConnect: () => ownSpan("greet") }, {}, WebSocketHandler);
   const { port } = await serve({ "/chat/{room}": Chat }, ON);
+  const open = (room, protocols) => new WebSocket(`ws://127.0.0.1:${port}/chat/${room}`, protocols);
   const lost = Buffer.from(JSON.stringify([["/chat/b", "gone", 5]])).toString("base64url");
-  const sockets = [["a"], ["a"], ["b", ["kwiscale.v1", `kwiscale.resume.${lost}`]]].map(
-    ([room, protocols]) => new WebSocket(`ws://127.0.0.1:${port}/chat/${room}`, protocols),
-  );
+  const sockets = [open("a"), open("a"), open("b", ["kwiscale.v1", `kwiscale.resume.${lost}`])];
   await Promise.all(sockets.map((socket) => once(socket, "open")));
   const figures = async () =>
     (
