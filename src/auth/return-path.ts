@@ -1,17 +1,19 @@
 import type { BaseHandler } from "../handlers/base-handler.js";
 import { EXCHANGE } from "../lifecycle/instantiate.js";
+import { withoutBase } from "../routing/base-path.js";
 
 const SOME_SITE = "http://site.invalid";
 /** Browsers read a backslash as a slash, and drop tabs and line breaks. */
 const OWN_PATH = /^\/(?![/\\]|%(?:25)*(?:2f|5c|[01]))\P{Cc}*$/iu;
 
-/** The page that `?next=` names, if it is a path on this site. */
+/** The page that `?next=` names, if it is a path of this app. */
 export function returnPath(handler: BaseHandler): string | undefined {
   const next = handler.query.get("next");
   if (next === null || !OWN_PATH.test(next)) return undefined;
   // Resolving dots can make "//host" of "/.//host".
   const { pathname, search, hash } = new URL(next, SOME_SITE);
-  return OWN_PATH.test(pathname) ? pathname + search + hash : undefined;
+  const isOwn = OWN_PATH.test(pathname) && withoutBase(handler.app.config.basePath, pathname) !== undefined;
+  return isOwn ? pathname + search + hash : undefined;
 }
 
 /** Where to come back to. A form cannot be sent again, so for one that is the page it was on. */

@@ -1,4 +1,6 @@
 import type { Limits } from "../http/limits.js";
+import { cookiePath } from "../routing/base-path.js";
+import { encodePath } from "../routing/url.js";
 import { definition, handlerLimits } from "./definition.js";
 import { looseKey, type Origin } from "./setting.js";
 import type { AnyFunction, Config, HandlerLimits } from "./types.js";
@@ -47,8 +49,10 @@ export class Settings {
     this.helpersFile = typeof helpers === "string" ? helpers : undefined;
     const entries = Object.entries({ ...(input as object), ...overrides });
     this.#given = new Set(entries.filter(([, value]) => value !== undefined).map(([key]) => looseKey(key)));
+    const hasCookiePath = isWritten(overrides.session ? overrides : input, ["session", "cookie", "path"]);
     this.config = {
       ...rest,
+      ...(rest.basePath !== "" && defaultsUnderBase(rest, hasCookiePath)),
       template: { ...rest.template, helpers: typeof helpers === "string" ? {} : helpers },
       get debug() {
         return debug ?? debugByDefault;
@@ -63,6 +67,25 @@ export class Settings {
   has(key: keyof Config): boolean {
     return this.#given.has(looseKey(key));
   }
+}
+
+/** The sections whose defaults follow `basePath`. */
+function defaultsUnderBase(
+  { basePath, session, openapi }: Pick<Values, "basePath" | "session" | "openapi">,
+  hasCookiePath: boolean,
+): Pick<Values, "session" | "openapi"> {
+  const path = hasCookiePath ? session.cookie.path : cookiePath(basePath, session.name);
+  return {
+    session: { ...session, cookie: { ...session.cookie, path } },
+    openapi: { ...openapi, extend: { servers: [{ url: encodePath(basePath) }], ...openapi.extend } },
+  };
+}
+
+/** Whether a value was given, in any spelling of its keys, and is not just the default. */
+function isWritten(value: unknown, [key, ...rest]: string[]): boolean {
+  if (value === undefined || value === null) return false;
+  if (key === undefined) return true;
+  return Object.entries(value).some(([name, inner]) => looseKey(name) === key && isWritten(inner, rest));
 }
 
 export function overrideLimits(limits: Limits, overrides: HandlerLimits, owner: string): Limits {

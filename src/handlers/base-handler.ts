@@ -8,6 +8,7 @@ import type { Key, Needs } from "../injection/providers.js";
 import { setOwnHeader, setStatus } from "../lifecycle/answer.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { EXCHANGE, ROLE, takeExchange } from "../lifecycle/instantiate.js";
+import { cookiePath } from "../routing/base-path.js";
 import { paramsOf } from "../routing/router.js";
 import type { UrlParams, UrlQuery } from "../routing/url.js";
 import type { Flash } from "../sessions/session.js";
@@ -199,7 +200,9 @@ export abstract class BaseHandler {
 
   /** HttpOnly, SameSite=Lax, and Secure on HTTPS, unless the options say otherwise. */
   setCookie(name: string, value: string, options: CookieOptions = {}): void {
-    const cookie = formatCookie(name, value, options, this[EXCHANGE].runtime.proxy.isHttps(this.request));
+    const { config, proxy } = this[EXCHANGE].runtime;
+    const path = options.path ?? cookiePath(config.basePath, name);
+    const cookie = formatCookie(name, value, { ...options, path }, proxy.isHttps(this.request));
     if (`${cookie};`.indexOf(";") > MAX_COOKIE_SIZE) {
       throw new Error(`The cookie "${name}" is over ${MAX_COOKIE_SIZE} bytes, so browsers would drop it.`);
     }

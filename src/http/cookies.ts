@@ -8,7 +8,7 @@ export interface CookieOptions {
   maxAge?: number;
   expires?: Date;
   domain?: string;
-  /** Default: "/". */
+  /** Default: the app's `basePath`, or "/". */
   path?: string;
   /** Default: true. */
   httpOnly?: boolean;

@@ -32,6 +32,11 @@ export class ProxyTrust {
     return this.#forwarded(request, "x-forwarded-host") ?? request.headers.host;
   }
 
+  /** The start of the path, which a proxy says that it has taken off. */
+  prefix(request: IncomingMessage): string | undefined {
+    return this.#forwarded(request, "x-forwarded-prefix");
+  }
+
   isHttps(request: IncomingMessage): boolean {
     const protocol = this.#forwarded(request, "x-forwarded-proto");
     if (protocol !== undefined) return protocol.toLowerCase() === "https";

@@ -39,6 +39,8 @@ export class Router<Handler extends Named, Data> {
   readonly entries: RouteEntry<Handler, Data>[] = [];
   readonly http = new RouteTree<RouteEntry<Handler, Data>>();
   readonly sockets = new RouteTree<RouteEntry<Handler, Data>>();
+  /** What every URL starts with, encoded. The patterns and the paths that they match are without it. */
+  base = "";
   readonly #aliases = new Map<string, RouteEntry<Handler, Data>[]>();
   readonly #classes = new Map<string | Handler, RouteEntry<Handler, Data>[]>();
 
@@ -123,7 +125,7 @@ export class Router<Handler extends Named, Data> {
       const problem = unfitValue(parts, params);
       const path = problem ? "" : buildPath(parts, params);
       const mismatch = problem ?? this.#mismatch(entry, parts, path, params);
-      if (!mismatch) return path;
+      if (!mismatch) return this.base + path;
       firstProblem ??= `No URL can be built for the route "${entry.route.path}": ${mismatch}.`;
     }
     throw new Error(firstProblem);

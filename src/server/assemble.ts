@@ -9,6 +9,8 @@ import type { Runtime } from "../lifecycle/runtime.js";
 import type { RouteTable } from "../planning/route-table.js";
 import { Hub } from "../rooms/hub.js";
 import { liveTags } from "../rooms/live-tags.js";
+import { underBase } from "../routing/base-path.js";
+import { encodePath } from "../routing/url.js";
 import { SessionStore } from "../sessions/sessions.js";
 import type { Sockets } from "../sockets/sockets.js";
 import { Statics } from "../static/statics.js";
@@ -31,11 +33,12 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
     sessions.noteEnded(ids);
     sockets.closeSessions(ids);
   });
-  const statics = new Statics(() => config.staticCache);
+  const statics = new Statics(() => config.staticCache, config.basePath, log);
   statics.addFile(CLIENT_PATH, CLIENT_FILE);
   statics.addFile(LIVE_PATH, LIVE_FILE);
   if (config.staticDir) statics.addFolder(config.staticDir);
 
+  table.router.base = encodePath(config.basePath);
   const helpers: Helpers = {
     url: table.router.url.bind(table.router),
     clientUrl: () => statics.fingerprint(CLIENT_PATH),
@@ -45,8 +48,11 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable, so
       return url;
     },
   };
+  // Anything but a path of this site is left for `liveTags` to refuse.
+  const socketUrl = (socket: unknown): unknown =>
+    typeof socket === "string" && /^\/(?![\s/\\])/.test(socket) ? underBase(config.basePath, socket) : socket;
   const live = (visitor: Visitor | undefined, socket: unknown, options?: unknown): string =>
-    liveTags(socket, options, {
+    liveTags(socketUrl(socket), options, {
       ...hub.spanSince(visitor?.startedAt ?? 0),
       method: (visitor as Exchange | undefined)?.request.method ?? "GET",
       showsFormAgain: visitor?.form !== undefined,

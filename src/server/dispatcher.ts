@@ -14,6 +14,7 @@ import type { FileEntry } from "../static/file-index.js";
 import { replyWithFile } from "../static/file-reply.js";
 import { encodeLocation } from "../support/escape.js";
 import { isPromise, type MaybePromise } from "../support/maybe.js";
+import { Mount, type MountedRequest } from "./mount.js";
 
 /** Express's way to pass a request on. */
 export type Next = () => void;
@@ -22,6 +23,7 @@ export type Next = () => void;
 export class Dispatcher {
   readonly #runtime: Runtime;
   readonly #router: RouteTable["router"];
+  readonly #mount: Mount | undefined;
   readonly #staticFile: Plan;
   readonly #notFound: Fallback;
   readonly #toOtherSlash: Fallback;
@@ -29,12 +31,28 @@ export class Dispatcher {
   constructor(runtime: Runtime, table: RouteTable, planner: Planner) {
     this.#runtime = runtime;
     this.#router = table.router;
+    this.#mount = Mount.for(runtime);
     this.#staticFile = planner.staticFile(sendStaticFile);
     this.#notFound = planner.fallback(answerNotFound);
     this.#toOtherSlash = planner.fallback(redirectToOtherSlash);
   }
 
   serve(request: IncomingMessage, response: ServerResponse, next?: Next): void {
+    if (!this.#mount) return this.#route(request, response, next);
+    const leave = this.#mount.enter(request);
+    if (leave) {
+      const passOn = (): void => {
+        leave();
+        next!();
+      };
+      this.#route(request, response, next && passOn);
+    } else if (next) next();
+    // No middleware runs, as it would take the path for one of the app's.
+    else
+      fail(new Exchange(this.#runtime, request, response), headerCountError(request) ?? new HttpError(404));
+  }
+
+  #route(request: IncomingMessage, response: ServerResponse, next: Next | undefined): void {
     const exchange = new Exchange(this.#runtime, request, response);
     const refusal = headerCountError(request);
     if (refusal) return fail(exchange, refusal);
@@ -57,6 +75,8 @@ export class Dispatcher {
     request: IncomingMessage,
     response: ServerResponse,
   ): ((handshake: Handshake) => void) | undefined {
+    const leave = this.#mount?.enter(request);
+    if (this.#mount && !leave) return undefined;
     const exchange = new Exchange(this.#runtime, request, response);
     try {
       exchange.match = this.#router.sockets.match(exchange.path);
@@ -64,7 +84,10 @@ export class Dispatcher {
       // A malformed path gets its 400 as a plain request.
     }
     const plan = exchange.match?.leaf.target.data.plans!.verbs.get("GET");
-    if (!plan) return undefined;
+    if (!plan) {
+      leave?.();
+      return undefined;
+    }
     return (handshake) => {
       exchange.handshake = handshake;
       runPlan(exchange, plan);
@@ -93,6 +116,7 @@ export class Dispatcher {
   #run(exchange: Exchange, file: FileEntry | undefined, next: Next | undefined): void {
     const method = exchange.request.method!;
     if (file) {
+      if (this.#mount && isBareBase(exchange)) return runPlan(exchange, this.#toOtherSlash("GET"));
       exchange.match = undefined;
       exchange.file = file;
       return runPlan(exchange, this.#staticFile);
@@ -143,6 +167,12 @@ function overrideMethod(exchange: Exchange): void {
   if (request.method === "POST" && asked.length > 0) request.method = overridingMethod(asked);
 }
 
+/** At "/shop", the relative links of an index page would lead out of the app. */
+function isBareBase({ request, path, runtime }: Exchange): boolean {
+  if (path !== "/" || runtime.config.basePath === "") return false;
+  return !(request as MountedRequest).originalUrl!.split("?", 1)[0]!.endsWith("/");
+}
+
 function toggleSlash(path: string): string {
   return path.endsWith("/") ? path.slice(0, -1) : `${path}/`;
 }
@@ -152,16 +182,16 @@ const answerNotFound: Run = () => {
 };
 
 const redirectToOtherSlash: Run = ({ request, response, reply, path, search }) => {
-  const mountedAt = (request as { baseUrl?: string }).baseUrl ?? "";
+  const mountedAt = (request as MountedRequest).baseUrl ?? "";
   response.statusCode = 308;
-  reply.headers.location = encodeLocation(mountedAt + toggleSlash(path) + search);
+  reply.headers.location = encodeLocation(mountedAt + (path === "/" ? path : toggleSlash(path)) + search);
 };
 
 const sendStaticFile: Run = (exchange) => {
-  const { request, response, reply, search, canUseSession } = exchange;
+  const { request, response, reply, search, canUseSession, runtime } = exchange;
   // A guard may have let this visitor in, and a shared cache would then serve the file to all.
   const audience = canUseSession ? "private" : "public";
-  return replyWithFile(request, response, reply, exchange.file!, ({ hash }) =>
-    search === `?v=${hash}` ? `${audience}, max-age=31536000, immutable` : "no-cache",
-  );
+  const cacheControl = ({ hash }: FileEntry): string =>
+    search === `?v=${hash}` ? `${audience}, max-age=31536000, immutable` : "no-cache";
+  return replyWithFile(request, response, reply, exchange.file!, cacheControl, runtime.statics.precompressed);
 };

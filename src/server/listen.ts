@@ -4,6 +4,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from "node:net";
 import { parseAddress } from "../config/address.js";
 import type { ResolvedConfig } from "../config/settings.js";
+import { encodePath } from "../routing/url.js";
 import { ConfigError, errorCode, toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { explainClientErrors } from "./client-errors.js";
@@ -11,7 +12,7 @@ import { explainClientErrors } from "./client-errors.js";
 const https = lazyPackage<typeof import("node:https")>("node:https");
 
 export interface Listening {
-  /** Without a trailing slash. */
+  /** With the app's `basePath`, and without a trailing slash. */
   url: string;
   port: number;
   server: Server;
@@ -70,6 +71,7 @@ export async function listen(
   server: Server,
   address: string | number,
   isSecure: boolean,
+  basePath = "",
 ): Promise<Listening> {
   const { host, port: wanted } = parseAddress(address);
   try {
@@ -89,5 +91,5 @@ export async function listen(
       : host.includes(":")
         ? `[${host}]`
         : host;
-  return { url: `${isSecure ? "https" : "http"}://${name}:${port}`, port, server };
+  return { url: `${isSecure ? "https" : "http"}://${name}:${port}${encodePath(basePath)}`, port, server };
 }

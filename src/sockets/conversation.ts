@@ -11,6 +11,7 @@ import { readResume, type Resume } from "../rooms/frames.js";
 import type { Member } from "../rooms/member.js";
 import type { Wire } from "../rooms/outbox.js";
 import { canonicalPath } from "../routing/router.js";
+import { encodePath } from "../routing/url.js";
 import { toError } from "../support/errors.js";
 import { after, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import { Inbox, type Incoming } from "./inbox.js";
@@ -60,7 +61,7 @@ export class Conversation implements Wire {
     this.exchange = exchange;
     this.rules = rules;
     this.socket = exchange.handshake!.socket;
-    this.room = canonicalPath(match!.leaf.target.pattern, match!);
+    this.room = encodePath(runtime.config.basePath) + canonicalPath(match!.leaf.target.pattern, match!);
     this.member = runtime.hub.newMember(plan.limits.sendBuffer, cursorsOf(exchange));
     const { history, historySize } = runtime.config.rooms;
     if (this.member.resume && history > 0) this.member.outbox.allowReplay(historySize);

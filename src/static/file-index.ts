@@ -13,6 +13,8 @@ const lru = lazyPackage<typeof import("lru-cache")>("lru-cache");
 const mimeTypes = lazyPackage<typeof import("mime-types")>("mime-types");
 const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
 
+/** How long the cache answers without a look at the disk. */
+export const RECHECK_AFTER = 1000;
 const MAX_KEPT_FILE = 2 ** 20;
 const MAX_KEPT_IN_ALL = 64 * 2 ** 20;
 const MAX_READS = 3;
@@ -63,11 +65,18 @@ export class FileEntry {
       content !== undefined && this.size >= MIN_COMPRESSED_FILE && COMPRESSIBLE.test(this.type);
   }
 
+  /** Undefined if this version has been replaced. The caller closes it. */
+  async open(): Promise<OpenFile | undefined> {
+    const file = await OpenFile.at(this.path);
+    if (file && versionOf(file.stats) === this.version) return file;
+    file?.close();
+    return undefined;
+  }
+
   /** Opens this version or, if it was replaced, the present one. The caller closes it. */
   async hold(): Promise<Held | undefined> {
-    const file = await OpenFile.at(this.path);
-    if (file && versionOf(file.stats) === this.version) return { entry: this, file };
-    file?.close();
+    const file = await this.open();
+    if (file) return { entry: this, file };
     // From its name again, since it may now be a link that leaves the folder.
     const located = await locate(this.wanted);
     return located && this.#index.hold(this.wanted, located.path);
@@ -148,7 +157,10 @@ export class FileIndex {
     return this.#remember(new FileEntry(this, wanted, { path, stats }, hash, content));
   }
 
+  /** Requests that read a new file at once get one entry, so that it is compressed or compared only once. */
   #remember(entry: FileEntry): FileEntry {
+    const known = this.peek(entry.key);
+    if (known?.version === entry.version && known.hash === entry.hash) return known;
     this.#entries().set(entry.key, entry);
     return entry;
   }

@@ -8,12 +8,26 @@ import { lazyPackage } from "../support/lazy.js";
 import { after, ignore, type MaybePromise } from "../support/maybe.js";
 import type { Encoding, FileEntry } from "./file-index.js";
 import type { OpenFile, Range } from "./open-file.js";
+import type { Copy, Precompressed } from "./precompressed.js";
 
 const rangeParser = lazyPackage<typeof import("range-parser")>("range-parser");
 const contentDisposition = lazyPackage<typeof import("content-disposition")>("content-disposition");
 
 /** It may depend on the version that is sent, which is known only once the file is open. */
 type CacheControl = string | ((file: FileEntry) => string);
+
+/** One version of a file, ready to be read. */
+interface Version {
+  entry: FileEntry;
+  body: Buffer | OpenFile;
+}
+
+/** The forms in which a file can be sent. */
+interface Forms extends Version {
+  hasCopies: boolean;
+  /** The compressed copy that this client takes. */
+  copy?: Version & Copy;
+}
 
 /** Makes a file the reply, with its validators, ranges and compressed forms. */
 export function replyWithFile(
@@ -22,13 +36,38 @@ export function replyWithFile(
   reply: Reply,
   file: FileEntry,
   cacheControl: CacheControl,
+  precompressed?: Precompressed,
 ): MaybePromise<void> {
-  if (file.content) return replyWithVersion(request, response, reply, file, file.content, cacheControl);
+  const send = (forms: Forms): MaybePromise<void> =>
+    replyWithVersion(request, response, reply, forms, cacheControl);
+  const choose = (version: Version): MaybePromise<void> =>
+    after(precompressed?.copiesOf(version.entry) ?? [], (copies) =>
+      after(formsFor(request, response, version, copies), send),
+    );
+  if (file.content) return choose({ entry: file, body: file.content });
   // Opened first, so that the headers describe the very bytes that follow them.
   return file.hold().then((held) => {
     if (!held) throw new HttpError(404);
     finished(response, () => held.file.close());
-    return replyWithVersion(request, response, reply, held.entry, held.file, cacheControl);
+    return choose({ entry: held.entry, body: held.file });
+  });
+}
+
+function formsFor(
+  { headers }: IncomingMessage,
+  response: ServerResponse,
+  { entry, body }: Version,
+  copies: Copy[],
+): MaybePromise<Forms> {
+  const forms = { entry, body, hasCopies: copies.length > 0 };
+  const copy = copies.find(({ encoding }) => accepts(headers["accept-encoding"], encoding));
+  if (!copy || headers.range) return forms;
+  if (copy.entry.content) return { ...forms, copy: { ...copy, body: copy.entry.content } };
+  return copy.entry.open().then((file) => {
+    // What has taken its place has not been compared with the file yet.
+    if (!file) return forms;
+    finished(response, () => file.close());
+    return { ...forms, copy: { ...copy, body: file } };
   });
 }
 
@@ -36,20 +75,21 @@ function replyWithVersion(
   request: IncomingMessage,
   response: ServerResponse,
   reply: Reply,
-  file: FileEntry,
-  body: Buffer | OpenFile,
+  { entry: file, body, hasCopies, copy }: Forms,
   cacheControl: CacheControl,
 ): MaybePromise<void> {
   // A file that is an error page, or the answer to a POST, is always sent whole.
   const isRead = response.statusCode === 200 && (request.method === "GET" || request.method === "HEAD");
-  const encoding = file.isCompressible && !request.headers.range ? encodingFor(request) : undefined;
-  const etag = encoding ? `"${file.hash}-${encoding}"` : `"${file.hash}"`;
+  const encoding =
+    copy?.encoding ?? (file.isCompressible && !request.headers.range ? encodingFor(request) : undefined);
+  // Two compressors make different bytes of one file, so a copy's own hash is part of its tag.
+  const etag = `"${file.hash}${encoding ? `-${encoding}` : ""}${copy ? `-${copy.entry.hash}` : ""}"`;
   const { headers } = reply;
   headers["cache-control"] = typeof cacheControl === "string" ? cacheControl : cacheControl(file);
   headers.etag = etag;
   headers["last-modified"] = file.lastModified;
   headers["accept-ranges"] = "bytes";
-  if (file.isCompressible) {
+  if (file.isCompressible || hasCopies) {
     if (response.hasHeader("vary")) response.appendHeader("vary", "Accept-Encoding");
     else headers.vary = "Accept-Encoding";
   }
@@ -61,6 +101,7 @@ function replyWithVersion(
   }
   if (encoding) {
     headers["content-encoding"] = encoding;
+    if (copy) return setBody(reply, copy, file.type);
     return after(file.compressed(encoding), (bytes) => void reply.append(bytes, file.type));
   }
 
@@ -69,13 +110,22 @@ function replyWithVersion(
     response.statusCode = 206;
     headers["content-range"] = `bytes ${range.start}-${range.end}/${file.size}`;
   }
-  if (Buffer.isBuffer(body))
-    reply.append(range ? body.subarray(range.start, range.end + 1) : body, file.type);
-  else if (file.size === 0) reply.append("", file.type);
-  else streamFile(reply, file, body, range ?? { start: 0, end: file.size - 1 });
+  setBody(reply, { entry: file, body }, file.type, range);
 }
 
-function streamFile(reply: Reply, { path, type, hash }: FileEntry, file: OpenFile, range: Range): void {
+function setBody(reply: Reply, { entry, body }: Version, type: string, range?: Range): void {
+  if (Buffer.isBuffer(body)) reply.append(range ? body.subarray(range.start, range.end + 1) : body, type);
+  else if (entry.size === 0) reply.append("", type);
+  else streamFile(reply, entry, body, type, range ?? { start: 0, end: entry.size - 1 });
+}
+
+function streamFile(
+  reply: Reply,
+  { path, hash }: FileEntry,
+  file: OpenFile,
+  type: string,
+  range: Range,
+): void {
   const length = range.end - range.start + 1;
   async function* read(): AsyncGenerator<Buffer> {
     let left = length;

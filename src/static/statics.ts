@@ -2,12 +2,12 @@ import { basename, resolve } from "node:path";
 import { decodeSegments } from "../routing/tree.js";
 import { encodePath } from "../routing/url.js";
 import { ConfigError } from "../support/errors.js";
+import type { Logger } from "../support/logger.js";
 import type { MaybePromise } from "../support/maybe.js";
-import { FileIndex, type FileEntry } from "./file-index.js";
+import { FileIndex, RECHECK_AFTER, type FileEntry } from "./file-index.js";
 import type { FileName } from "./locate.js";
+import { Precompressed } from "./precompressed.js";
 
-/** How long the cache answers without a look at the disk. */
-const RECHECK_AFTER = 1000;
 const MAX_RECENT = 10_000;
 /** Go's routers end a folder's prefix with `*filepath` or `{file:.*}`, which goes without saying here. */
 const CATCH_ALL = /(?<=^|\/)(?:\*\w*|\{\w+:\.[*+]\})$/;
@@ -22,13 +22,17 @@ interface Mount {
 /** The folders and single files that an app serves. */
 export class Statics {
   readonly mounts: Mount[] = [];
+  readonly precompressed: Precompressed;
+  readonly #base: string;
   readonly #index = new FileIndex();
   readonly #isCached: () => boolean;
   /** By URL path. */
   readonly #recent = new Map<string, { key: string; until: number }>();
 
-  constructor(isCached: () => boolean) {
+  constructor(isCached: () => boolean, basePath: string, log: Logger) {
     this.#isCached = isCached;
+    this.#base = encodePath(basePath);
+    this.precompressed = new Precompressed(this.#index, log);
   }
 
   addFolder(dir: string, prefix = basename(resolve(dir))): void {
@@ -76,9 +80,10 @@ export class Statics {
     return undefined;
   }
 
+  /** Takes a path within the app, and gives the URL that a browser asks for. */
   fingerprint(urlPath: string): string | undefined {
     const file = this.#recall(urlPath) ?? this.#lookUpSync(urlPath);
-    return file && `${urlPath}?v=${file.hash}`;
+    return file && `${this.#base}${urlPath}?v=${file.hash}`;
   }
 
   #recall(urlPath: string): FileEntry | undefined {

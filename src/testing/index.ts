@@ -1,6 +1,7 @@
 import type { App } from "../app.js";
 import { testing } from "../database/under-test.js";
 import type { SessionData } from "../handlers/base-handler.js";
+import { underBase } from "../routing/base-path.js";
 import { formatQuery, type UrlQuery } from "../routing/url.js";
 import { Session } from "../sessions/session.js";
 import { CookieJar } from "./cookie-jar.js";
@@ -40,7 +41,7 @@ export async function testClient(app: App): Promise<TestClient> {
     throw new Error("This app has opened its real database. Give testClient an app that has not started.");
   testing.apps.add(app);
   const { url } = await app.internals.service.listen("127.0.0.1:0", { ...app.config, tls: undefined });
-  return new TestClient(app, url);
+  return new TestClient(app, new URL(url).origin);
 }
 
 class TestClient {
@@ -141,12 +142,14 @@ class TestClient {
     return this.close();
   }
 
+  /** A path gets the app's `basePath` unless it has it. A whole URL is taken as it is. */
   #resolve(path: string, query?: UrlQuery): URL {
     const added = formatQuery(query);
     const relative = path.startsWith(`${this.url}/`) ? path.slice(this.url.length) : path;
     if (!relative.startsWith("/"))
       throw new Error(`The test client takes a path of its own app, not "${path}".`);
-    return new URL(this.url + relative + (relative.includes("?") ? added.replace("?", "&") : added));
+    const own = relative === path ? underBase(this.#app.config.basePath, path) : relative;
+    return new URL(this.url + own + (relative.includes("?") ? added.replace("?", "&") : added));
   }
 }
 
