@@ -13,13 +13,17 @@ import { standIns } from "./stand-ins.js";
 export default function check(options: Options): Promise<void> {
   const file = configFile(options);
   return printAndExit(async () => {
-    const problems = withSourceLines(await findProblems(options, file));
+    const problems = withSourceLines((await findProblems(options, file)).problems);
     process.exitCode = problems.some(({ severity }) => severity === "error") ? 1 : 0;
     return options.json ? JSON.stringify(problems, null, 2) : formatProblems(problems);
   });
 }
 
-async function findProblems(options: Options, file: string): Promise<Problem[]> {
+/** There is no project if the app cannot be loaded. */
+export async function findProblems(
+  options: Options,
+  file: string,
+): Promise<{ problems: Problem[]; project?: Project }> {
   const problems: Problem[] = [];
   let app: App;
   try {
@@ -30,7 +34,7 @@ async function findProblems(options: Options, file: string): Promise<Problem[]> 
     await app.internals.service.loading;
   } catch (error) {
     // Without the app's routes, every link would be reported.
-    return [...problems, fromError(error, { file })];
+    return { problems: [...problems, fromError(error, { file })] };
   }
 
   const project = new Project(app, file);
@@ -40,5 +44,5 @@ async function findProblems(options: Options, file: string): Promise<Problem[]> 
     problems.push(...checkLinks(template, project), ...checkSlips(template, project));
   problems.push(...checkHtmlContexts(project), ...checkTypes(project));
   await app.softStop();
-  return problems;
+  return { problems, project };
 }

@@ -11,7 +11,7 @@ import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "./projec
 
 const SCAFFOLD = join(PACKAGE_DIR, "dist/cli/scaffold");
 /** They are kept without their dot, since npm leaves a file named .gitignore out of a package. */
-const DOT_FILES = ["gitignore", "yarnrc", "yarnrc.yml"];
+const DOT_FILES = ["dockerignore", "gitignore", "yarnrc", "yarnrc.yml"];
 const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
 
 export default function newApp(options: Options, name = options.project || DEFAULT_PROJECT): void {
@@ -24,7 +24,7 @@ export default function newApp(options: Options, name = options.project || DEFAU
     );
   if (
     !handlers.split("/").every((part) => FOLDER_NAME.test(part)) ||
-    /^(?:statics|templates|node_modules)(?:\/|$)/.test(handlers)
+    /^(?:statics|templates|dist|node_modules)(?:\/|$)/.test(handlers)
   ) {
     throw new ConfigError(
       `--handlers must name a folder of its own inside the app, not ${JSON.stringify(options.handlers)}.`,
@@ -91,6 +91,7 @@ function packageJson(title: string, framework: string): string {
     scripts: {
       dev: "kwiscale dev",
       start: "kwiscale serve",
+      build: "kwiscale build",
       check: "kwiscale check",
       test: "node --import tsx --test test/*.test.ts",
     },

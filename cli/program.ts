@@ -93,6 +93,9 @@ export function buildProgram(): Command {
     .option(...listen)
     .option("--workers <count>", "serve from several processes", workerCount)
     .action(run(() => import("./serve.js")));
+  withConfig(program, "build", "check the app, and write dist/, which runs with Node alone")
+    .option("--include <paths...>", "more files and folders to copy")
+    .action(run(() => import("./build.js")));
   withConfig(program, "check", "find broken templates, links, routes and types")
     .option("--json", "print the problems as JSON")
     .action(run(() => import("./check.js")));

@@ -23,6 +23,7 @@ export interface Options {
   config?: string;
   listen?: string;
   workers?: number;
+  include?: string[];
   json?: boolean;
   framework?: string;
   websocket?: boolean;

@@ -46,6 +46,7 @@ async function build() {
       "src/database/index.ts",
       "cli/main.ts",
       "cli/dev/child.ts",
+      "cli/build/server.ts",
     ],
     outbase: ".",
     outdir: "dist",

@@ -6,11 +6,18 @@ export { bareName } from "./config/catalog.js";
 export { readEnvFile } from "./config/env-file.js";
 export type { OnUnset } from "./config/environment.js";
 export { configFileIn, findConfigFile, readConfigFile } from "./config/file.js";
-export { findUp, listModules } from "./config/modules.js";
+export {
+  BUILD_RECORD,
+  findUp,
+  isBuild,
+  listModules,
+  useBundledModules,
+  type ModuleLoader,
+} from "./config/modules.js";
 export { routesOf } from "./config/routes.js";
 export { looseKey, type KeyPath } from "./config/setting.js";
 export { Settings, type ResolvedConfig } from "./config/settings.js";
-export { childOf, outlineYaml, parseYaml, type YamlNode } from "./config/yaml.js";
+export { childOf, locateKey, outlineYaml, parseYaml, type YamlNode } from "./config/yaml.js";
 
 // Describing routes.
 export { hasMethod, middlewareOf } from "./planning/declarations.js";

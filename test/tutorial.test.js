@@ -72,7 +72,7 @@ test("the tutorial's steps lead from nothing to a site in production", { timeout
   const terminal = new Terminal();
   const visits = new Map([
     ["npm run dev", async (url) => expect(await textOf(`${url}/ideas`)).toContain("New idea")],
-    ["NODE_ENV=production npm start", vote],
+    ["NODE_ENV=production node dist/server.mjs", vote],
   ]);
 
   for (const { language, file, code } of blocksOf("docs/tutorial.md")) {

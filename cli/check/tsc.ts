@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { dirname, join, resolve } from "node:path";
 import { ConfigError } from "../../src/support/errors.js";
 import { findPackage } from "../../src/support/lazy.js";
+import { BUILD_RECORD, findUp } from "../../src/tooling.js";
 
 export interface Diagnostic {
   /** Undefined for an error about the whole project. */
@@ -33,7 +34,9 @@ export class Tsc {
       const { files = [] } = JSON.parse(this.#run("--showConfig", "--project", tsconfig).output) as {
         files?: string[];
       };
-      return files.map((file) => resolve(dirname(tsconfig), file));
+      return files
+        .map((file) => resolve(dirname(tsconfig), file))
+        .filter((file) => !findUp(BUILD_RECORD, dirname(file)));
     } catch {
       return [];
     }

@@ -1,7 +1,7 @@
 import { readdirSync, statSync, watch, type FSWatcher } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
 import { errorCode, toError } from "../../src/support/errors.js";
-import type { ResolvedConfig } from "../../src/tooling.js";
+import { isBuild, type ResolvedConfig } from "../../src/tooling.js";
 
 /** "code" needs a restart, and "page" only a reload. */
 export type Change = "code" | "page";
@@ -30,7 +30,7 @@ export class ProjectWatcher {
   add(path: string): string[] {
     try {
       const dir = statSync(path).isDirectory() ? path : dirname(path);
-      if (this.#watchers.has(dir) || basename(dir) === ".env") return [];
+      if (this.#watchers.has(dir) || basename(dir) === ".env" || isBuild(dir)) return [];
       const watcher = watch(
         dir,
         (event, name) => name && !isIgnored(name) && this.#onEvent(join(dir, name), event === "rename"),
@@ -50,6 +50,8 @@ export class ProjectWatcher {
   }
 
   #onEvent(path: string, cameOrWent: boolean): void {
+    // A build's folder is watched if it was seen while still empty.
+    if (isBuild(dirname(path))) return void this.#forget(dirname(path));
     // A folder that is made anew is another folder, and a moved one brings files with it.
     if (cameOrWent && this.#forget(path)) this.#note(this.#isPage(path + sep) ? "page" : "code");
     for (const file of [path, ...(cameOrWent ? this.add(path) : [])]) this.#note(this.#kindOf(file));

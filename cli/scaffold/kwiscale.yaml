@@ -4,6 +4,9 @@
 # Set HOST=0.0.0.0 to accept visitors from other machines.
 listen: "${HOST:-127.0.0.1}:${PORT:-8000}"
 
+# For load balancers: /up says that it lives, and /up/ready that it can serve.
+health: { path: /up }
+
 # A verb that a handler lacks gets 405, not 404.
 methodNotAllowed: true
 

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ConfigError, errorCode } from "../support/errors.js";
 import { findPackage } from "../support/lazy.js";
@@ -9,13 +9,41 @@ import { PACKAGE_DIR } from "../support/package-dir.js";
 const MODULE = /(?<!\.d|\.test|\.spec)\.[cm]?[jt]sx?$/;
 const TYPESCRIPT = /\.[cm]?tsx?$/;
 
+/** Lists the files that `kwiscale build` wrote, in their folder. */
+export const BUILD_RECORD = ".kwiscale-build.json";
+
+export type ModuleLoader = () => Promise<Record<string, unknown>>;
+
+let bundled = new Map<string, ModuleLoader>();
+
+/** In a build, the app's modules are not on the disk. Each goes by the path that it would have there. */
+export function useBundledModules(modules: Map<string, ModuleLoader>): void {
+  bundled = modules;
+}
+
+function bundledAt(path: string): string[] {
+  return [...bundled.keys()].filter((file) => file === path || file.startsWith(join(path, sep)));
+}
+
+export function isBuild(dir: string): boolean {
+  return existsSync(join(dir, BUILD_RECORD));
+}
+
+/** Whether there is a module, or a folder for modules, at a path. */
+export function hasModules(path: string): boolean {
+  return bundledAt(path).length > 0 || existsSync(path);
+}
+
 /** The modules in a folder and below it, without tests and declarations. A file is a list of itself. */
 export function listModules(path: string, skipped: string[] = []): string[] {
+  const inBundle = bundledAt(path);
+  if (inBundle.length > 0) return inBundle;
   if (!statSync(path).isDirectory()) return [path];
   return readdirSync(path)
     .filter((name) => !name.startsWith(".") && name !== "node_modules" && !skipped.includes(name))
     .sort()
     .map((name) => join(path, name))
+    .filter((child) => !isBuild(child))
     .flatMap((child) =>
       statSync(child, { throwIfNoEntry: false })?.isDirectory()
         ? listModules(child)
@@ -26,6 +54,7 @@ export function listModules(path: string, skipped: string[] = []): string[] {
 }
 
 export async function importModule(file: string): Promise<Record<string, unknown>> {
+  if (bundled.has(file)) return bundled.get(file)!();
   if (TYPESCRIPT.test(file)) await enableTypeScript(dirname(file));
   try {
     return (await import(pathToFileURL(file).href)) as Record<string, unknown>;

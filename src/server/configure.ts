@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { App } from "../app.js";
 import { bareName, Catalog } from "../config/catalog.js";
-import { importFunctions, importModule } from "../config/modules.js";
+import { hasModules, importFunctions, importModule } from "../config/modules.js";
 import { routesOf, type ConfiguredRoute } from "../config/routes.js";
 import { configError, type KeyPath } from "../config/setting.js";
 import type { Settings } from "../config/settings.js";
@@ -50,7 +49,7 @@ export class Configurer {
 
     const usual = join(origin.dir, "handlers");
     const isLacking = namesIn(this.#settings).some((name) => !this.catalog.has(name));
-    if (config.handlers === undefined && isLacking && existsSync(usual)) await this.catalog.load(usual);
+    if (config.handlers === undefined && isLacking && hasModules(usual)) await this.catalog.load(usual);
   }
 
   async #importSetup(file: string): Promise<((app: App) => unknown) | undefined> {
@@ -63,7 +62,7 @@ export class Configurer {
   }
 
   #existing(path: string, ...keys: KeyPath): string {
-    if (!existsSync(path))
+    if (!hasModules(path))
       throw configError(keys, this.#settings.origin, `names ${path}, which does not exist.`);
     return path;
   }

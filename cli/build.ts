@@ -1,0 +1,38 @@
+import { basename, dirname, join } from "node:path";
+import { BROWSER_SCRIPTS, SCRIPTS_FOLDER } from "../src/support/browser-scripts.js";
+import { ConfigError } from "../src/support/errors.js";
+import { PACKAGE_DIR } from "../src/support/package-dir.js";
+import { addAssets } from "./build/assets.js";
+import { addBundle } from "./build/bundle.js";
+import { Output } from "./build/output.js";
+import { configWithoutSecrets, refuseEnvValues } from "./build/secrets.js";
+import { findProblems } from "./check.js";
+import { formatProblems, withSourceLines } from "./check/problem.js";
+import { configFile, printAndExit, shown, type Options } from "./project.js";
+
+export default function build(options: Options): Promise<void> {
+  const file = configFile(options);
+  const root = dirname(file);
+  return printAndExit(async () => {
+    const output = new Output(join(root, "dist"));
+    output.add(basename(file), configWithoutSecrets(file));
+
+    const { problems, project } = await findProblems(options, file);
+    if (problems.length > 0) console.error(formatProblems(withSourceLines(problems)));
+    if (!project || problems.some(({ severity }) => severity === "error"))
+      throw new ConfigError("The check failed, so nothing was built.");
+
+    for (const [name, path] of Object.entries(BROWSER_SCRIPTS))
+      output.copy(join(SCRIPTS_FOLDER, name), join(PACKAGE_DIR, path));
+    await addBundle(output, project, options);
+    await addAssets(output, project, options.include ?? []);
+    refuseEnvValues(output, root);
+    output.write();
+
+    for (const [path, text] of project.sources.files) {
+      if (text.includes("fromConfigFile") && /\.listen(?:AndServe)?\(/.test(text))
+        console.error(`kwiscale: A build does not run ${shown(path)}. Put what it adds in a setup module.`);
+    }
+    return `Built ${shown(output.dir)}. To run it:\n\n  node ${shown(join(output.dir, "server.mjs"))}`;
+  });
+}

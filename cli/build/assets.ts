@@ -1,0 +1,87 @@
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, extname, join, relative, resolve } from "node:path";
+import { promisify } from "node:util";
+import { brotliCompress, constants, gzip } from "node:zlib";
+import { contentType } from "mime-types";
+import { ConfigError } from "../../src/support/errors.js";
+import { SCRIPTS_FOLDER } from "../../src/support/browser-scripts.js";
+import { isBuild } from "../../src/tooling.js";
+import type { Project } from "../check/project.js";
+import { shown } from "../project.js";
+import { isInside, type Output } from "./output.js";
+
+const MIGRATION = /^\d+_.*\.sql$/i;
+const COMPRESSIBLE = /^text\/|json|xml|javascript|wasm|font\/[ot]tf|icon/;
+/** Brotli's top quality takes seconds for each megabyte. */
+const MAX_BEST_QUALITY = 2 ** 21;
+
+/** Copies what the app reads from the disk, each to the place that it has in the project. */
+export async function addAssets(output: Output, project: Project, included: string[]): Promise<void> {
+  const root = dirname(project.configFile);
+  const { config, internals } = project.app;
+  const copy = (files: string[]): void => files.forEach((file) => output.copy(relative(root, file), file));
+  const configured = (dir: string | undefined): string[] =>
+    dir && existsSync(dir) && !isOnServer(dir, project) ? filesIn(below(root, dir)) : [];
+
+  copy(configured(config.template.dir));
+  // The server does not follow a link out of the folder, and a copy would publish what it leads to.
+  copy(
+    configured(config.staticDir).filter((file) =>
+      isInside(realpathSync(config.staticDir!), realpathSync(file)),
+    ),
+  );
+  copy(filesIn(root, ["data", "test"]).filter((file) => MIGRATION.test(basename(file))));
+  for (const path of included) copy(filesIn(below(root, resolve(root, path))));
+
+  const served = [SCRIPTS_FOLDER];
+  for (const { path } of internals.runtime.statics.mounts) {
+    if (!isInside(root, path) || isInside(join(root, "node_modules/kwiscale"), path)) continue;
+    const name = relative(root, path);
+    served.push(name);
+    if (path !== config.staticDir && ![...output.files.keys()].some((file) => isInside(name, file)))
+      console.error(
+        `kwiscale: ${name} is served, but was not copied. Unless it is data, add: --include ${name}`,
+      );
+  }
+  const statics = [...output.files.keys()].filter((name) => served.some((dir) => isInside(dir, name)));
+  await Promise.all(statics.map((name) => addCompressed(output, name)));
+}
+
+/** An absolute path means the same after the build is moved. */
+function isOnServer(dir: string, { configFile }: Project): boolean {
+  return !isInside(dirname(configFile), dir) && readFileSync(configFile, "utf8").includes(dir);
+}
+
+function below(root: string, path: string): string {
+  if (path === root || !isInside(root, path))
+    throw new ConfigError(`${shown(path)} cannot be copied: it must lie below the configuration's folder.`);
+  if (basename(path).startsWith(".env")) throw new ConfigError(`${shown(path)} must not go into a build.`);
+  return path;
+}
+
+/** Leaves out hidden files, such as .env, and links that lead nowhere or in a circle. */
+function filesIn(path: string, skipped: string[] = [], parents: string[] = []): string[] {
+  if (!statSync(path).isDirectory()) return [path];
+  const real = realpathSync(path);
+  if (parents.includes(real) || isBuild(path)) return [];
+  return readdirSync(path)
+    .filter((name) => name === ".well-known" || !name.startsWith("."))
+    .filter((name) => name !== "node_modules" && !skipped.includes(name) && existsSync(join(path, name)))
+    .sort()
+    .flatMap((name) => filesIn(join(path, name), [], [...parents, real]));
+}
+
+async function addCompressed(output: Output, name: string): Promise<void> {
+  if (!COMPRESSIBLE.test(contentType(extname(name)) || "")) return;
+  const { content, mtime } = output.files.get(name)!;
+  const params = { [constants.BROTLI_PARAM_QUALITY]: content.length > MAX_BEST_QUALITY ? 9 : 11 };
+  const forms = {
+    br: await promisify(brotliCompress)(content, { params }),
+    gz: await promisify(gzip)(content, { level: 9 }),
+  };
+  for (const [extension, bytes] of Object.entries(forms)) {
+    const own = output.files.get(`${name}.${extension}`);
+    const isStale = !own || own.mtime! < mtime!;
+    if (isStale && bytes.length < content.length) output.add(`${name}.${extension}`, bytes, mtime);
+  }
+}

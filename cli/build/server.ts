@@ -1,0 +1,42 @@
+import { constants } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { ConfigError, toError } from "../../src/support/errors.js";
+import { useBundledModules, type ModuleLoader } from "../../src/tooling.js";
+import { describeError, type Options } from "../project.js";
+import serve from "../serve.js";
+
+const USAGE = "Usage: node server.mjs [--listen ADDRESS] [--workers COUNT]";
+const SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
+/** What a build's server.mjs runs. */
+export async function serveBuild(
+  dir: string,
+  built: Options,
+  modules: Record<string, ModuleLoader>,
+): Promise<void> {
+  // PID 1 ignores a signal that it has no listener for, and the start can be long.
+  const abort = (signal: NodeJS.Signals): never => process.exit(128 + constants.signals[signal]);
+  for (const signal of SIGNALS) process.on(signal, abort);
+  try {
+    useBundledModules(new Map(Object.entries(modules).map(([name, load]) => [join(dir, name), load])));
+    await serve({ ...built, ...readArguments(), project: dir });
+  } catch (error) {
+    console.error(`kwiscale: ${describeError(error)}`);
+    process.exit(1);
+  }
+  for (const signal of SIGNALS) process.off(signal, abort);
+}
+
+function readArguments(): Options {
+  try {
+    const { listen, workers } = parseArgs({
+      options: { listen: { type: "string" }, workers: { type: "string" } },
+    }).values;
+    if (workers !== undefined && !/^[1-9]\d{0,2}$/.test(workers))
+      throw new Error("--workers must be a whole number from 1 to 999");
+    return { listen, workers: workers === undefined ? undefined : Number(workers) };
+  } catch (error) {
+    throw new ConfigError(`${toError(error).message}. ${USAGE}`);
+  }
+}

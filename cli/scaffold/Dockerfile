@@ -1,0 +1,16 @@
+# Both stages use one image, since a native add-on is made for one system.
+FROM node:24-slim AS build
+WORKDIR /source
+COPY . .
+RUN npm ci
+RUN npm run build
+
+FROM node:24-slim
+WORKDIR /app
+COPY --from=build /source/dist .
+RUN mkdir /data && chown node /data
+USER node
+ENV NODE_ENV=production HOST=0.0.0.0 DATABASE=/data/app.sqlite UPLOADS=/data/uploads
+VOLUME /data
+EXPOSE 8000
+CMD ["node", "server.mjs"]

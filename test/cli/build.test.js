@@ -1,0 +1,126 @@
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { brotliDecompressSync, gunzipSync } from "node:zlib";
+import { expect, test } from "vitest";
+import { SECRET } from "../support/app.js";
+import { ROOT, tempProject, writeFiles } from "../support/files.js";
+import { linkCommand } from "../support/command.js";
+import { kwiscale, run, start, startServer } from "../support/programs.js";
+
+const CSS = "p { color: teal }\n".repeat(100);
+const APP = {
+  "kwiscale.yaml": `# secret: an old one
+handlers: web
+staticDir: statics
+template: { helpers: helpers.js }
+context: { who: "\${WHO:-nobody}" }
+routes: { /: Home, /fail: fail }
+`,
+  "helpers.js": "export const shout = (text) => text.toUpperCase();",
+  "templates/home.eta": "<%= shout(it.who) %> <%= it.note %> <%= it.name %>",
+  "statics/site.css": CSS,
+  "statics/old.txt": "old",
+  "statics/.env": "HIDDEN=1",
+  "notes/note.txt": "noted",
+  "web/pages/home.js": `import { readFileSync } from "node:fs";
+import { RequestHandler } from "kwiscale";
+export class Home extends RequestHandler {
+  get() {
+    const note = readFileSync(new URL("../../notes/note.txt", import.meta.url), "utf8");
+    return this.render("home", { note, name: Home.name });
+  }
+}`,
+  "web/fail.js": `import { RequestHandler } from "kwiscale";
+export default class extends RequestHandler {
+  get() {
+    throw new Error(import.meta.dirname);
+  }
+}`,
+};
+
+function project(files = {}) {
+  const dir = tempProject({ ...APP, ...files });
+  rmSync(join(dir, "tsconfig.json"));
+  return dir;
+}
+
+test("a build holds what the app reads, and a second one keeps what it did not write", async () => {
+  const cwd = project({ "private.txt": "private" });
+  symlinkSync(join(cwd, "private.txt"), join(cwd, "statics/link.txt"));
+  const dist = join(cwd, "dist");
+  const build = () => kwiscale(["build", "--include", "notes"], { cwd });
+  expect(await build()).toMatchObject({ code: 0, stderr: "" });
+  writeFiles(dist, { "data/app.sqlite": "rows", "statics/upload.txt": "theirs" });
+  rmSync(join(cwd, "statics/old.txt"));
+  expect(await build()).toMatchObject({ code: 0, stderr: "" });
+
+  const read = (name) => readFileSync(join(dist, name));
+  expect(String(read("data/app.sqlite"))).toBe("rows");
+  expect(readdirSync(join(dist, "statics"))).toEqual([
+    "site.css",
+    "site.css.br",
+    "site.css.gz",
+    "upload.txt",
+  ]);
+  expect(String(brotliDecompressSync(read("statics/site.css.br")))).toBe(CSS);
+  expect(String(gunzipSync(read("statics/site.css.gz")))).toBe(CSS);
+  const timeOf = (name) => statSync(join(dist, "statics", name)).mtimeMs;
+  expect(Math.min(timeOf("site.css.br"), timeOf("site.css.gz"))).toBeGreaterThanOrEqual(timeOf("site.css"));
+  expect(String(read("kwiscale.yaml"))).not.toContain("an old one");
+
+  for (const name of ["web", "notes", "templates", "helpers.js", "node_modules"])
+    rmSync(join(cwd, name), { recursive: true });
+  const server = await startServer([join(dist, "server.mjs"), "--listen", "127.0.0.1:0", "--workers", "2"], {
+    env: { WHO: "you" },
+  });
+  expect(server.output).toContain("with 2 workers");
+  expect(await (await fetch(server.url)).text()).toBe("YOU noted Home");
+  expect((await fetch(`${server.url}/fail`)).status).toBe(500);
+  await server.waitFor(/web\/fail\.js:4:11/);
+  expect(server.output).toContain(`Error: ${join(dist, "web")}\n`);
+  server.kill("SIGTERM");
+  expect((await server.done).code).toBe(0);
+
+  const refused = await run(process.execPath, [join(dist, "server.mjs"), "--workers", "0"]);
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining("whole number") });
+});
+
+const withConfig = (line) => ({ "kwiscale.yaml": `${APP["kwiscale.yaml"]}${line}\n` });
+
+test.each([
+  ["a secret", withConfig(`session: { secret: ["\${NEW}", ${SECRET}] }`), /yaml:7.*session.secret.1 holds/],
+  ["a secret as a default", withConfig(`session: { secret: "\${S:-${SECRET}}" }`), /session.secret holds/],
+  ["a password in a URL", withConfig("rooms: { options: { url: 'redis://:pw@localhost' } }"), /url holds/],
+  [
+    "a secret of .env",
+    { ".env": `API_KEY=${SECRET}`, "statics/a.js": `"${SECRET}"` },
+    /API_KEY.*statics.a.js/,
+  ],
+  ["a failed check", { "templates/bad.eta": '<%= url("absent") %>' }, /absent.*nothing was built/s],
+  ["another's dist/", { "dist/index.html": "mine" }, /dist was not made by kwiscale build/],
+])("%s builds nothing", async (_name, files, message) => {
+  const cwd = project(files);
+  const { code, stderr } = await kwiscale(["build"], { cwd });
+  expect([code, stderr]).toEqual([1, expect.stringMatching(message)]);
+  expect(stderr).not.toContain(SECRET);
+  expect(existsSync(join(cwd, "dist")) ? readdirSync(join(cwd, "dist")) : []).toEqual(
+    files["dist/index.html"] ? ["index.html"] : [],
+  );
+});
+
+test("SIGTERM to npx stops the server", async () => {
+  const cwd = project();
+  linkCommand(cwd);
+  const npx = start("npx", ["--offline", "--no", "--", "kwiscale", "serve", "--listen", "127.0.0.1:0"], {
+    cwd,
+  });
+  const [, url] = await npx.waitFor(/Listening on (\S+)/);
+  npx.kill("SIGTERM");
+  await npx.done;
+  await expect(fetch(url)).rejects.toThrow("fetch failed");
+});
+
+test("TypeScript is no peer, which npm would install in production too", () => {
+  const { dependencies, peerDependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+  expect({ ...dependencies, ...peerDependencies }).not.toHaveProperty("typescript");
+});
