@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { SECRET } from "../support/app.js";
 import { ROOT, tempProject, writeFiles } from "../support/files.js";
 import { linkCommand } from "../support/command.js";
-import { kwiscale, run, start, startServer } from "../support/programs.js";
+import { CLI, kwiscale, run, start, startServer } from "../support/programs.js";
 
 const CSS = "p { color: teal }\n".repeat(100);
 const APP = {
@@ -83,6 +83,26 @@ test("a build holds what the app reads, and a second one keeps what it did not w
 
   const refused = await run(process.execPath, [join(dist, "server.mjs"), "--workers", "0"]);
   expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining("whole number") });
+});
+
+test("dev and check pass over a build, even where handlers are looked for", async () => {
+  const cwd = tempProject({
+    "kwiscale.yaml": "handlers: .\nroutes: { /: Home }",
+    "home.js": `import { RequestHandler } from "kwiscale";
+console.log("Loaded");
+export class Home extends RequestHandler { get() { return "first"; } }`,
+  });
+  const dev = await startServer([CLI, "dev", "--listen", "127.0.0.1:0"], { cwd });
+  await dev.waitFor(/Loaded/);
+  writeFiles(cwd, {
+    "dist/.kwiscale-build.json": '{ "files": [] }',
+    "dist/app.mjs": "throw new Error('This was run.');",
+    "dist/statics/wrong.ts": "export const count: number = 'one';",
+    "right.d.ts": "export {};",
+  });
+  expect(await kwiscale(["check"], { cwd })).toMatchObject({ code: 0 });
+  expect(await (await fetch(dev.url)).text()).toContain("first");
+  expect(dev.output.match(/Loaded/g)).toHaveLength(1);
 });
 
 const withConfig = (line) => ({ "kwiscale.yaml": `${APP["kwiscale.yaml"]}${line}\n` });
