@@ -34,12 +34,17 @@ function stage(release, dir) {
   checkOut(release, dir);
   // A release pins its names exactly. More may come, so its list must be a part of the present one.
   const present = readJson(ROOT, SURFACE);
-  for (const [part, names] of Object.entries(readJson(dir, SURFACE))) {
+  const parts = Object.entries(readJson(dir, SURFACE));
+  for (const [part, names] of parts) {
     const gone = names.filter((name) => !present[part]?.includes(name));
     assert.deepEqual(gone, [], `Release ${release} had these in "${part}": ${gone.join(", ")}`);
   }
-  for (const name of ["dist", "package.json", SURFACE])
-    cpSync(join(ROOT, name), join(dir, name), { recursive: true });
+  // Its test knows nothing of later entry points.
+  writeFileSync(
+    join(dir, SURFACE),
+    JSON.stringify(Object.fromEntries(parts.map(([part]) => [part, present[part]]))),
+  );
+  for (const name of ["dist", "package.json"]) cpSync(join(ROOT, name), join(dir, name), { recursive: true });
   // A release's example must name every key. It still runs as it was, with the present one after it as a comment.
   appendFileSync(join(dir, EXAMPLE), readFileSync(join(ROOT, EXAMPLE), "utf8").replace(/^/gm, "# "));
   symlinkSync(join(ROOT, "node_modules"), join(dir, "node_modules"));
