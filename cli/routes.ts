@@ -16,13 +16,13 @@ export default function routes(options: Options): Promise<void> {
   return printAndExit(async () => {
     const app = await loadApp(options, {}, standIns());
     const { table } = app.internals;
-    const rows = table.router.entries.map((entry) => toRow(entry, table));
+    const rows = table.router.entries.map((entry) => toRow(entry, table, app.config.basePath));
     await app.softStop();
     return options.json ? JSON.stringify(rows, null, 2) : formatTable(rows);
   });
 }
 
-function toRow(entry: Entry, table: RouteTable): Row {
+function toRow(entry: Entry, table: RouteTable, basePath: string): Row {
   const { path, name, handler } = entry.route;
   const verbs = definedVerbs(entry);
   const lists = verbs.map((verb) => middlewareOf(entry.data.setup, table.middleware, verb));
@@ -34,7 +34,7 @@ function toRow(entry: Entry, table: RouteTable): Row {
     );
   });
   return {
-    path,
+    path: basePath + path,
     name,
     handler: handler.name,
     verbs: entry.isSocket ? ["WS"] : verbs.map((verb) => verb.toUpperCase()),

@@ -16,7 +16,7 @@ try {
   const app = await loadApp(options, { debug: true, staticCache: false });
   const { server, url, port } = await app.listen(options.listen);
   const live = new LiveReload();
-  server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP));
+  server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP, app.config.basePath));
   exitOnSignals(app);
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => live.hangUp());
 

@@ -7,12 +7,13 @@ const SCRIPT_NONCE = /(?:script|default)-src[^;]*'nonce-([\w+/=-]+)'/;
 
 // A file of its own, so that a Content-Security-Policy of 'self' lets it run. A hidden tab hangs up,
 // because a browser has only six connections for each site.
-const SCRIPT = `const version = new URL(document.currentScript.src).search.slice(1);
+const SCRIPT = `const source = new URL(document.currentScript.src);
+const version = source.search.slice(1);
 let events;
 function listen() {
   events?.close();
   if (document.hidden) return;
-  events = new EventSource("${EVENTS_PATH}");
+  events = new EventSource(new URL("reload", source));
   events.onmessage = ({ data }) => data === version || location.reload();
   events.onerror = () => { events.close(); setTimeout(listen, 200); };
 }
@@ -33,13 +34,15 @@ export class LiveReload {
     for (const listener of this.#listeners) listener.destroy();
   }
 
-  wrap(serve: RequestListener): RequestListener {
+  /** The paths are known by their ends, as a proxy may or may not have taken `basePath` off. */
+  wrap(serve: RequestListener, basePath = ""): RequestListener {
     return (request, response) => {
-      const path = request.url!.split("?")[0];
-      if (path === SCRIPT_PATH)
+      const path = request.url!.split("?")[0]!;
+      if (path.endsWith(SCRIPT_PATH))
         return void response.writeHead(200, { "content-type": "text/javascript" }).end(`{${SCRIPT}}`);
-      if (path === EVENTS_PATH) return this.#addListener(response);
-      if (wantsHtml(request)) addScript(request, response, `${SCRIPT_PATH}?${this.#version}`);
+      if (path.endsWith(EVENTS_PATH)) return this.#addListener(response);
+      if (wantsHtml(request))
+        addScript(request, response, `${encodeURI(basePath)}${SCRIPT_PATH}?${this.#version}`);
       serve(request, response);
     };
   }

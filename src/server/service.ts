@@ -160,7 +160,7 @@ export class Service {
     const server = createAppServer(config);
     this.attach(server);
     this.#connections.watch(server);
-    const listening = await listen(server, address, config.tls !== undefined);
+    const listening = await listen(server, address, config.tls !== undefined, config.basePath);
     this.#servers.push(
       server.on("error", (error) => log.error({ err: error }, "The server failed to accept a connection.")),
     );

@@ -240,7 +240,7 @@ test("12,500 merged keys load", async () => {
 });
 
 test.each([
-  ["basePath", ""],
+  ["prefix", ""],
   ["port", ""],
   ["host", ""],
   ["sesion", "session"],

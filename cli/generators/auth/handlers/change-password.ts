@@ -26,6 +26,6 @@ export class ChangePasswordHandler extends RequestHandler {
     await endSessions(this, changed);
     signIn(this, changed);
     this.flash("success", "Your password is changed, and your other browsers are signed out.");
-    this.redirect("/");
+    this.redirect(`${this.app.config.basePath}/`);
   }
 }

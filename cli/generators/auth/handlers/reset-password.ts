@@ -31,7 +31,7 @@ export class ResetPasswordHandler extends RequestHandler {
     await endSessions(this, changed);
     signIn(this, changed);
     this.flash("success", "Your password is changed, and your other browsers are signed out.");
-    this.redirect("/");
+    this.redirect(`${this.app.config.basePath}/`);
   }
 
   #findUser() {

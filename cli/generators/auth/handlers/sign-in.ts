@@ -29,7 +29,7 @@ export class SignInHandler extends RequestHandler {
     if (stronger) await replaceHash(this, user, stronger);
 
     signIn(this, user);
-    this.redirect(returnPath(this) ?? "/");
+    this.redirect(returnPath(this) ?? `${this.app.config.basePath}/`);
   }
 }
 
@@ -37,6 +37,6 @@ export class SignOutHandler extends RequestHandler {
   post() {
     signOut(this);
     this.flash("notice", "You are signed out.");
-    this.redirect("/");
+    this.redirect(`${this.app.config.basePath}/`);
   }
 }

@@ -31,6 +31,6 @@ export class SignUpHandler extends RequestHandler {
 
     signIn(this, user);
     this.flash("success", "Welcome! Your account is ready.");
-    this.redirect(returnPath(this) ?? "/");
+    this.redirect(returnPath(this) ?? `${this.app.config.basePath}/`);
   }
 }
