@@ -56,6 +56,19 @@ test("a request continues the caller's trace, with steps, renders and own spans 
   expect(JSON.stringify(sdk.spans().map(({ attributes }) => attributes))).not.toContain("hush");
 });
 
+test("the route and the path include basePath", async () => {
+  const sdk = startSdk();
+  const { port } = await serve({ "/item/{id:int}": Ok }, { ...ON, basePath: "/shop" });
+  for (const path of ["/shop/item/7", "/outside"]) await raw(port, `GET ${path}`);
+  expect(sdk.servers()).toMatchObject([
+    {
+      name: "GET /shop/item/{id:int}",
+      attributes: { "http.route": "/shop/item/{id:int}", "url.path": "/shop/item/7" },
+    },
+    { name: "GET", attributes: { "url.path": "/outside" } },
+  ]);
+});
+
 test("a path that holds a token is reported as its pattern", async () => {
   const sdk = startSdk();
   const { client } = await serve({ "/reset/{token}": Ok }, ON);
