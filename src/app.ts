@@ -76,7 +76,12 @@ export class App extends Group<""> {
     this.context = { ...this.config.context } as typeof this.context;
     this.log = runtime.log;
     this.sessions = runtime.sessions;
-    this.rooms = new Rooms(runtime.hub, (name, data) => runtime.renderer().render(name, data), runtime.log);
+    this.rooms = new Rooms(
+      runtime.hub,
+      (name, data) => runtime.renderer().render(name, data),
+      runtime.log,
+      this.config.basePath,
+    );
     this.internals = {
       settings,
       runtime,

@@ -1,4 +1,5 @@
 import { REFRESH } from "../client/protocol.js";
+import { withoutBase } from "../routing/base-path.js";
 import { toJson } from "../support/json.js";
 import type { Logger } from "../support/logger.js";
 import { after, handled, type MaybePromise } from "../support/maybe.js";
@@ -13,12 +14,15 @@ export class Rooms {
   readonly #hub: Hub;
   readonly #render: Render;
   readonly #log: Logger;
+  readonly #basePath: string;
+  #hasWarned = false;
 
   /** @internal */
-  constructor(hub: Hub, render: Render, log: Logger) {
+  constructor(hub: Hub, render: Render, log: Logger, basePath: string) {
     this.#hub = hub;
     this.#render = render;
     this.#log = log;
+    this.#basePath = basePath;
   }
 
   sendText(room: string, text: string): void {
@@ -53,6 +57,9 @@ export class Rooms {
   /** Has each `live()` page in a room fetch itself again, so that every visitor sees their own version. */
   refresh(room: string): void {
     this.#hub.publish(checkRoom(room), { kind: "html", data: REFRESH });
+    if (this.#hasWarned || !room.startsWith("/") || withoutBase(this.#basePath, room) !== undefined) return;
+    this.#hasWarned = true;
+    this.#log.warn({ room }, "A room was refreshed whose name lacks basePath. A route's room is its url().");
   }
 
   /** The sockets in a room that have called `track`, on every process. */

@@ -110,6 +110,12 @@ test("a room is its route's URL", async () => {
     await expect(client.socket(path)).rejects.toMatchObject({ status: 404 });
 });
 
+test("refreshing a path that lacks the prefix gets one warning", async () => {
+  const { app, log } = await serve(ROUTES, SHOP);
+  for (const room of ["/shop/item/7", "news", "/item/7", "/item/8"]) app.rooms.refresh(room);
+  expect(log.take()).toBe("A room was refreshed whose name lacks basePath. A route's room is its url().");
+});
+
 test("X-Forwarded-Prefix counts only if it is trusted and is the basePath", async () => {
   const ask = ({ client }, prefix, path = "/item/7") => fetch(client.url + path, prefixed(prefix));
   const trusting = await serve(ROUTES, { ...SHOP, trustProxy: true });
