@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { appendFileSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { check, resolveConfig } from "prettier";
 import { expect, test } from "vitest";
@@ -123,6 +123,15 @@ test("resources on either side of new auth are formatted, checked, and behave", 
   for (const [filepath, text] of Object.entries(contentsOf(dir)))
     if (/(?:posts|categories|images|visit)(?:\.test)?\.ts$/.test(filepath))
       expect(await check(text, { ...options, filepath }), text).toBe(true);
+}, 300_000);
+
+test("the generated tests pass under a basePath", async () => {
+  const dir = await newApp();
+  await succeeds(kwiscale(dir, "new", "auth"));
+  await addResource(dir, "post", "cover:image");
+  appendFileSync(join(dir, "kwiscale.yaml"), "\nbasePath: /café\n");
+
+  expect(await expectSound(dir)).toContain("# skipped 0");
 }, 300_000);
 
 test("awkward names work, in an app that release 7df6737 made", async () => {

@@ -33,7 +33,7 @@ await test("${many} are created, changed and deleted", async (t) => {
     `
   assert.equal((await client.post(\`\${path}/edit\`, { form: changed })).status, 303);`,
     seen("changed"),
-    image && `  assert.match(await (await client.get(path)).text(), /<img src="\\/uploads\\//);`,
+    image && `  assert.match(await (await client.get(path)).text(), /<img src="[^"]*\\/uploads\\//);`,
     `
   assert.equal((await client.post(\`\${path}?_method=DELETE\`)).status, 303);
   assert.equal((await client.get(path)).status, 404);

@@ -26,13 +26,13 @@ await test("signing up signs in, until signing out", async (t) => {
 });
 
 await test("signing in needs the password, and returns to the page that was asked for", async (t) => {
-  const { other } = await signUp(t);
+  const { app, other } = await signUp(t);
   const page = (await other.get("/change-password")).headers.get("location")!;
 
   const wrong = await other.post(page, { form: { ...account, password: "a wrong guess" } });
   assert.equal(wrong.status, 400);
   const right = await other.post(page, { form: account });
-  assert.equal(right.headers.get("location"), "/change-password");
+  assert.equal(right.headers.get("location"), app.url("changePassword"));
 });
 
 await test("changing the password signs out other browsers", async (t) => {
