@@ -143,7 +143,7 @@ export const definition = section({
     section({
       path: optional(
         "Where it says that it lives. PATH/ready says whether it can serve.",
-        text('a path that starts with "/"', /^(?:\/[\w.~-]+)+$/),
+        text('a path such as "/up", in ASCII and with no "/" at its end', /^(?:\/[\w.~-]+)+$/),
         "/up",
       ),
       drain: optional("How long a stop goes on serving after it has said that it is not ready.", delay),

@@ -265,6 +265,6 @@ export class Exchange {
 }
 
 /** Drops the origin that a proxy may send. CONNECT names only a host, and is routed as "/". */
-function normalizeTarget(target: string): string {
+export function normalizeTarget(target: string): string {
   return target[0] === "/" ? target : target.replace(/^[a-z]+:\/\/[^/?]*\/?|^[^/*]+$/i, "/");
 }

@@ -8,6 +8,7 @@ import { ignore } from "../support/maybe.js";
 import type { Owner } from "../support/owner.js";
 import { attachTelemetry } from "../telemetry/attach.js";
 import { checkTemplateEngine, checkTemplateEscape } from "../templates/renderer.js";
+import { checkNotProbed } from "./health.js";
 import { createAppServer } from "./listen.js";
 
 type Check = [owner: Owner, run: () => unknown];
@@ -27,7 +28,7 @@ export function* startChecks(
 ): Generator<Check> {
   const { config, errorHandler, providers } = runtime;
   if (tls) yield [setting("tls"), () => createAppServer({ ...config, tls })];
-  if (config.telemetry) yield [setting("telemetry"), () => attachTelemetry(runtime)];
+  if (config.telemetry) yield [setting("telemetry"), () => attachTelemetry(runtime, table.router)];
   yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
   yield [setting("template", "escape"), () => checkTemplateEscape(config.template)];
   yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
@@ -37,11 +38,11 @@ export function* startChecks(
     yield [setting("setup"), () => providers.check(needs, "app.share()")];
   if (errorHandler)
     yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => planner.errorHandler(errorHandler)];
-  for (const { route, data } of table.router.entries) {
-    yield [
-      { kind: "route", path: route.path, className: route.handler.name },
-      () => (data.plans = planner.route(data.setup)),
-    ];
+  for (const entry of table.router.entries) {
+    const { route, data } = entry;
+    const owner: Owner = { kind: "route", path: route.path, className: route.handler.name };
+    yield [owner, () => (data.plans = planner.route(data.setup))];
+    if (config.health) yield [owner, () => checkNotProbed(config, entry)];
   }
   yield [setting("setup"), () => planner.fallback(ignore)];
   if (settings.has("template")) yield [setting("template", "engine"), () => runtime.renderer()];

@@ -1,6 +1,11 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { ResolvedConfig } from "../config/settings.js";
 import { JSON_TYPE } from "../http/reply.js";
+import { normalizeTarget } from "../lifecycle/exchange.js";
 import type { Runtime } from "../lifecycle/runtime.js";
+import { definedVerbs } from "../planning/describe.js";
+import type { Entry } from "../planning/route-table.js";
+import { upperEscapes } from "../routing/base-path.js";
 import { encodePath } from "../routing/url.js";
 import { ConfigError } from "../support/errors.js";
 import { withDeadline } from "../support/maybe.js";
@@ -15,8 +20,7 @@ export class Health {
   /** Why the app is not ready, whatever its checks say. */
   phase: "starting" | "stopping" | undefined = "starting";
   readonly #runtime: Runtime;
-  /** Whether each path asks about readiness. */
-  readonly #paths = new Map<string, boolean>();
+  readonly #paths: Map<string, boolean>;
   readonly #checks: [name: string, check: HealthCheck][] = [];
   readonly #failing = new Set<HealthCheck>();
   /** Probes that overlap share a round, so that asking often costs the stores little. */
@@ -24,9 +28,7 @@ export class Health {
 
   constructor(runtime: Runtime) {
     const { config, sessions, hub } = (this.#runtime = runtime);
-    // A load balancer asks the process itself, and a monitor asks through the public address.
-    for (const prefix of config.health ? ["", encodePath(config.basePath)] : [])
-      this.#paths.set(prefix + config.health!.path, false).set(`${prefix}${config.health!.path}/ready`, true);
+    this.#paths = probePaths(config);
     this.add("sessions", () => sessions.load("s1.health"));
     if (config.rooms.engine.toLowerCase() !== "memory") this.add("rooms", () => hub.presence("health"));
   }
@@ -39,7 +41,7 @@ export class Health {
 
   /** False if the request is for something else. */
   answer(request: IncomingMessage, response: ServerResponse): boolean {
-    const asksIfReady = this.#paths.get(request.url!.split("?", 1)[0]!);
+    const asksIfReady = this.#paths.get(upperEscapes(normalizeTarget(request.url!).split("?", 1)[0]!));
     if (asksIfReady === undefined || (request.method !== "GET" && request.method !== "HEAD")) return false;
     if (!asksIfReady) this.#reply(response, []);
     else if (this.phase) this.#reply(response, [this.phase]);
@@ -86,4 +88,23 @@ export class Health {
       })
       .end(body);
   }
+}
+
+/** Probes are answered first, so a page at one of their paths would never be seen. */
+export function checkNotProbed(config: ResolvedConfig, entry: Entry): void {
+  const { path } = entry.route;
+  if (entry.isSocket || !probePaths(config).has(encodePath(config.basePath) + path)) return;
+  if (definedVerbs(entry).includes("get"))
+    throw new ConfigError(
+      `The health check answers GET at "${path}", so this route would not. Change the route or health.path.`,
+    );
+}
+
+/** Whether each path asks about readiness. */
+function probePaths({ health, basePath }: ResolvedConfig): Map<string, boolean> {
+  const paths = new Map<string, boolean>();
+  // A load balancer asks the process itself, and a monitor asks through the public address.
+  for (const prefix of health ? ["", encodePath(basePath)] : [])
+    paths.set(prefix + health!.path, false).set(`${prefix}${health!.path}/ready`, true);
+  return paths;
 }

@@ -1,4 +1,5 @@
 import type { Runtime } from "../lifecycle/runtime.js";
+import type { RouteTable } from "../planning/route-table.js";
 import { lazy } from "../support/lazy.js";
 import { api } from "./api.js";
 import { countResync, instruments } from "./metrics.js";
@@ -6,7 +7,7 @@ import { observeRender } from "./render.js";
 import { ObservedRequest } from "./request.js";
 
 /** Throws if the API is not installed. Nothing reaches an SDK before the first request, so a check may call it. */
-export function attachTelemetry(runtime: Runtime): void {
+export function attachTelemetry(runtime: Runtime, router: RouteTable["router"]): void {
   if (runtime.observer) return;
   api();
   const makeRenderer = runtime.renderer.bind(runtime);
@@ -16,7 +17,7 @@ export function attachTelemetry(runtime: Runtime): void {
     begin(exchange) {
       // The gauges are wanted even if the HTTP instrumentation counts every request.
       instruments();
-      return new ObservedRequest(exchange);
+      return new ObservedRequest(exchange, router);
     },
   };
 }

@@ -2,6 +2,7 @@ import type { Attributes, Context, Span } from "@opentelemetry/api";
 import type { Exchange } from "../lifecycle/exchange.js";
 import type { Observation } from "../lifecycle/observer.js";
 import type { Resume, Run, Step } from "../lifecycle/plan.js";
+import type { RouteTable } from "../planning/route-table.js";
 import type { Hub } from "../rooms/hub.js";
 import { api, tracer } from "./api.js";
 import {
@@ -36,7 +37,7 @@ export class ObservedRequest implements Observation {
   #step: { name: string; span: Span; context: Context } | undefined;
   #hasEnded = false;
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: Exchange, router: RouteTable["router"]) {
     const { context, propagation, trace, ROOT_CONTEXT, INVALID_SPAN_CONTEXT, SpanKind } = api();
     const route = (this.#route = routeOf(exchange));
     const name = spanName(exchange, route);
@@ -58,7 +59,7 @@ export class ObservedRequest implements Observation {
       // Not from the active context: a pipelined request begins in that of the one before it.
       const caller = propagation.extract(ROOT_CONTEXT, exchange.request.headers);
       this.#attributes = boundedAttributes(exchange, route);
-      const attributes = { ...this.#attributes, ...detailedAttributes(exchange, route) };
+      const attributes = { ...this.#attributes, ...detailedAttributes(exchange, router) };
       this.#span = tracer().startSpan(name, { kind: SpanKind.SERVER, attributes }, caller);
       this.#context = trace.setSpan(caller, this.#span);
     }

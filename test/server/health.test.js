@@ -3,7 +3,7 @@ import { createServer, request } from "node:http";
 import { App, Middleware, token } from "kwiscale";
 import { provideDatabase, sqlite } from "kwiscale/database";
 import { expect, onTestFinished, test } from "vitest";
-import { deferred, handler, json, serve, sleep, status, text } from "../support/app.js";
+import { deferred, handler, json, raw, serve, sleep, status, text } from "../support/app.js";
 import { tempDir, tempProject, writeFiles } from "../support/files.js";
 import { freePort, need, start, startServer } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
@@ -53,6 +53,36 @@ test.each([
 
 test("a check that nothing would ask is a mistake", () => {
   expect(() => new App().addHealthCheck("a", () => true)).toThrow("health: { path: /up }");
+});
+
+test.each([
+  ["/up", "/"],
+  ["/up/ready", "/shop"],
+  ["/ready", "/up"],
+])("a page at %s under %s, which a probe would hide, is a mistake", async (path, basePath) => {
+  const app = new App({ health, basePath });
+  onTestFinished(() => app.softStop());
+  app.addRoute(path, handler({ get: () => "mine" }));
+  await expect(app.listen("127.0.0.1:0")).rejects.toThrow(`answers GET at "${path}"`);
+});
+
+test("other verbs at its path, and patterns that cover it, stay the app's", async () => {
+  const routes = { "/up": handler({ post: () => "vote" }), "/{page}": handler({ get: (page) => page }) };
+  const { client } = await serve(routes, { health });
+  const answers = [client.post("/up"), client.get("/down"), client.get("/up")];
+  expect(await Promise.all(answers.map(text))).toEqual(["vote", "down", '{"status":"ok"}']);
+});
+
+test.each(["/caf%c3%a9/up", "http://localhost/caf%C3%A9/up/ready", "http://localhost/up?a"])(
+  "it answers at %s, as a route would",
+  async (target) => {
+    const { port } = await serve({}, { health, basePath: "/café" });
+    expect(JSON.stringify(await raw(port, `GET ${target}`))).toMatch(/status\W+ok/);
+  },
+);
+
+test("a path with a last slash is refused for that reason", () => {
+  expect(() => new App({ health: { path: "/up/" } })).toThrow('no "/" at its end');
 });
 
 test("it is not ready while Redis is away", async (context) => {

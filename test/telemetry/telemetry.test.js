@@ -76,6 +76,42 @@ test("a path that holds a token is reported as its pattern", async () => {
   expect(sdk.servers()[0].attributes["url.path"]).toBe("/reset/{token}");
 });
 
+test.each([true, false])("so is one whose last slash is wrong, with strictSlash %s", async (strictSlash) => {
+  const sdk = startSdk();
+  const routes = { "/reset/{token}": Ok, "/join/{code}/": Ok, "/item/{id}": Ok };
+  const { port } = await serve(routes, { ...ON, strictSlash, basePath: "/shop" });
+  for (const path of ["/reset/hush/", "/join/hush", "/item/7/", "/%zz"]) await raw(port, `GET /shop${path}`);
+  expect(sdk.servers().map(({ attributes }) => attributes["url.path"])).toEqual([
+    "/shop/reset/{token}",
+    "/shop/join/{code}/",
+    "/shop/item/7/",
+    "/shop/%zz",
+  ]);
+});
+
+test("a client that leaves is a 499 if that stops the handler, and probes are not reported", async () => {
+  const sdk = startSdk();
+  const [begun, leaving] = [deferred(), new AbortController()];
+  const Waits = handler({
+    async get() {
+      begun.resolve();
+      await once(this.signal, "abort");
+      throw new DOMException("Left.", "AbortError");
+    },
+  });
+  const { client, port } = await serve({ "/": Waits }, { ...ON, health: { path: "/up" } });
+  await client.get("/up/ready");
+  const asking = fetch(`http://127.0.0.1:${port}/`, { signal: leaving.signal });
+  await begun.promise;
+  leaving.abort();
+  await expect(asking).rejects.toThrow("aborted");
+  await expect
+    .poll(() => sdk.servers())
+    .toMatchObject([
+      { status: { code: SpanStatusCode.UNSET }, attributes: { "http.response.status_code": 499 } },
+    ]);
+});
+
 test("only a 5xx is an error", async () => {
   const sdk = startSdk();
   const { client, log } = await serve(
