@@ -2,10 +2,11 @@ import { basename, dirname, join } from "node:path";
 import { BROWSER_SCRIPTS, SCRIPTS_FOLDER } from "../src/support/browser-scripts.js";
 import { ConfigError } from "../src/support/errors.js";
 import { PACKAGE_DIR } from "../src/support/package-dir.js";
+import { AddOns, includedPackage } from "./build/add-ons.js";
 import { addAssets } from "./build/assets.js";
 import { addBundle } from "./build/bundle.js";
 import { Output } from "./build/output.js";
-import { configWithoutSecrets, refuseEnvValues } from "./build/secrets.js";
+import { configWithoutSecrets, refuseEnvValues, refusePrivateKeys } from "./build/secrets.js";
 import { findProblems } from "./check.js";
 import { formatProblems, withSourceLines } from "./check/problem.js";
 import { configFile, printAndExit, shown, type Options } from "./project.js";
@@ -24,9 +25,19 @@ export default function build(options: Options): Promise<void> {
 
     for (const [name, path] of Object.entries(BROWSER_SCRIPTS))
       output.copy(join(SCRIPTS_FOLDER, name), join(PACKAGE_DIR, path));
-    await addBundle(output, project, options);
-    await addAssets(output, project, options.include ?? []);
+    const included = options.include ?? [];
+    const addOns = new AddOns(
+      root,
+      included.flatMap((path) => includedPackage(path) ?? []),
+    );
+    const modules = await addBundle(output, project, addOns, options);
+    await addAssets(
+      output,
+      project,
+      included.filter((path) => !includedPackage(path)),
+    );
     refuseEnvValues(output, root);
+    refusePrivateKeys(output, modules);
     output.write();
 
     for (const [path, text] of project.sources.files) {

@@ -1,20 +1,37 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { ConfigError } from "../../src/support/errors.js";
 import { findUp } from "../../src/tooling.js";
 import type { Output } from "./output.js";
 
 type Manifest = Partial<Record<"dependencies" | "optionalDependencies", Record<string, string>>>;
 
-/** Packages with compiled code. They find it by its path, so they are copied and not bundled. */
+/** The name of the package, if a path is that of a whole one. */
+export function includedPackage(path: string): string | undefined {
+  return /^(?:\.\/)?node_modules\/((?:@[^/]+\/)?[^@/.][^/]*)\/?$/.exec(path.replaceAll("\\", "/"))?.[1];
+}
+
+/** Packages that find compiled code or other files by their paths, and so are copied and not bundled. */
 export class AddOns {
   readonly #isNative = new Map<string, boolean>();
   /** The folder of each, by its name. */
   readonly #found = new Map<string, string>();
 
+  /** Those with compiled code are found as they are imported. `included` names others. */
+  constructor(root: string, included: string[]) {
+    for (const name of included) {
+      if (name === "kwiscale") throw new ConfigError("kwiscale cannot be included: every build holds it.");
+      const dir = packageDir(name, root);
+      if (!dir) throw new ConfigError(`The package "${name}" cannot be included: it is not installed.`);
+      this.#found.set(name, dir);
+    }
+  }
+
   /** Whether an import in the folder `from` names an add-on. */
   claim(specifier: string, from: string): boolean {
     const name = /^(?:@[^/]+\/)?[^/]+/.exec(specifier)![0];
     const dir = packageDir(name, from);
+    if (dir && this.#found.get(name) === dir) return true;
     // A linked package is source, whatever its folder holds.
     if (!dir?.includes("node_modules") || name === "kwiscale") return false;
     if (!this.#isNative.has(dir)) {

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, extname, join, relative, resolve } from "node:path";
 import { promisify } from "node:util";
-import { brotliCompress, constants, gzip } from "node:zlib";
+import { brotliCompress, brotliDecompressSync, constants, gunzipSync, gzip } from "node:zlib";
 import { contentType } from "mime-types";
 import { ConfigError } from "../../src/support/errors.js";
 import { SCRIPTS_FOLDER } from "../../src/support/browser-scripts.js";
@@ -56,6 +56,8 @@ function below(root: string, path: string): string {
   if (path === root || !isInside(root, path))
     throw new ConfigError(`${shown(path)} cannot be copied: it must lie below the configuration's folder.`);
   if (basename(path).startsWith(".env")) throw new ConfigError(`${shown(path)} must not go into a build.`);
+  if (!existsSync(path))
+    throw new ConfigError(`${shown(path)} cannot be copied: there is no such file or folder.`);
   return path;
 }
 
@@ -81,7 +83,17 @@ async function addCompressed(output: Output, name: string): Promise<void> {
   };
   for (const [extension, bytes] of Object.entries(forms)) {
     const own = output.files.get(`${name}.${extension}`);
-    const isStale = !own || own.mtime! < mtime!;
-    if (isStale && bytes.length < content.length) output.add(`${name}.${extension}`, bytes, mtime);
+    if (own ? !unpacksTo(content, own.content, extension) : bytes.length < content.length)
+      output.add(`${name}.${extension}`, bytes, mtime);
+  }
+}
+
+/** The server uses a copy only if it does. */
+function unpacksTo(content: Buffer, copy: Buffer, extension: string): boolean {
+  const unpack = extension === "br" ? brotliDecompressSync : gunzipSync;
+  try {
+    return unpack(copy, { maxOutputLength: content.length + 1 }).equals(content);
+  } catch {
+    return false;
   }
 }

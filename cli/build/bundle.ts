@@ -8,7 +8,7 @@ import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { listModules } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
 import type { Options } from "../project.js";
-import { AddOns } from "./add-ons.js";
+import type { AddOns } from "./add-ons.js";
 import { isInside, type Output } from "./output.js";
 
 /** Node reads the source map only of what is loaded after it was told to. */
@@ -26,17 +26,22 @@ function __kwiscaleMetaOf(name) {
   return { url: url.href, filename: __kwiscalePath(url), dirname, resolve: import.meta.resolve };
 }`;
 
-/** Joins the app's modules, its packages and the framework into one file. */
-export async function addBundle(output: Output, project: Project, { handlers }: Options): Promise<void> {
+/** Joins the app's modules, its packages and the framework into one file. Gives the paths of the app's own. */
+export async function addBundle(
+  output: Output,
+  project: Project,
+  addOns: AddOns,
+  { handlers }: Options,
+): Promise<string[]> {
   const root = dirname(project.configFile);
-  const addOns = new AddOns();
-  const { outputFiles } = await findEsbuild(root)
+  const { outputFiles, metafile } = await findEsbuild(root)
     .build({
       stdin: { contents: entryOf(project, handlers), resolveDir: root, sourcefile: "server.mjs" },
       absWorkingDir: root,
       // Not written there. It makes the map's paths those of the project.
       outfile: "app.mjs",
       write: false,
+      metafile: true,
       bundle: true,
       platform: "node",
       format: "esm",
@@ -62,6 +67,13 @@ export async function addBundle(output: Output, project: Project, { handlers }: 
   for (const { path, contents } of outputFiles) output.add(basename(path), contents);
   output.add("server.mjs", LAUNCHER);
   addOns.copyTo(output);
+  return Object.keys(metafile.inputs)
+    .map((name) => resolve(realpathSync(root), name))
+    .filter((path) => isOwn(path) && existsSync(path));
+}
+
+function isOwn(path: string): boolean {
+  return !path.split(sep).includes("node_modules") && !isInside(join(PACKAGE_DIR, "dist"), path);
 }
 
 /** tsx brings it. */
@@ -107,8 +119,7 @@ function keepPlaces(root: string): Esbuild.Plugin {
     name: "places",
     setup: (build) =>
       build.onLoad({ filter: /\.[cm]?[jt]sx?$/ }, ({ path }) => {
-        if (path.split(sep).includes("node_modules") || isInside(join(PACKAGE_DIR, "dist"), path))
-          return undefined;
+        if (!isOwn(path)) return undefined;
         const text = readFileSync(path, "utf8").replace(/^\uFEFF?(?:#!.*)?/, "");
         if (!/import\.meta|__dirname|__filename/.test(text)) return undefined;
         const url = relative(root, path).split(sep).map(encodeURIComponent).join("/");

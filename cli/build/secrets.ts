@@ -1,5 +1,7 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { ConfigError } from "../../src/support/errors.js";
+import { ConfigError, toError } from "../../src/support/errors.js";
 import { readTextFile } from "../../src/support/text.js";
 import { locateKey, looseKey, outlineYaml, parseYaml, readEnvFile, type KeyPath } from "../../src/tooling.js";
 import { shown } from "../project.js";
@@ -7,12 +9,17 @@ import type { Output } from "./output.js";
 
 const SECRET_NAME = /(?:secrets?|password|passphrase|token|(?:api|private|secret|access)key)$/;
 const SECRET_TEXT = /:\/\/[^\s/:@]*:[^\s/@]+@|-----BEGIN [A-Z ]*PRIVATE KEY/;
+/** With its body, since code that reads keys holds the first line. In JSON, line breaks are escaped. */
+const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----(?:\s|\\[nr])*(?:Proc-Type:|[A-Za-z0-9+/]{40})/;
+const SECRET_VARIABLE = /(?:^|_)(?:KEY|PASS|SECRET)(?:_|$)/i;
+const PUBLIC_VARIABLE = /(?:^|_)(?:PUBLIC|PUBLISHABLE)_|_(?:ID|PATH|FILE|NAME|PREFIX)$/i;
+const ENV_FILE = /^\.env(?:\..+)?(?<!\.(?:example|sample|template))$/;
 /** Their keys are paths, or the names of an API's fields. */
 const DESCRIPTIVE = ["routes", "groups", "openapi"];
 /** A shorter value could stand in a file by chance. */
 const MIN_SEARCHED = 16;
 
-/** The text of a configuration, less its lines of comment, which may hold an old secret. */
+/** The text of a configuration, less its comments, which may hold an old secret. */
 export function configWithoutSecrets(file: string): string {
   const text = readTextFile(file);
   const config = parseYaml(text, file);
@@ -22,26 +29,65 @@ export function configWithoutSecrets(file: string): string {
       `${keys.join(".")} holds a secret, which must not go into a build. Write "\${NAME}", with no default, and set that variable on the server.`,
       { file, ...locateKey(text, outlineYaml(text), keys) },
     );
-  // Inside a text of several lines, "#" starts no comment.
-  const bare = text.replace(/^[ \t]*#.*$/gm, "");
-  try {
-    return isDeepStrictEqual(parseYaml(bare, file), config) ? bare : text;
-  } catch {
-    return text;
+  return withoutComments(text, file, config);
+}
+
+/** Inside a text, "#" starts no comment, so a cut stands only if the file still says the same. */
+function withoutComments(text: string, file: string, config: unknown): string {
+  const saysTheSame = (shorter: string): boolean => {
+    try {
+      return isDeepStrictEqual(parseYaml(shorter, file), config);
+    } catch {
+      return false;
+    }
+  };
+  // From the end, so that a cut moves none of the places that are still to be tried.
+  return [...text.matchAll(/(?:^|[ \t]+)#/gm)].reduceRight((kept, { index }) => {
+    const shorter = kept.slice(0, index) + kept.slice(index).replace(/.*/, "");
+    return saysTheSame(shorter) ? shorter : kept;
+  }, text);
+}
+
+/** Finds the secrets of `.env`, `.env.production` and their like wherever else they were written. */
+export function refuseEnvValues(output: Output, root: string): void {
+  for (const envFile of readdirSync(root).filter((name) => ENV_FILE.test(name))) {
+    for (const [variable, value] of secretsOf(root, envFile)) {
+      for (const [name, { content, source }] of output.files) {
+        if (content.includes(value))
+          throw new ConfigError(
+            `The value of ${variable} in ${envFile} is also in ${source ? shown(source) : `what would be ${name}`}. Read it from the environment, or if it is no secret, put PUBLIC_ before its name. Nothing was built.`,
+          );
+      }
+    }
   }
 }
 
-/** Finds the secrets of `.env` wherever else they were written. */
-export function refuseEnvValues(output: Output, root: string): void {
-  for (const [variable, value = ""] of Object.entries(readEnvFile(root))) {
-    if (value.length < MIN_SEARCHED || !isSecret(variable, value)) continue;
-    for (const [name, { content, source }] of output.files) {
-      if (content.includes(value))
-        throw new ConfigError(
-          `The value of ${variable} in .env is also in ${source ? shown(source) : `what would be ${name}`}. Read it from the environment. Nothing was built.`,
-        );
-    }
+function secretsOf(root: string, envFile: string): [string, string][] {
+  try {
+    return Object.entries(readEnvFile(root, envFile)).flatMap(([name, value = ""]): [string, string][] => {
+      const isNamed = (SECRET_VARIABLE.test(name) || isSecret(name, value)) && !PUBLIC_VARIABLE.test(name);
+      return value.length >= MIN_SEARCHED && (isNamed || SECRET_TEXT.test(value)) ? [[name, value]] : [];
+    });
+  } catch (error) {
+    // It may be encrypted, or another tool's.
+    console.error(`kwiscale: The secrets of ${envFile} were not looked for. ${toError(error).message}`);
+    return [];
   }
+}
+
+/** Looks in the app's own modules and copied files. Packages may hold keys that are samples. */
+export function refusePrivateKeys(output: Output, modules: string[]): void {
+  const copied = [...output.files].flatMap(([name, { source }]) =>
+    name.startsWith(`node_modules${sep}`) ? [] : (source ?? []),
+  );
+  const file = [...modules, ...copied].find((path) => {
+    const content = readFileSync(path);
+    return content.includes("PRIVATE KEY") && PRIVATE_KEY.test(content.toString("latin1"));
+  });
+  if (file)
+    throw new ConfigError(
+      `${shown(file)} holds a private key, which must not go into a build. Keep it on the server, and read it from there. Nothing was built.`,
+    );
 }
 
 function isSecret(name: string, text: string): boolean {

@@ -14,8 +14,8 @@ const CLOSING = new Map(['"', "'", "`"].map((quote) => [quote, new RegExp(`${quo
  * The variables of the `.env` in a folder. Node's own parser skips a line that it cannot read or joins it
  * to the next, and cuts a secret short at a "#".
  */
-export function readEnvFile(dir: string): Environment {
-  const file = join(dir, ".env");
+export function readEnvFile(dir: string, fileName = ".env"): Environment {
+  const file = join(dir, fileName);
   // A folder of this name is most often Python's.
   if (statSync(file, { throwIfNoEntry: false })?.isDirectory() ?? true) return {};
   const lines = readTextFile(file).split("\n");

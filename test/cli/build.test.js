@@ -1,6 +1,7 @@
+import { generateKeyPairSync } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { brotliDecompressSync, gunzipSync } from "node:zlib";
+import { brotliDecompressSync, gunzipSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { SECRET } from "../support/app.js";
 import { ROOT, tempProject, writeFiles } from "../support/files.js";
@@ -105,6 +106,49 @@ export class Home extends RequestHandler { get() { return "first"; } }`,
   expect(dev.output.match(/Loaded/g)).toHaveLength(1);
 });
 
+test("a build copies an included package whole, renews a stale copy and drops every comment", async () => {
+  const cwd = project({
+    "kwiscale.yaml": `handlers: web # was hunter2
+staticDir: statics
+routes: { /: Font }
+context:
+  color: "a #fff" # was hunter3
+  text: |
+    # A heading
+`,
+    ".env.example": `API_KEY=${SECRET}`,
+    ".env.local": `PUBLIC_MAPS_KEY=${SECRET}`,
+    "statics/maps.js": `"${SECRET}"; "-----BEGIN PRIVATE KEY-----";`,
+    "templates/home.eta": "",
+    "web/font.js": `import { RequestHandler } from "kwiscale";
+import font from "fonts";
+export class Font extends RequestHandler { get() { return { font }; } }`,
+    "statics/site.css.gz": gzipSync("stale"),
+  });
+  const fonts = {
+    "package.json": "{}",
+    "index.js": 'module.exports = require("fs").readFileSync(__dirname + "/font.txt", "utf8");',
+    "font.txt": "serif",
+  };
+  writeFiles(join(cwd, "node_modules/fonts"), fonts);
+  expect(await kwiscale(["build", "--include", "node_modules/fonts"], { cwd })).toMatchObject({ code: 0 });
+  const read = (name) => readFileSync(join(cwd, "dist", name));
+  expect(String(gunzipSync(read("statics/site.css.gz")))).toBe(CSS);
+  expect(String(read("kwiscale.yaml"))).toBe(
+    'handlers: web\nstaticDir: statics\nroutes: { /: Font }\ncontext:\n  color: "a #fff"\n  text: |\n    # A heading\n',
+  );
+
+  rmSync(join(cwd, "node_modules"), { recursive: true });
+  const server = await startServer([join(cwd, "dist/server.mjs"), "--listen", "127.0.0.1:0"]);
+  expect(await (await fetch(server.url)).json()).toEqual({ font: "serif" });
+});
+
+test("an included path that is missing is named", async () => {
+  const { code, stderr } = await kwiscale(["build", "--include", "absent"], { cwd: project() });
+  expect([code, stderr]).toEqual([1, expect.stringContaining("absent cannot be copied: there is no such")]);
+});
+
+const KEY = generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" });
 const withConfig = (line) => ({ "kwiscale.yaml": `${APP["kwiscale.yaml"]}${line}\n` });
 
 test.each([
@@ -115,6 +159,17 @@ test.each([
     "a secret of .env",
     { ".env": `API_KEY=${SECRET}`, "statics/a.js": `"${SECRET}"` },
     /API_KEY.*statics.a.js/,
+  ],
+  [
+    "a key of .env.production",
+    { ".env.production": `STRIPE_KEY=${SECRET}`, "statics/a.js": `"${SECRET}"` },
+    /STRIPE_KEY in .env.production.*statics.a.js/,
+  ],
+  ["a private key in a file", { "statics/key.pem": KEY }, /statics.key.pem holds a private key/],
+  [
+    "a private key in a module",
+    { "web/key.js": `export const key = ${JSON.stringify(KEY)};` },
+    /web.key.js holds a private key/,
   ],
   ["a failed check", { "templates/bad.eta": '<%= url("absent") %>' }, /absent.*nothing was built/s],
   ["another's dist/", { "dist/index.html": "mine" }, /dist was not made by kwiscale build/],
