@@ -5,10 +5,10 @@ import type { Limits } from "../http/limits.js";
 import { TEXT } from "../http/reply.js";
 import { errorCode } from "../support/errors.js";
 
-/** What Node keeps on a connection. No public member says how far a request and its response have come. */
+/** What Node keeps on a connection. No public member says how far a request and its response have come. Deno keeps only the second. */
 interface Connection extends Duplex {
   parser?: { incoming?: IncomingMessage | null } | null;
-  _httpMessage?: { headersSent: boolean } | null;
+  _httpMessage?: { headersSent: boolean; req: IncomingMessage } | null;
 }
 
 /** Node's own refusals have no body. These have the same statuses, and say why. */
@@ -25,7 +25,8 @@ export function explainClientErrors(server: Server, limits: Limits): void {
 function refusalFor(error: Error, connection: Connection, limits: Limits): HttpError {
   switch (errorCode(error)) {
     case "ERR_HTTP_REQUEST_TIMEOUT":
-      return connection.parser?.incoming?.complete === false || limits.request < limits.stall
+      return (connection.parser?.incoming ?? connection._httpMessage?.req)?.complete === false ||
+        limits.request < limits.stall
         ? new LimitError(408, "The request took too long to arrive", "request", limits.request)
         : new LimitError(408, "The headers took too long to arrive", "stall", limits.stall);
     case "HPE_HEADER_OVERFLOW":

@@ -15,7 +15,16 @@ export function lazy<T>(make: () => T): () => T {
 
 /** A dependency that is loaded on first use, so that an app starts with only what it needs. */
 export function lazyPackage<T>(name: string): () => T {
-  return lazy(() => (IS_BUNDLED && name in DEPENDENCIES ? DEPENDENCIES[name]!() : require(name)) as T);
+  return lazy(
+    () => (IS_BUNDLED && name in DEPENDENCIES ? DEPENDENCIES[name]!() : require(realPackage(name))) as T,
+  );
+}
+
+/** Bun answers the name "ws" with an imitation that cannot make frames, but gives the package by its path. */
+function realPackage(name: string): string {
+  return name === "ws" && process.versions.bun
+    ? join(require.resolve("ws/package.json"), "../index.js")
+    : name;
 }
 
 /** The same, for a package that the user installs. */

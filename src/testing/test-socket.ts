@@ -1,4 +1,5 @@
-import { WebSocket } from "ws";
+import type { WebSocket } from "ws";
+import { ws } from "../rooms/frames.js";
 import { withDeadline } from "../support/maybe.js";
 import type { CookieJar } from "./cookie-jar.js";
 
@@ -34,7 +35,7 @@ export class TestSocket {
 
   /** The next message. Rejects if the socket closes first, or none comes in time. */
   async receive(timeout = RECEIVE_TIMEOUT): Promise<string | Buffer> {
-    if (this.#messages.length === 0 && this.connection.readyState !== WebSocket.CLOSED) {
+    if (this.#messages.length === 0 && this.connection.readyState !== this.connection.CLOSED) {
       const woken = new Promise<void>((resolve) => (this.#wake = resolve));
       await withDeadline(woken, timeout, () => new Error(`No message came within ${timeout} ms.`));
     }
@@ -65,7 +66,7 @@ export function openSocket(
   { headers, protocols }: SocketOptions,
 ): Promise<TestSocket> {
   const cookie = jar.headerFor(url.pathname);
-  const connection = new WebSocket(url.href.replace(/^http/, "ws"), protocols, {
+  const connection = new (ws().WebSocket)(url.href.replace(/^http/, "ws"), protocols, {
     headers: { ...(cookie && { cookie }), ...headers },
   });
   const socket = new TestSocket(connection);

@@ -51,8 +51,10 @@ test.each([
 test("headers within the count are all read", async () => {
   const { routes } = site();
   const last = "Origin: https://other.test\r\n";
-  expect(await raw((await serve(routes)).port, "POST /", filler(990) + last)).toMatch(/^HTTP\/1.1 403/);
-  expect(await raw(await attached(routes, 0), "POST /", filler(1100) + last)).toMatch(/^HTTP\/1.1 403/);
+  // Bun has a lower limit of its own.
+  const [within, unlimited] = process.versions.bun ? [150, 150] : [990, 1100];
+  expect(await raw((await serve(routes)).port, "POST /", filler(within) + last)).toMatch(/^HTTP\/1.1 403/);
+  expect(await raw(await attached(routes, 0), "POST /", filler(unlimited) + last)).toMatch(/^HTTP\/1.1 403/);
 });
 
 test.each([

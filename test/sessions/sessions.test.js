@@ -200,9 +200,10 @@ test("a Redis that hangs, or is gone, gives a 503 until it is back", async (cont
   const redis = await startRedis(context);
   const { client, log } = await serve(pages, { session: { engine: "redis", options: { url: redis.url } } });
   await client.setSession({ a: 1 });
-  redis.process.kill("SIGSTOP");
+  // By its id, as Deno's child.kill() sends only one signal.
+  process.kill(redis.process.pid, "SIGSTOP");
   expect(await status(client.get("/"))).toBe(503);
-  redis.process.kill("SIGCONT");
+  process.kill(redis.process.pid, "SIGCONT");
   await expect.poll(() => read(client, "a")).toEqual([1]);
   await redis.command("SCRIPT", "FLUSH");
   expect(await read(client, "a")).toEqual([1]);

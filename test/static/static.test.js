@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { Middleware } from "kwiscale";
 import { describe, expect, test } from "vitest";
-import { handler, raw, rawSocket, serve, status, text } from "../support/app.js";
+import { handler, raw, rawSocket, serve, sleep, status, text } from "../support/app.js";
 import { tempDir, writeFiles } from "../support/files.js";
 
 const CSS = "body { color: red }\n".repeat(100);
@@ -60,6 +60,8 @@ describe.each([true, false])("with staticCache %s", (staticCache) => {
     utimesSync(join(root, "public/é b.txt"), 1, 1);
     const headers = { "if-none-match": `"other", W/${first.headers.get("etag")}` };
     expect([await conditional(headers), await conditional({ "if-match": '"other"' })]).toEqual([304, 412]);
+    // Deno gives the time of a file's last change in whole seconds.
+    if (process.versions.deno) await sleep(1100);
     writeFiles(root, { "public/é b.txt": "9876543210" });
     utimesSync(join(root, "public/é b.txt"), 1, 1);
     await expect.poll(() => conditional(headers)).toBe(200);

@@ -70,7 +70,7 @@ test.each([0, 1])("a download is cut off if its file is rewritten, %i byte longe
   const { client, path, log } = await site(LARGE);
   const response = await client.get("/sent");
   fs.writeFileSync(path, Buffer.alloc(LARGE.length + more, "b"), { flag: "r+" });
-  await expect(response.arrayBuffer()).rejects.toThrow("terminated");
+  await expect(response.arrayBuffer()).rejects.toThrow(/terminated|connection/);
   expect(log.take()).toContain("was rewritten while it was being sent");
 });
 

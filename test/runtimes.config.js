@@ -1,0 +1,18 @@
+// The tests that .ci/runtime runs on Bun and on Deno. They serve their apps in the process that runs them.
+import { mergeConfig } from "vitest/config";
+import base from "../vitest.config.js";
+
+const config = mergeConfig(base, {
+  // On Bun, that name is an imitation of the package.
+  resolve: { alias: { ws: `${import.meta.dirname}/../node_modules/ws/wrapper.mjs` } },
+  test: { deps: { interopDefault: false }, setupFiles: "test/support/expect-runtime.js" },
+});
+config.test.include = [
+  "test/http/{bodies,cross-site,limits,uploads}.test.js",
+  "test/lifecycle/{errors,lifecycle,order}.test.js",
+  "test/rooms/{contract,engine,joining}.test.js",
+  "test/server/protocol.test.js",
+  "test/sessions/{contract,rolling,sessions,write-head}.test.js",
+  "test/{sockets,static}/*.test.js",
+];
+export default config;
