@@ -34,6 +34,8 @@ test("sessions and rooms follow the sentinels when the primary is killed, past a
 test("sessions and rooms leave an old primary that still takes writes", async (context) => {
   const { primary, replica, sentinel } = await startGroup(context);
   const site = await startSite(through([sentinel]));
+  // Replication is not instant, and what has not arrived is lost in a failover.
+  await soon(() => replica.command("KEYS", "*:session:*")).toHaveLength(1);
   await sentinel.command("SENTINEL", "FAILOVER", "main");
   await site.expectOn(replica);
   expect((await primary.command("ROLE"))[0]).toBe("master");
