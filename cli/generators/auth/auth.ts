@@ -3,6 +3,7 @@ import { rateLimit, token, type App, type BaseHandler } from "kwiscale";
 import { currentAccount, provideAccounts } from "kwiscale/auth";
 import { z } from "zod";
 import { Db } from "./database.js";
+import { warnOfMissingMailSettings } from "./mail.js";
 import { users, type User } from "./tables/users.js";
 
 declare module "kwiscale" {
@@ -53,6 +54,8 @@ export async function replaceHash(
 }
 
 export default function setup(app: App) {
+  app.onStart(() => warnOfMissingMailSettings(app));
+
   provideAccounts(app, CurrentUser, {
     async find(id, handler) {
       const [user] = await handler.inject(Db).select().from(users).where(eq(users.id, id));

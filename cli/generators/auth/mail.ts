@@ -16,6 +16,14 @@ export function checkMailSettings() {
   }
 }
 
+/** The rest of the site works without mail, so it still starts. */
+export function warnOfMissingMailSettings(app: App) {
+  const missing = ["SMTP_URL", "ORIGIN"].filter((name) => !process.env[name]);
+  if (process.env.NODE_ENV === "production" && missing.length > 0) {
+    app.log.warn(`Passwords cannot be reset without ${missing.join(" and ")}.`);
+  }
+}
+
 export async function sendMail(app: App, mail: Mail) {
   checkMailSettings();
   const { SMTP_URL, MAIL_FROM, ORIGIN } = process.env;
