@@ -21,10 +21,15 @@ export function sizeOf(value: unknown, most: number): number {
   if (typeof value === "string") return 1 + value.length / CHARACTERS_PER_VALUE;
   let size = 1;
   if (typeof value !== "object" || value === null) return size;
-  // Of a huge object, the keys are much quicker to list than the values.
-  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
+  // Every validated value comes through here, and these loops make no list of keys and no iterator.
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length && size <= most; index++)
+      size += sizeOf(value[index], most - size);
+    return size;
+  }
+  for (const key in value) {
     if (size > most) break;
-    size += sizeOf((value as Record<string | number, unknown>)[key], most - size);
+    size += sizeOf((value as Record<string, unknown>)[key], most - size);
   }
   return size;
 }
