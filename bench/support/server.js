@@ -15,16 +15,28 @@ export function tempDir() {
   return mkdtempSync(join(scratch, "dir-"));
 }
 
-/** Starts one of servers/ on its own core. It prints its port. */
-export async function startServer(name, workload, env) {
-  const probe = ["--expose-gc", "--import", join(import.meta.dirname, "report-to-parent.js")];
-  const file = join(import.meta.dirname, `../servers/${name}.js`);
-  const child = spawn("taskset", ["-c", SERVER_CORE, process.execPath, ...probe, file, workload], {
+const PROBE = join(import.meta.dirname, "report-to-parent.js");
+const BUN_PACKAGE = `@oven/bun-linux-${process.arch === "arm64" ? "aarch64" : "x64"}`;
+export const NODE = [process.execPath, "--expose-gc", "--import", PROBE];
+export const BUN = [join(import.meta.dirname, "../node_modules", BUN_PACKAGE, "bin/bun"), "--preload", PROBE];
+
+/** Starts one of servers/. A name such as "bare on Bun" chooses the runtime too. */
+export function startServer(name, workload, env) {
+  const [file, runtime] = name.split(" on ");
+  const script = join(import.meta.dirname, `../servers/${file}.js`);
+  return startProcess(name, [...(runtime === "Bun" ? BUN : NODE), script, workload], { env });
+}
+
+/** Starts a server on its own core. The first thing that it prints ends with its port. */
+export async function startProcess(name, command, { env, cwd } = {}) {
+  const child = spawn("taskset", ["-c", SERVER_CORE, ...command], {
+    cwd,
     env: { ...process.env, NODE_ENV: "production", ...env },
     stdio: ["ignore", "pipe", "inherit", "ipc"],
   });
   const failed = once(child, "exit").then(() => Promise.reject(new Error(`The ${name} server ended.`)));
-  const port = Number((await Promise.race([once(child.stdout, "data"), failed]))[0]);
+  const [printed] = await Promise.race([once(child.stdout, "data"), failed]);
+  const port = Number(/(\d+)\D*$/.exec(printed)[1]);
   return {
     name,
     port,
