@@ -13,6 +13,9 @@ function init(args)
   end
   if #requests == 0 then requests[1] = wrk.format() end
   if not follow then response = nil end
+  -- The turn is timed from here, however long wrk took to start.
+  io.write("READY\n")
+  io.flush()
 end
 
 function request()

@@ -1,0 +1,87 @@
+import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { cpuPerOperation, figure, mediansOf, ROUNDS, takeTurns } from "./measure.js";
+import { startServer } from "./server.js";
+
+/** Two processes of one server can differ by a tenth for their whole lives. */
+const PROCESSES = 3;
+const WARM_UP_ROUNDS = 12;
+/** Short, so that all servers meet nearly the same machine within a round. */
+const TURN = 100;
+export const UNITS = "µs of CPU for each request (requests per second, p99 in ms)";
+
+export function cell(samples) {
+  const { cpu, rate, p99 } = mediansOf(samples);
+  return `${figure(cpu)} (${figure(rate / 1000)}k, ${figure(p99)})`;
+}
+
+/** Gives each server's samples, in the same order for all. */
+export async function compare(workload, dir) {
+  const subjects = [];
+  for (const name of Array(PROCESSES).fill(workload.servers).flat()) {
+    const variant = workload.variants?.[name];
+    const env = { STATICS: dir, ...workload.env, ...variant };
+    const server = await startServer(variant ? "kwiscale" : name, workload.setup, env);
+    const subject = {
+      name,
+      server,
+      cookies: await signIn(server, workload.visitors ?? 0),
+      file: join(dir, "cookies"),
+    };
+    await checkReply(subject, workload);
+    subjects.push(subject);
+  }
+  // It has the same secret, and its cookies are in no other process's cache.
+  const elsewhere = workload.coldCookies && (await startServer("kwiscale", "session", workload.env));
+  const takeTurn = async (subject) => {
+    if (elsewhere && subject.server.name.endsWith("kwiscale"))
+      subject.cookies = await signIn(elsewhere, workload.coldCookies);
+    return cpuPerOperation(subject.server, () => runWrk(subject, workload));
+  };
+
+  await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
+  const samples = await takeTurns(subjects, takeTurn, ROUNDS);
+  for (const { server } of subjects) await server.stop();
+  if (elsewhere) await elsewhere.stop();
+  const ofServer = (name) => samples.filter((_list, index) => subjects[index].name === name).flat();
+  return Object.fromEntries(workload.servers.map((name) => [name, ofServer(name)]));
+}
+
+async function signIn({ url }, count) {
+  const cookies = [];
+  for (let index = 0; index < count; index++)
+    cookies.push((await fetch(`${url}/login/visitor${index}`)).headers.get("set-cookie").split(";")[0]);
+  return cookies;
+}
+
+async function checkReply({ server, cookies }, { path, body, reply }) {
+  const headers = { cookie: cookies[0] ?? "", ...(body && { "content-type": "application/json" }) };
+  const response = await fetch(server.url + path, { method: body ? "POST" : "GET", body, headers });
+  assert.equal(response.status, 200, server.name);
+  assert[typeof reply === "string" ? "equal" : "match"](await response.text(), reply);
+}
+
+async function runWrk({ server, cookies, file }, { path, body, follow, coldCookies }) {
+  writeFileSync(file, cookies.join("\n"));
+  const script = ["-s", join(import.meta.dirname, "load.lua")];
+  const forScript = [body ? "POST" : "GET", body ?? "", file, follow ? "follow" : ""];
+  const running = promisify(execFile)("wrk", [
+    "-t1",
+    "-c32",
+    "-d10s",
+    ...script,
+    server.url + path,
+    "--",
+    ...forScript,
+  ]);
+  // wrk's shortest run is a second, but it also stops and reports on SIGINT.
+  running.child.stdout.once("data", () => setTimeout(() => running.child.kill("SIGINT"), TURN));
+  const { stdout } = await running;
+  const [operations, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(" ").map(Number);
+  assert.equal(errors, 0, `${server.name} failed under load`);
+  assert.ok(cookies.length !== coldCookies || operations < coldCookies, "A cookie was used twice.");
+  return { operations, rate: (operations / microseconds) * 1e6, p99: p99 / 1000 };
+}
