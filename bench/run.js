@@ -7,6 +7,7 @@ import { LOAD_CORE } from "./support/server.js";
 
 const SUITES = [
   "http",
+  "visit",
   "native",
   "rooms",
   "presence",
