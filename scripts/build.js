@@ -57,11 +57,10 @@ async function build() {
     format: "esm",
     platform: "node",
     target: "es2023",
-    charset: "utf8",
     plugins: [
       {
         name: "keep bundled.js whole",
-        // Only shared chunks import it.
+        // Only chunks import it, and they lie in one folder.
         setup: (plugin) =>
           plugin.onResolve({ filter: /\/bundled\.js$/ }, () => ({
             path: "../src/support/bundled.js",

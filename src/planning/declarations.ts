@@ -13,6 +13,7 @@ import { declared } from "../support/classes.js";
 import { ConfigError } from "../support/errors.js";
 import { memberOf, ownedBy, withOwner } from "../support/owner.js";
 import { suggest } from "../support/suggest.js";
+import { ownChain } from "./class-text.js";
 import type { HandlerClass } from "./group.js";
 
 // Reads what classes declare, and refuses what would otherwise be ignored without a word.
@@ -30,7 +31,7 @@ export interface RouteSetup {
   middleware: RouteMiddleware;
 }
 
-export type SchemaLists = Record<Place | "response", Schema[]>;
+export type SchemaLists = Record<Place | "response", readonly Schema[]>;
 
 export function hasMethod(Class: Declaring, name: string): boolean {
   return typeof (Class.prototype as Record<string, unknown>)[name] === "function";
@@ -48,52 +49,69 @@ export function checkHandlerClass(value: unknown, path: string): void {
     throw new ConfigError(
       `The handler of "${path}" must be a class that extends RequestHandler or WebSocketHandler.`,
     );
+  checkVerbNames(value);
 }
 
 /** The verbs that a class may define, in lower case. */
-export function possibleVerbs(Class: Declaring): string[] {
+export function possibleVerbs(Class: Declaring): readonly string[] {
   if (isSocketClass(Class)) return ["get"];
-  const extra = declared<string[]>(Class, "extraMethods")
-    .flat()
-    .map((method) => method.toLowerCase());
-  const verbs = [...new Set([...VERBS, ...extra])];
+  if (!("extraMethods" in Class)) return VERBS;
+  const extra = declared<string[]>(Class, "extraMethods").flat();
+  const verbs = [...new Set([...VERBS, ...extra.map((method) => method.toLowerCase())])];
   for (const verb of verbs) {
     const method = verb.toUpperCase();
     if (!METHODS.includes(method))
       throw mistakeIn(Class, "extraMethods", `Node does not know the method ${method}.`);
     if (verb in RequestHandler.prototype)
       throw mistakeIn(Class, "extraMethods", `${method} clashes with the member "${verb}".`);
-    const goName = method[0] + verb.slice(1);
-    const misspelt = [method, goName].find((name) => hasMethod(Class, name) && !hasMethod(Class, verb));
-    if (misspelt)
-      throw new ConfigError(`${Class.name}.${misspelt}() would never be called. Name it ${verb}().`);
   }
   return verbs;
 }
 
-/** All that runs before a verb: the app's, the groups', the route's, and the class's. */
-export function middlewareOf(setup: RouteSetup, ofApp: MiddlewareList, verb: string): MiddlewareList {
-  const { handler, path, groupMiddleware, middleware } = setup;
-  const verbs = possibleVerbs(handler);
-  const ofClass = declared<RouteMiddleware>(handler, "middleware").flatMap((given) =>
-    middlewareFor(given, verb, verbs, handler.name),
-  );
-  return [
-    ...ofApp,
-    ...groupMiddleware,
-    ...middlewareFor(middleware, verb, verbs, `"${path}"`),
-    ...new Set(ofClass),
-  ];
+/** Refuses a verb that is written as in HTTP or in Go: `GET()` or `Get()`. */
+export function checkVerbNames(Class: Declaring): void {
+  if (isSocketClass(Class)) return;
+  const verbs = possibleVerbs(Class);
+  for (const each of ownChain(Class)) {
+    for (const name of Object.getOwnPropertyNames(each.prototype)) {
+      const verb = /^[A-Z](?:[A-Z-]+|[a-z-]+)$/.test(name) && name.toLowerCase();
+      if (verb && verbs.includes(verb) && hasMethod(Class, name) && !hasMethod(Class, verb))
+        throw new ConfigError(`${Class.name}.${name}() would never be called. Name it ${verb}().`);
+    }
+  }
 }
 
-/** The part of a list, or of lists by verb, that applies to a verb. */
-export function middlewareFor(
-  given: RouteMiddleware,
-  verb: string,
-  verbs: string[],
-  owner: string,
-): MiddlewareList {
-  if (Array.isArray(given)) return checkMiddleware(given as MiddlewareList, owner);
+type MiddlewareByVerb = (verb: string) => MiddlewareList;
+
+/** All that runs before each verb: the app's, the groups', the route's, and the class's. */
+export function middlewareByVerb(setup: RouteSetup, ofApp: MiddlewareList): MiddlewareByVerb {
+  const { handler, path, groupMiddleware, middleware } = setup;
+  const verbs = possibleVerbs(handler);
+  const ofClass = declared<RouteMiddleware>(handler, "middleware").map((given) =>
+    readMiddleware(given, verbs, handler.name),
+  );
+  const ofRoute = readMiddleware(middleware, verbs, `"${path}"`);
+  return (verb) =>
+    ofApp.concat(groupMiddleware, ofRoute(verb), [...new Set(ofClass.flatMap((listFor) => listFor(verb)))]);
+}
+
+export function middlewareOf(setup: RouteSetup, ofApp: MiddlewareList, verb: string): MiddlewareList {
+  return middlewareByVerb(setup, ofApp)(verb);
+}
+
+/** What a Middleware class declares to run before it. It has no verbs, so only lists are allowed. */
+export function middlewareBefore(Class: Declaring): MiddlewareList {
+  return declared<RouteMiddleware>(Class, "middleware").flatMap((given) =>
+    readMiddleware(given, [], Class.name)(""),
+  );
+}
+
+/** Checks a list, or lists by verb. */
+function readMiddleware(given: RouteMiddleware, verbs: readonly string[], owner: string): MiddlewareByVerb {
+  if (Array.isArray(given)) {
+    const list = checkMiddleware(given as MiddlewareList, owner);
+    return () => list;
+  }
   if (typeof given !== "object" || given === null || hidesItsContent(given))
     throw new ConfigError(`The middleware of ${owner} must be a list, or lists by verb.`);
   const lists = Object.entries(given as Record<string, MiddlewareList>).map(([key, list]) => {
@@ -101,7 +119,8 @@ export function middlewareFor(
     return [key.toLowerCase(), checkMiddleware(list, owner)] as const;
   });
   // HEAD tells what GET would, so it passes GET's guards.
-  return lists.flatMap(([key, list]) => (key === verb || (key === "get" && verb === "head") ? list : []));
+  return (verb) =>
+    lists.flatMap(([key, list]) => (key === verb || (key === "get" && verb === "head") ? list : []));
 }
 
 export function checkMiddleware(list: MiddlewareList, owner: string): MiddlewareList {
@@ -128,7 +147,10 @@ function middlewareProblem(item: AnyMiddleware): string | undefined {
     : undefined;
 }
 
+const NO_SCHEMAS: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
+
 export function verbSchemas(Class: Declaring, verb: string): SchemaLists {
+  if (!("schema" in Class)) return NO_SCHEMAS;
   return schemasOf(Class, ["params", "query", "form", "body", "response"], {
     verb,
     verbs: possibleVerbs(Class),
@@ -139,7 +161,7 @@ export function verbSchemas(Class: Declaring, verb: string): SchemaLists {
 export function schemasOf(
   Class: Declaring,
   allowed: readonly string[],
-  byVerb?: { verb: string; verbs: string[] },
+  byVerb?: { verb: string; verbs: readonly string[] },
 ): SchemaLists {
   return ownedBy(memberOf(Class, "schema"), () => readSchemas(Class, allowed, byVerb));
 }
@@ -147,9 +169,16 @@ export function schemasOf(
 function readSchemas(
   Class: Declaring,
   allowed: readonly string[],
-  byVerb: { verb: string; verbs: string[] } | undefined,
+  byVerb: { verb: string; verbs: readonly string[] } | undefined,
 ): SchemaLists {
-  const lists: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
+  const lists: Record<keyof SchemaLists, Schema[]> = {
+    params: [],
+    query: [],
+    body: [],
+    form: [],
+    response: [],
+    message: [],
+  };
   const where = `${Class.name}.schema${byVerb ? `.${byVerb.verb}` : ""}`;
   for (const declaration of declared<Record<string, unknown>>(Class, "schema")) {
     if (hidesItsContent(declaration)) throw new ConfigError(`${Class.name}.schema must be a plain object.`);

@@ -26,8 +26,8 @@ export function operationsOf(table: RouteTable): Operation[] {
         verb,
         params: all.flatMap((schemas) => schemas.params),
         query: all.flatMap((schemas) => schemas.query),
-        body: own.body,
-        form: own.form,
+        body: [...own.body],
+        form: [...own.form],
         response: own.response.at(-1),
         notes: Object.assign({}, ...notes.map((byVerb) => byVerb && byVerb[verb])) as OperationNotes,
       };

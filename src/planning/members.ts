@@ -83,12 +83,18 @@ const MEMBER_RULES: MemberRule[] = [
   { name: "protocols", itemsOf: listOf((item) => typeof item === "string"), protects: never },
 ];
 
+/** Most classes have the same few names. */
+const rulesByName = new Map<string, MemberRule | undefined>();
+
 /** The member that `name` is, or is likely to be a slip for. */
 export function ruleFor(name: string): MemberRule | undefined {
+  if (rulesByName.has(name)) return rulesByName.get(name);
   const lower = name.toLowerCase();
-  return MEMBER_RULES.find(
+  const found = MEMBER_RULES.find(
     (rule) => rule.synonyms?.includes(lower) || isSlip(lower, rule.name.toLowerCase()),
   );
+  rulesByName.set(name, found);
+  return found;
 }
 
 /** Equal but for one letter that is added, dropped or changed, or two that changed places. Long names may have two slips. */

@@ -3,7 +3,7 @@ import { responseShape } from "../binding/response-shape.js";
 import { overrideLimits } from "../config/settings.js";
 import type { HandlerLimits } from "../config/types.js";
 import type { ErrorHandlerClass } from "../handlers/error-handler.js";
-import { isMiddlewareClass, type MiddlewareList, type RouteMiddleware } from "../handlers/middleware.js";
+import { isMiddlewareClass, type MiddlewareList } from "../handlers/middleware.js";
 import { RequestHandler } from "../handlers/request-handler.js";
 import { WebSocketHandler } from "../handlers/websocket-handler.js";
 import { SAFE_METHODS } from "../http/cross-site.js";
@@ -18,9 +18,11 @@ import { declared } from "../support/classes.js";
 import { ConfigError } from "../support/errors.js";
 import { memberOf, ownedBy, withOwner } from "../support/owner.js";
 import {
+  checkVerbNames,
   hasMethod,
   isSocketClass,
-  middlewareFor,
+  middlewareBefore,
+  middlewareByVerb,
   middlewareOf,
   possibleVerbs,
   schemasOf,
@@ -100,15 +102,16 @@ export class Planner {
 
   #http(setup: RouteSetup): RoutePlans {
     const { handler } = setup;
+    checkVerbNames(handler);
     const verbs = new Map<string, Plan>();
-    const all = possibleVerbs(handler).flatMap((verb) => middlewareOf(setup, this.#appMiddleware, verb));
-    const used = possibleVerbs(handler)
-      .filter((verb) => hasMethod(handler, verb))
-      .map((verb) => middlewareOf(setup, this.#appMiddleware, verb));
+    const possible = possibleVerbs(handler);
+    const middlewareFor = middlewareByVerb(setup, this.#appMiddleware);
+    const all = possible.flatMap(middlewareFor);
+    const used = possible.filter((verb) => hasMethod(handler, verb)).map(middlewareFor);
     const partial = all.filter((item) => used.some((list) => !list.includes(item)));
     const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all, partial });
     const page = this.#pageSteps(setup, make);
-    for (const verb of possibleVerbs(handler)) {
+    for (const verb of possible) {
       const method = verb === "head" && !hasMethod(handler, verb) ? "get" : verb;
       // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.
       const schemas = verbSchemas(handler, method);
@@ -120,7 +123,7 @@ export class Planner {
       const isUnsafe = !SAFE_METHODS.has(verb.toUpperCase());
       const steps = [
         ...(page && isUnsafe ? [unnamed(allowRedisplay(page))] : []),
-        ...this.#opening(handler, middlewareOf(setup, this.#appMiddleware, verb), isUnsafe),
+        ...this.#opening(handler, middlewareFor(verb), isUnsafe),
         ...this.#handlerSteps(handler, make, schemas, name, afterInit),
       ];
       verbs.set(verb.toUpperCase(), {
@@ -206,9 +209,7 @@ export class Planner {
         return [
           { name: item.name || "anonymous", run: callConnect(item), middleware: item, isConnect: true },
         ];
-      const before = declared<RouteMiddleware>(item, "middleware").flatMap((given) =>
-        middlewareFor(given, "", [], item.name),
-      );
+      const before = middlewareBefore(item);
       const runs = [
         this.#construct({ Class: item, ...KINDS.middleware, middleware: list }),
         ...bindSteps(schemasOf(item, ["params", "query"]), ["params", "query"], false),

@@ -1,13 +1,7 @@
 import type { AnyMiddleware, MiddlewareList } from "../handlers/middleware.js";
 import { Router, type RouteEntry } from "../routing/router.js";
 import { ConfigError } from "../support/errors.js";
-import {
-  checkHandlerClass,
-  checkMiddleware,
-  isSocketClass,
-  possibleVerbs,
-  type RouteSetup,
-} from "./declarations.js";
+import { checkHandlerClass, checkMiddleware, isSocketClass, type RouteSetup } from "./declarations.js";
 import type { HandlerClass, Route } from "./group.js";
 import type { Planner, RoutePlans } from "./planner.js";
 
@@ -28,7 +22,6 @@ export class RouteTable {
   add(setup: RouteSetup, name: string | undefined): Route {
     const { path, handler } = setup;
     checkHandlerClass(handler, path);
-    possibleVerbs(handler);
     const plans = this.#planner?.route(setup);
     return this.router.add(path, handler, name, isSocketClass(handler), { setup, plans }).route;
   }

@@ -24,11 +24,16 @@ export function isParam(part: Part): part is Param {
 export function splitSegments(parts: Part[]): Part[][] {
   const segments: Part[][] = [];
   for (const part of parts) {
-    const [first, ...rest] = isParam(part) ? [part] : part.split("/");
-    if (first) segments.at(-1)!.push(first);
-    segments.push(...rest.map((text) => (text ? [text] : [])));
+    (isParam(part) ? [part] : part.split("/")).forEach((piece, index) => {
+      if (index > 0) segments.push([]);
+      if (piece) segments.at(-1)!.push(piece);
+    });
   }
   return segments;
+}
+
+export function joinSegments(segments: Part[][]): Part[] {
+  return segments.flatMap((parts, at) => (at === 0 ? parts : ["/", ...parts]));
 }
 
 export function rankOf(segment: Part[]): number {

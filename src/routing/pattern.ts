@@ -53,11 +53,12 @@ function extractMuxParams(path: string): { text: string; constraints: Map<string
   let text = "";
   for (let index = 0; index < path.length; index++) {
     MUX_START.lastIndex = index;
-    const [start, name, next] = MUX_START.exec(path) ?? [];
-    if (start === undefined) {
+    const found = path[index] === "{" && MUX_START.exec(path);
+    if (!found) {
       text += path[index] === "\\" ? path.slice(index, ++index + 1) : path[index];
       continue;
     }
+    const [start, name, next] = found;
     const end = next === "}" ? index + start.length - 1 : closingBrace(path, index + start.length);
     if (next === ":") constraints.set(name!, path.slice(index + start.length, end));
     text += `:"${name}"`;

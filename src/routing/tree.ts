@@ -1,5 +1,13 @@
 import { ParseError } from "../http/errors.js";
-import { compileMatcher, isParam, RANK, rankOf, splitSegments, type Matcher } from "./matcher.js";
+import {
+  compileMatcher,
+  isParam,
+  joinSegments,
+  RANK,
+  rankOf,
+  splitSegments,
+  type Matcher,
+} from "./matcher.js";
 import type { Param, Part, Pattern } from "./pattern.js";
 
 export interface Leaf<T> {
@@ -95,8 +103,7 @@ export class RouteTree<T> {
         continue;
       }
       const spans = segment.some((part) => isParam(part) && part.spans);
-      const rest = segments.slice(index).flatMap((parts, at) => (at === 0 ? parts : ["/", ...parts]));
-      const matcher = compileMatcher(spans ? rest : segment);
+      const matcher = compileMatcher(spans ? joinSegments(segments.slice(index)) : segment);
       let edge = node.edges.find((other) => other.rank === rank && other.matcher.key === matcher.key);
       if (!edge) {
         edge = { rank, matcher, node: new Node() };
