@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { expect, onTestFinished, test } from "vitest";
+import { DEPENDENCIES, PEERS } from "../dist/src/support/bundled.js";
 import { ROOT } from "./support/files.js";
 import { sourcesIn } from "./support/sources.js";
 
@@ -73,4 +74,6 @@ test("a bundler can see every package that is loaded on first use", () => {
   expect(names.filter((name) => !name.startsWith("node:") && !table.includes(`require("${name}")`))).toEqual(
     [],
   );
+  const listed = [...Object.keys(DEPENDENCIES), ...PEERS];
+  expect(names.filter((name) => !name.startsWith("node:") && !listed.includes(name))).toEqual([]);
 });

@@ -1,14 +1,20 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
-import { createRequire, isBuiltin } from "node:module";
 import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
 import type * as Esbuild from "esbuild";
-import { ConfigError, toError } from "../../src/support/errors.js";
-import { findPackage } from "../../src/support/lazy.js";
-import { PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { listModules } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
 import type { Options } from "../project.js";
 import type { AddOns } from "./add-ons.js";
+import { bundlerFor, type Bundle } from "./esbuild.js";
+import {
+  bundleFramework,
+  bundlePackages,
+  findAsFramework,
+  SERVER_ENTRY,
+  useFrameworkFile,
+  type LazyPackage,
+} from "./framework.js";
 import { isInside, type Output } from "./output.js";
 
 /** Node reads the source map only of what is loaded after it was told to. */
@@ -26,66 +32,63 @@ function __kwiscaleMetaOf(name) {
   return { url: url.href, filename: __kwiscalePath(url), dirname, resolve: import.meta.resolve };
 }`;
 
-/** Joins the app's modules, its packages and the framework into one file. Gives the paths of the app's own. */
+/** Adds the code: the app's modules and packages as one file, and the framework's. Gives the app's own paths. */
 export async function addBundle(
   output: Output,
   project: Project,
   addOns: AddOns,
   { handlers }: Options,
 ): Promise<string[]> {
-  const root = dirname(project.configFile);
-  const { outputFiles, metafile } = await findEsbuild(root)
-    .build({
-      stdin: { contents: entryOf(project, handlers), resolveDir: root, sourcefile: "server.mjs" },
-      absWorkingDir: root,
-      // Not written there. It makes the map's paths those of the project.
-      outfile: "app.mjs",
-      write: false,
-      metafile: true,
-      bundle: true,
-      platform: "node",
-      format: "esm",
-      target: "node20.19",
+  const root = realpathSync(dirname(project.configFile));
+  const bundle = bundlerFor(root, addOns);
+  const packages = await bundlePackages(bundle, root);
+  const bundleApp = (shared: LazyPackage[]): Promise<Bundle> =>
+    bundle("app.mjs", {
+      stdin: {
+        contents: entryOf(
+          project,
+          handlers,
+          packages.map((each) => loaderOf(each, shared.includes(each))),
+        ),
+        resolveDir: root,
+        sourcefile: "server.mjs",
+      },
       // Routes and middleware go by their classes' names.
       keepNames: true,
       sourcemap: true,
       sourcesContent: false,
-      // A linked copy of kwiscale does not see the project's packages.
-      nodePaths: [join(root, "node_modules")],
+      external: [`./${FRAMEWORK_IN_BUILD}/*`],
       banner: { js: BANNER },
       define: {
         "import.meta": "__kwiscaleMeta",
         __dirname: "__kwiscaleMeta.dirname",
         __filename: "__kwiscaleMeta.filename",
       },
-      plugins: [leaveOut(addOns), keepPlaces(realpathSync(root))],
-      logLevel: "silent",
-    })
-    .catch((cause: unknown) => {
-      throw new ConfigError(toError(cause).message.replaceAll("\n", " "), undefined, { cause });
+      plugins: [useFrameworkFile, findAsFramework, keepPlaces(root)],
     });
-  for (const { path, contents } of outputFiles) output.add(basename(path), contents);
+
+  // A package that the app uses too goes into the app's file: two copies would not share their settings or classes.
+  const alone = await bundleApp([]);
+  const shared = packages.filter(({ inputs }) => inputs.some((path) => alone.inputs.includes(path)));
+  const app = shared.length > 0 ? await bundleApp(shared) : alone;
+
+  const apart = packages.filter((each) => !shared.includes(each));
+  for (const { files } of [app, await bundleFramework(bundle, app.inputs), ...apart])
+    for (const { path, contents } of files) output.add(relative(root, path), contents);
   output.add("server.mjs", LAUNCHER);
   addOns.copyTo(output);
-  return Object.keys(metafile.inputs)
-    .map((name) => resolve(realpathSync(root), name))
-    .filter((path) => isOwn(path) && existsSync(path));
+  return app.inputs.filter((path) => isOwn(path) && existsSync(path));
 }
 
 function isOwn(path: string): boolean {
   return !path.split(sep).includes("node_modules") && !isInside(join(PACKAGE_DIR, "dist"), path);
 }
 
-/** tsx brings it. */
-function findEsbuild(root: string): typeof Esbuild {
-  const tsx = findPackage("tsx/package.json", root);
-  const path = findPackage("esbuild", tsx ? dirname(tsx) : root);
-  if (!path)
-    throw new ConfigError('A build needs the package "esbuild". Run: npm install --save-dev esbuild');
-  return createRequire(path)(path) as typeof Esbuild;
+function loaderOf({ name, file }: LazyPackage, isShared: boolean): string {
+  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `./${file}`}")`;
 }
 
-function entryOf({ app, configFile }: Project, handlers: string | undefined): string {
+function entryOf({ app, configFile }: Project, handlers: string | undefined, packages: string[]): string {
   const root = dirname(configFile);
   const { config, helpersFile } = app.internals.settings;
   const files = [config.setup ?? [], config.handlers ?? join(root, "handlers"), helpersFile ?? []]
@@ -99,18 +102,8 @@ function entryOf({ app, configFile }: Project, handlers: string | undefined): st
     config: basename(configFile),
     handlers: handlers && relative(root, resolve(root, handlers)),
   };
-  return `import { serveBuild } from ${JSON.stringify(join(PACKAGE_DIR, "dist/cli/build/server.js"))};
-await serveBuild(import.meta.dirname, ${JSON.stringify(options)}, { ${loaders.join(", ")} });`;
-}
-
-function leaveOut(addOns: AddOns): Esbuild.Plugin {
-  return {
-    name: "add-ons",
-    setup: (build) =>
-      build.onResolve({ filter: /^[@\w]/ }, ({ path, resolveDir }) =>
-        !isBuiltin(path) && addOns.claim(path, resolveDir) ? { external: true } : undefined,
-      ),
-  };
+  return `import { serveBuild } from ${JSON.stringify(SERVER_ENTRY)};
+await serveBuild(import.meta.dirname, ${JSON.stringify(options)}, { ${loaders.join(", ")} }, { ${packages.join(", ")} });`;
 }
 
 /** Gives each of the app's modules the `import.meta` that it would have if the build were its project. */

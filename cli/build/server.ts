@@ -2,6 +2,7 @@ import { constants } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { ConfigError, toError } from "../../src/support/errors.js";
+import { useBundledPackages, type PackageLoaders } from "../../src/support/lazy.js";
 import { useBundledModules, type ModuleLoader } from "../../src/tooling.js";
 import { describeError, type Options } from "../project.js";
 import serve from "../serve.js";
@@ -14,11 +15,13 @@ export async function serveBuild(
   dir: string,
   built: Options,
   modules: Record<string, ModuleLoader>,
+  packages: PackageLoaders,
 ): Promise<void> {
   // PID 1 ignores a signal that it has no listener for, and the start can be long.
   const abort = (signal: NodeJS.Signals): never => process.exit(128 + constants.signals[signal]);
   for (const signal of SIGNALS) process.on(signal, abort);
   try {
+    useBundledPackages(packages);
     useBundledModules(new Map(Object.entries(modules).map(([name, load]) => [join(dir, name), load])));
     await serve({ ...built, ...readArguments(), project: dir });
   } catch (error) {

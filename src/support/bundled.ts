@@ -25,6 +25,15 @@ export const DEPENDENCIES: Record<string, () => unknown> = {
   ws: () => require("ws"),
 };
 
+export const PEERS = [
+  "@libsql/client",
+  "@opentelemetry/api",
+  "@redis/client",
+  "@valibot/to-json-schema",
+  "nunjucks",
+  "pg",
+];
+
 /** Undefined if it was not installed. Inside `try`, a missing package does not fail the bundler. */
 export function bundledPeer(name: string): unknown {
   try {

@@ -13,11 +13,21 @@ export function lazy<T>(make: () => T): () => T {
   return () => (value ??= make());
 }
 
+export type PackageLoaders = Record<string, () => unknown>;
+
+let ofBuild: PackageLoaders = {};
+
+/** A build keeps the packages apart from the framework, so that Node reads only those that are used. */
+export function useBundledPackages(loaders: PackageLoaders): void {
+  ofBuild = loaders;
+}
+
 /** A dependency that is loaded on first use, so that an app starts with only what it needs. */
 export function lazyPackage<T>(name: string): () => T {
-  return lazy(
-    () => (IS_BUNDLED && name in DEPENDENCIES ? DEPENDENCIES[name]!() : require(realPackage(name))) as T,
-  );
+  return lazy(() => {
+    const load = IS_BUNDLED ? (ofBuild[name] ?? DEPENDENCIES[name]) : undefined;
+    return (load ? load() : require(realPackage(name))) as T;
+  });
 }
 
 /** Bun answers the name "ws" with an imitation that cannot make frames, but gives the package by its path. */
@@ -30,7 +40,7 @@ function realPackage(name: string): string {
 /** The same, for a package that the user installs. */
 export function optionalPeer<T>(name: string, purpose: string): () => T {
   return lazy(() => {
-    const bundled = IS_BUNDLED && bundledPeer(name);
+    const bundled = IS_BUNDLED && (ofBuild[name]?.() ?? bundledPeer(name));
     if (bundled) return bundled as T;
     const path = findPackage(name);
     if (path) return require(path) as T;

@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { IS_BUNDLED } from "./bundled.js";
 import type { SourcePosition } from "./errors.js";
-import { PACKAGE_DIR } from "./package-dir.js";
+import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "./package-dir.js";
 
-const FRAMEWORK = join(PACKAGE_DIR, "dist/");
+const FRAMEWORK = join(PACKAGE_DIR, IS_BUNDLED ? FRAMEWORK_IN_BUILD : "dist/");
 
 /** The first place on an error's stack that is in the user's own code. */
 export function firstOwnFrame({ stack = "", message }: Error): SourcePosition | undefined {

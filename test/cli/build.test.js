@@ -143,6 +143,44 @@ export class Font extends RequestHandler { get() { return { font }; } }`,
   expect(await (await fetch(server.url)).json()).toEqual({ font: "serif" });
 });
 
+test("an app and the framework share one copy of each package, and a start reads only those in use", async () => {
+  const cwd = project({
+    "kwiscale.yaml": "handlers: web\nroutes: { /: Safe }\ntemplate: { engine: nunjucks }",
+    "templates/home.eta": "",
+    "templates/safe.njk": "{{ html }}",
+    "web/safe.js": `import { RequestHandler } from "kwiscale";
+import * as auth from "kwiscale/auth";
+import * as database from "kwiscale/database";
+import * as testing from "kwiscale/testing";
+import nunjucks from "nunjucks";
+import old from "./old.cjs";
+export class Safe extends RequestHandler {
+  get() {
+    this.header("x-names", [auth, database, testing].flatMap(Object.keys).join());
+    this.header("x-same", String(old.Base === RequestHandler));
+    return this.render("safe", { html: new nunjucks.runtime.SafeString("<b>") });
+  }
+}`,
+    "web/old.cjs": 'exports.Base = require("kwiscale").RequestHandler;',
+  });
+  if (!existsSync(join(cwd, "node_modules/nunjucks")))
+    symlinkSync(join(ROOT, "node_modules/nunjucks"), join(cwd, "node_modules/nunjucks"));
+  expect(await kwiscale(["build"], { cwd })).toMatchObject({ code: 0, stderr: "" });
+  for (const name of ["node_modules", "dist/_framework/acorn.cjs", "dist/_framework/pg.cjs"])
+    rmSync(join(cwd, name), { recursive: true });
+
+  const server = await startServer([join(cwd, "dist/server.mjs"), "--listen", "127.0.0.1:0"]);
+  const reply = await fetch(server.url);
+  expect(await reply.text()).toBe("<b>");
+  expect(reply.headers.get("x-same")).toBe("true");
+  const entries = await Promise.all([
+    import("kwiscale/auth"),
+    import("kwiscale/database"),
+    import("kwiscale/testing"),
+  ]);
+  expect(reply.headers.get("x-names").split(",").sort()).toEqual(entries.flatMap(Object.keys).sort());
+});
+
 test("an included path that is missing is named", async () => {
   const { code, stderr } = await kwiscale(["build", "--include", "absent"], { cwd: project() });
   expect([code, stderr]).toEqual([1, expect.stringContaining("absent cannot be copied: there is no such")]);

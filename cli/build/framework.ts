@@ -1,0 +1,88 @@
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import type * as Esbuild from "esbuild";
+import { DEPENDENCIES, PEERS } from "../../src/support/bundled.js";
+import { findPackage } from "../../src/support/lazy.js";
+import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
+import type { Bundle, Bundler } from "./esbuild.js";
+
+// The framework and its packages are kept out of the app's file. Node would compile them all at each start,
+// used or not, and go through them once more for the source map.
+
+export const SERVER_ENTRY = join(PACKAGE_DIR, "dist/cli/build/server.js");
+export const FRAMEWORK_FILE = `${FRAMEWORK_IN_BUILD}.mjs`;
+
+const ENTRIES = [
+  SERVER_ENTRY,
+  ...["", "auth", "database", "testing"].map((name) => join(PACKAGE_DIR, "dist/src", name, "index.js")),
+];
+
+export interface LazyPackage extends Bundle {
+  name: string;
+  /** Its place in the build. */
+  file: string;
+}
+
+/** One file with the entry points that are among an app's inputs. */
+export function bundleFramework(bundle: Bundler, appInputs: string[]): Promise<Bundle> {
+  const lines = ENTRIES.filter((entry) => appInputs.includes(entry)).map(
+    (entry) => `export * from ${JSON.stringify(entry)};`,
+  );
+  return bundle(FRAMEWORK_FILE, {
+    stdin: { contents: lines.join("\n"), resolveDir: PACKAGE_DIR },
+    plugins: [leaveOutLazyPackages],
+    banner: {
+      js: `import { createRequire as __kwiscaleRequire } from "node:module";
+const require = __kwiscaleRequire(import.meta.url);`,
+    },
+  });
+}
+
+const leaveOutLazyPackages: Esbuild.Plugin = {
+  name: "lazy packages",
+  setup: (build) =>
+    build.onResolve({ filter: /^[@\w]/ }, ({ importer }) =>
+      importer === join(PACKAGE_DIR, "dist/src/support/bundled.js") ? { external: true } : undefined,
+    ),
+};
+
+/** Has an app take what it imports of the framework from that file. */
+export const useFrameworkFile: Esbuild.Plugin = {
+  name: "framework",
+  setup(build) {
+    const specifier = `kwiscale:${FRAMEWORK_FILE}`;
+    build.onResolve({ filter: /^kwiscale:/ }, () => ({ path: `./${FRAMEWORK_FILE}`, external: true }));
+    build.onLoad({ filter: /\.js$/ }, async ({ path }) => {
+      if (!ENTRIES.includes(path)) return undefined;
+      const names = Object.keys((await import(pathToFileURL(path).href)) as object);
+      return { contents: `export { ${names.join(", ")} } from "${specifier}";` };
+    });
+  },
+};
+
+/** A file for each package that the framework loads on first use. CommonJS, as that loads synchronously. */
+export function bundlePackages(bundle: Bundler, root: string): Promise<LazyPackage[]> {
+  const names = [...Object.keys(DEPENDENCIES), ...PEERS.filter((name) => findPackage(name, root))];
+  return Promise.all(
+    names.map(async (name) => {
+      const file = `${FRAMEWORK_IN_BUILD}/${name.replace("/", "+")}.cjs`;
+      const bundled = await bundle(file, {
+        stdin: { contents: `module.exports = require("${name}");`, resolveDir: PACKAGE_DIR },
+        format: "cjs",
+        keepNames: true,
+        banner: { js: 'const __kwiscaleUrl = require("node:url").pathToFileURL(__filename).href;' },
+        define: { "import.meta.url": "__kwiscaleUrl" },
+      });
+      return { ...bundled, name, file };
+    }),
+  );
+}
+
+/** Lets the app's entry ask for a package as the framework would find it: `require("kwiscale-uses:pg")`. */
+export const findAsFramework: Esbuild.Plugin = {
+  name: "packages",
+  setup: (build) =>
+    build.onResolve({ filter: /^kwiscale-uses:/ }, ({ path, kind }) =>
+      build.resolve(path.replace("kwiscale-uses:", ""), { kind, resolveDir: PACKAGE_DIR }),
+    ),
+};
