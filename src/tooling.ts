@@ -17,7 +17,15 @@ export {
 export { routesOf } from "./config/routes.js";
 export { looseKey, type KeyPath } from "./config/setting.js";
 export { Settings, type ResolvedConfig } from "./config/settings.js";
-export { childOf, locateKey, outlineYaml, parseYaml, type YamlNode } from "./config/yaml.js";
+export {
+  childOf,
+  locateKey,
+  outlineYaml,
+  parseYaml,
+  useParsedYaml,
+  type ParsedYaml,
+  type YamlNode,
+} from "./config/yaml.js";
 
 // Describing routes.
 export { hasMethod, middlewareOf } from "./planning/declarations.js";

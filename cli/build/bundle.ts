@@ -1,8 +1,9 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import type * as Esbuild from "esbuild";
 import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
-import { listModules } from "../../src/tooling.js";
+import { listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
 import type { Options } from "../project.js";
 import type { AddOns } from "./add-ons.js";
@@ -42,14 +43,18 @@ export async function addBundle(
   const root = realpathSync(dirname(project.configFile));
   const bundle = bundlerFor(root, addOns);
   const packages = await bundlePackages(bundle, root);
+  const configName = basename(project.configFile);
+  const config = parseAhead(String(output.files.get(configName)!.content), configName);
   const bundleApp = (shared: LazyPackage[]): Promise<Bundle> =>
     bundle("app.mjs", {
       stdin: {
-        contents: entryOf(
-          project,
-          handlers,
-          packages.map((each) => loaderOf(each, shared.includes(each))),
-        ),
+        contents: `import { serveBuild } from ${JSON.stringify(SERVER_ENTRY)};
+await serveBuild(import.meta.dirname, {
+  options: ${JSON.stringify(optionsOf(project, handlers))},
+  config: ${JSON.stringify(config)},
+  modules: { ${moduleLoaders(project).join(", ")} },
+  packages: { ${packages.map((each) => packageLoader(each, shared.includes(each))).join(", ")} },
+});`,
         resolveDir: root,
         sourcefile: "server.mjs",
       },
@@ -84,26 +89,32 @@ function isOwn(path: string): boolean {
   return !path.split(sep).includes("node_modules") && !isInside(join(PACKAGE_DIR, "dist"), path);
 }
 
-function loaderOf({ name, file }: LazyPackage, isShared: boolean): string {
-  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `./${file}`}")`;
+function optionsOf({ configFile }: Project, handlers: string | undefined): Options {
+  const root = dirname(configFile);
+  return { config: basename(configFile), handlers: handlers && relative(root, resolve(root, handlers)) };
 }
 
-function entryOf({ app, configFile }: Project, handlers: string | undefined, packages: string[]): string {
+/** Undefined if JSON cannot hold a value, such as `.inf`. */
+function parseAhead(text: string, file: string): ParsedYaml | undefined {
+  const values = parseYaml(text, file);
+  const json = JSON.stringify(values);
+  return isDeepStrictEqual(JSON.parse(json), values) ? { text, json } : undefined;
+}
+
+function moduleLoaders({ app, configFile }: Project): string[] {
   const root = dirname(configFile);
   const { config, helpersFile } = app.internals.settings;
   const files = [config.setup ?? [], config.handlers ?? join(root, "handlers"), helpersFile ?? []]
     .flat()
     .filter((path) => existsSync(path))
     .flatMap((path) => listModules(path));
-  const loaders = [...new Set(files)].map(
+  return [...new Set(files)].map(
     (file) => `${JSON.stringify(relative(root, file))}: () => import(${JSON.stringify(file)})`,
   );
-  const options = {
-    config: basename(configFile),
-    handlers: handlers && relative(root, resolve(root, handlers)),
-  };
-  return `import { serveBuild } from ${JSON.stringify(SERVER_ENTRY)};
-await serveBuild(import.meta.dirname, ${JSON.stringify(options)}, { ${loaders.join(", ")} }, { ${packages.join(", ")} });`;
+}
+
+function packageLoader({ name, file }: LazyPackage, isShared: boolean): string {
+  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `./${file}`}")`;
 }
 
 /** Gives each of the app's modules the `import.meta` that it would have if the build were its project. */

@@ -3,27 +3,32 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { useBundledPackages, type PackageLoaders } from "../../src/support/lazy.js";
-import { useBundledModules, type ModuleLoader } from "../../src/tooling.js";
+import { useBundledModules, useParsedYaml, type ModuleLoader, type ParsedYaml } from "../../src/tooling.js";
 import { describeError, type Options } from "../project.js";
 import serve from "../serve.js";
 
 const USAGE = "Usage: node server.mjs [--listen ADDRESS] [--workers COUNT]";
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
+/** What app.mjs holds. */
+interface Build {
+  options: Options;
+  config: ParsedYaml | undefined;
+  /** By their paths in the project. */
+  modules: Record<string, ModuleLoader>;
+  packages: PackageLoaders;
+}
+
 /** What a build's server.mjs runs. */
-export async function serveBuild(
-  dir: string,
-  built: Options,
-  modules: Record<string, ModuleLoader>,
-  packages: PackageLoaders,
-): Promise<void> {
+export async function serveBuild(dir: string, { options, config, modules, packages }: Build): Promise<void> {
   // PID 1 ignores a signal that it has no listener for, and the start can be long.
   const abort = (signal: NodeJS.Signals): never => process.exit(128 + constants.signals[signal]);
   for (const signal of SIGNALS) process.on(signal, abort);
   try {
+    useParsedYaml(config);
     useBundledPackages(packages);
     useBundledModules(new Map(Object.entries(modules).map(([name, load]) => [join(dir, name), load])));
-    await serve({ ...built, ...readArguments(), project: dir });
+    await serve({ ...options, ...readArguments(), project: dir });
   } catch (error) {
     console.error(`kwiscale: ${describeError(error)}`);
     process.exit(1);

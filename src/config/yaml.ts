@@ -8,7 +8,21 @@ const yaml = lazyPackage<typeof import("js-yaml")>("js-yaml");
 /** In a file, once its aliases are expanded. */
 export const MAX_VALUES = 200_000;
 
+/** A file's text, and its values as JSON. */
+export interface ParsedYaml {
+  text: string;
+  json: string;
+}
+
+let parsedAhead: ParsedYaml | undefined;
+
+/** A build parses its configuration ahead, so the parser is loaded only if the file has been edited since. */
+export function useParsedYaml(parsed: ParsedYaml | undefined): void {
+  parsedAhead = parsed;
+}
+
 export function parseYaml(text: string, file: string): unknown {
+  if (text === parsedAhead?.text) return JSON.parse(parsedAhead.json);
   const { loadAll, CORE_SCHEMA, mergeTag, YAMLException } = yaml();
   // The parser also counts each merge itself, and the keys that are overridden.
   const options = { schema: CORE_SCHEMA.withTags(mergeTag), maxTotalMergeKeys: 3 * MAX_VALUES };

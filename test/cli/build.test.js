@@ -82,6 +82,11 @@ test("a build holds what the app reads, and a second one keeps what it did not w
   server.kill("SIGTERM");
   expect((await server.done).code).toBe(0);
 
+  // The configuration was parsed ahead, but an edit on the server counts.
+  writeFiles(dist, { "kwiscale.yaml": `${String(read("kwiscale.yaml"))}colour: red\n` });
+  const edited = await run(process.execPath, [join(dist, "server.mjs")]);
+  expect(edited).toMatchObject({ code: 1, stderr: expect.stringMatching(/yaml:7:1.*colour is not a known/) });
+
   const refused = await run(process.execPath, [join(dist, "server.mjs"), "--workers", "0"]);
   expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining("whole number") });
 });
@@ -166,7 +171,7 @@ export class Safe extends RequestHandler {
   if (!existsSync(join(cwd, "node_modules/nunjucks")))
     symlinkSync(join(ROOT, "node_modules/nunjucks"), join(cwd, "node_modules/nunjucks"));
   expect(await kwiscale(["build"], { cwd })).toMatchObject({ code: 0, stderr: "" });
-  for (const name of ["node_modules", "dist/_framework/acorn.cjs", "dist/_framework/pg.cjs"])
+  for (const name of ["node_modules", "dist/_framework/js-yaml.cjs", "dist/_framework/pg.cjs"])
     rmSync(join(cwd, name), { recursive: true });
 
   const server = await startServer([join(cwd, "dist/server.mjs"), "--listen", "127.0.0.1:0"]);
