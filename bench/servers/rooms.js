@@ -3,6 +3,7 @@
 const MESSAGE = { user: "someone", text: "A chat message of a usual length, sent to the whole room." };
 const repeat = (count, action) => Array.from({ length: Number(count) }, action);
 
+/** Each gives its port. */
 const setups = {
   async kwiscale() {
     const { App, WebSocketHandler } = await import("../../dist/src/index.js");
@@ -16,7 +17,7 @@ const setups = {
         }
       },
     );
-    return (await app.listen("127.0.0.1:0")).server;
+    return (await app.listen("127.0.0.1:0")).port;
   },
   async ws() {
     const sockets = new (await import("ws")).WebSocketServer({ server: await listen() });
@@ -27,7 +28,7 @@ const setups = {
     sockets.on("connection", (socket) =>
       socket.on("error", console.error).on("message", (count) => repeat(count, broadcast)),
     );
-    return sockets;
+    return sockets.address().port;
   },
   async "socket.io"() {
     const server = await listen();
@@ -41,7 +42,17 @@ const setups = {
       void socket.join("room");
       socket.on("message", (count) => repeat(count, () => io.to("room").emit("message", MESSAGE)));
     });
-    return server;
+    return server.address().port;
+  },
+  async "uWebSockets.js"() {
+    const { uws } = await import("../support/uws.js");
+    const app = uws.App().ws("/", {
+      open: (socket) => socket.subscribe("room"),
+      // A socket's own `publish` would leave the sender out.
+      message: (_socket, count) =>
+        repeat(Buffer.from(count).toString(), () => app.publish("room", JSON.stringify(MESSAGE))),
+    });
+    return uws.us_socket_local_port(await new Promise((resolve) => app.listen("127.0.0.1", 0, resolve)));
   },
 };
 
@@ -51,4 +62,4 @@ async function listen() {
   return server;
 }
 
-console.log(String((await setups[process.argv[2]]()).address().port));
+console.log(String(await setups[process.argv[2]]()));

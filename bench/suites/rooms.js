@@ -1,66 +1,109 @@
 import { setTimeout } from "node:timers/promises";
-import { cpuPerOperation, figure, interleave, printTable, verdict } from "../support/measure.js";
+import {
+  cpuPerOperation,
+  figure,
+  medianRatio,
+  mediansOf,
+  printTable,
+  takeTurns,
+  verdict,
+} from "../support/measure.js";
 import { startRedis, startServer } from "../support/server.js";
 import { fillRoom } from "../support/sockets.js";
 
-const KINDS = ["kwiscale", "ws", "socket.io"];
+const OURS = { kwiscale: {}, "kwiscale through Redis": { hasRedis: true }, "kwiscale on Bun": { on: "Bun" } };
+const PEERS = ["ws", "socket.io", "uWebSockets.js"];
+const ROOM_SIZE = 500;
 const IDLE_SOCKETS = 5000;
+/** Two processes of one server can differ by a tenth for their whole lives. */
+const PROCESSES = 3;
+const WARM_UP_ROUNDS = 5;
 
-export default async function rooms() {
-  const redis = await startRedis();
+/** A turn is short, so that all servers meet nearly the same machine within a round. */
+const WORKLOADS = {
+  single: { title: "Single messages", burst: 1, times: 12, targets: { ws: 1, "uWebSockets.js": 1.15 } },
+  bursts: { title: "Bursts of 10", burst: 10, times: 3, targets: { ws: 0.2, "uWebSockets.js": 1.15 } },
+};
+
+export default async function rooms(only) {
+  const isWanted = (name) => only.length === 0 || only.includes(name);
+  const workloads = Object.keys(WORKLOADS).filter(isWanted);
+  if (workloads.length > 0) await compareDeliveries(workloads.map((name) => WORKLOADS[name]));
+  if (isWanted("idle")) await compareIdleMemory();
+}
+
+async function start(name) {
+  const { hasRedis, on } = OURS[name] ?? {};
+  const kind = name in OURS ? "kwiscale" : name;
+  // A Redis for each, or the processes would share their room.
+  const redis = hasRedis ? await startRedis() : undefined;
+  // The peers' ws would find an addon in bench/node_modules, and ours would not.
+  const env = { WS_NO_BUFFER_UTIL: "1", REDIS: redis?.url };
+  const server = await startServer(on ? `rooms on ${on}` : "rooms", kind, env);
+  return {
+    server,
+    fill: (size) => fillRoom(kind, server.url, size),
+    stop: () => server.stop().then(redis?.stop),
+  };
+}
+
+async function compareDeliveries(workloads) {
+  const names = [...Object.keys(OURS), ...PEERS];
   const subjects = [];
-  for (const [kind, env] of [...KINDS.map((name) => [name]), ["kwiscale", { REDIS: redis.url }]]) {
-    const server = await startServer("rooms", kind, env);
-    const broadcast = await fillRoom(kind, server.url, 500);
-    await broadcast(1, 100);
-    await broadcast(10, 30);
-    subjects.push({ server, broadcast });
+  for (const name of Array(PROCESSES).fill(names).flat()) {
+    const started = await start(name);
+    subjects.push({ name, ...started, broadcast: await started.fill(ROOM_SIZE) });
   }
 
   const rows = [];
-  for (const [title, burst, times, target] of [
-    ["Single messages", 1, 100, 1],
-    ["Bursts of 10", 10, 20, 0.2],
-  ]) {
-    const results = await interleave(subjects, ({ server, broadcast }) =>
-      cpuPerOperation(server, () => broadcast(burst, times)),
-    );
+  for (const { title, burst, times, targets } of workloads) {
+    const takeTurn = ({ server, broadcast }) => cpuPerOperation(server, () => broadcast(burst, times));
+    await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
+    const samples = await takeTurns(subjects, takeTurn);
+    const of = (name) => samples.filter((_list, index) => subjects[index].name === name).flat();
     rows.push([
       title,
-      ...results.map(({ cpu, rate }) => `${figure(cpu)} (${figure(rate / 1000)}k)`),
-      verdict(results[0].cpu / results[1].cpu, target),
+      ...names
+        .map((name) => mediansOf(of(name)))
+        .map(({ cpu, rate }) => `${figure(cpu)} (${figure(rate / 1000)}k)`),
+      ...Object.entries(targets).map(([peer, target]) =>
+        verdict(medianRatio(of("kwiscale"), of(peer)), target),
+      ),
     ]);
   }
-  for (const { server } of subjects) await server.stop();
-  redis.stop();
+  for (const { stop } of subjects) await stop();
   printTable(
-    "µs of CPU for each delivery in a room of 500 (deliveries per second)",
-    ["Workload", ...KINDS, "kwiscale through Redis", "Ours ÷ ws"],
+    `µs of CPU for each delivery in a room of ${ROOM_SIZE} (deliveries per second)`,
+    ["Workload", ...names, "Ours ÷ ws", "Ours ÷ uWebSockets.js"],
     rows,
-  );
-
-  const idle = await interleave(KINDS, idleMemory, 3);
-  const row = (title, key, target) => [
-    title,
-    ...idle.map((result) => figure(result[key])),
-    verdict(idle[0][key] / idle[1][key], target),
-  ];
-  printTable(
-    "KiB for each idle socket, at 5,000",
-    ["Memory", ...KINDS, "Ours ÷ ws"],
-    [row("Resident", "rss", 1.5), row("JavaScript heap", "heapUsed")],
   );
 }
 
-async function idleMemory(kind) {
-  const server = await startServer("rooms", kind);
+async function compareIdleMemory() {
+  const names = ["kwiscale", ...PEERS];
+  const samples = await takeTurns(names, idleMemory, PROCESSES);
+  const [ours, ws] = samples;
+  const row = (title, key, target) => [
+    title,
+    ...samples.map((list) => figure(mediansOf(list)[key])),
+    verdict(medianRatio(ours, ws, key), target),
+  ];
+  printTable(
+    `KiB for each idle socket, at ${figure(IDLE_SOCKETS)}`,
+    ["Memory", ...names, "Ours ÷ ws"],
+    [row("Resident", "rss", 1.2), row("JavaScript heap", "heapUsed")],
+  );
+}
+
+async function idleMemory(name) {
+  const { server, fill, stop } = await start(name);
   // The first sockets pay for loading code.
-  await fillRoom(kind, server.url, 50);
+  await fill(50);
   const before = await server.ask("memory");
-  await fillRoom(kind, server.url, IDLE_SOCKETS);
+  await fill(IDLE_SOCKETS);
   await setTimeout(500);
   const after = await server.ask("memory");
-  await server.stop();
+  await stop();
   const each = (key) => (after[key] - before[key]) / IDLE_SOCKETS / 1024;
   return { rss: each("rss"), heapUsed: each("heapUsed") };
 }

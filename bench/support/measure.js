@@ -26,8 +26,8 @@ export async function interleave(subjects, measure, rounds) {
 }
 
 /** Samples that were taken side by side met the same machine, so their ratios vary far less than they do. */
-export function medianRatio(ours, theirs) {
-  return median(ours.map(({ cpu }, index) => cpu / theirs[index].cpu));
+export function medianRatio(ours, theirs, key = "cpu") {
+  return median(ours.map((sample, index) => sample[key] / theirs[index][key]));
 }
 
 export function mediansOf(samples) {
