@@ -13,9 +13,9 @@ import { prepareVisitors, runVisits } from "../visit/visit.js";
 const SERVERS = ["kwiscale", "fastify", "adonis"];
 /** Two processes of one server can differ by a tenth for their whole lives. */
 const PROCESSES = 3;
-const WARM_UP_ROUNDS = Number(process.env.WARM_UP_ROUNDS ?? 25);
+const WARM_UP_ROUNDS = Number(process.env.WARM_UP_ROUNDS ?? 35);
 /** A turn is a number of visits and not a time, so that every server's table grows alike. */
-const TURN = 32;
+const TURN = 16;
 
 export default async function wholeVisit() {
   installPeers();

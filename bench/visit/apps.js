@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
@@ -48,12 +49,14 @@ export function installPeers() {
 }
 
 /** Starts "kwiscale", "fastify" or "adonis" on an empty database. `flags` are for Node, such as --cpu-prof. */
-export function startApp(name, { build, emptyDatabase }, flags = []) {
+export async function startApp(name, { build, emptyDatabase }, flags = []) {
   const script = name === "kwiscale" ? join(build, "server.mjs") : join(HERE, name, "server.js");
   const database = join(tempDir(), "app.sqlite");
   copyFileSync(emptyDatabase, database);
   const env = { ...SETTINGS, DATABASE: database, STATICS: join(build, "statics") };
-  return startProcess(name, [...NODE, ...flags, script], { env });
+  const server = await startProcess(name, [...NODE, ...flags, script], { env });
+  assert.equal(typeof (await server.ask("cpu")), "number", `${name} sends messages of its own.`);
+  return server;
 }
 
 /** Starts and stops the app. Later starts then have no migrations to log before they print their port. */

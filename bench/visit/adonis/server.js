@@ -4,6 +4,8 @@ import "reflect-metadata";
 import { Ignitor } from "@adonisjs/core";
 
 const ignitor = new Ignitor(new URL("./", import.meta.url), { importer: (path) => import(path) });
+// It would tell the parent that it is ready, and the benchmark would take that for an answer.
+ignitor.tap((app) => (app.notify = () => {}));
 await ignitor.httpServer().start();
 const server = await ignitor.getApp().container.make("server");
 console.log(server.getNodeServer().address().port);
