@@ -1,5 +1,6 @@
 import type { Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
+import { Burst } from "./burst.js";
 
 /** The WebSocket that an outbox writes for. */
 export interface Wire {
@@ -11,30 +12,19 @@ export interface Wire {
 /** Gathers the frames of one turn of the event loop, so that each socket gets them in one write. */
 export class Batch {
   #outboxes: Outbox[] = [];
-  #lastFrames: Buffer[] = [];
-  #lastJoined: Buffer | undefined;
+  #lastBegun: Burst | undefined;
 
-  add(outbox: Outbox): void {
+  /** Takes an outbox that was empty, and gives the burst that `frame` begins. */
+  begin(outbox: Outbox, frame: Buffer): Burst {
     if (this.#outboxes.push(outbox) === 1) setImmediate(() => this.#flush());
-  }
-
-  /** The members of a room mostly hold the same frames, and then share one copy. */
-  join(frames: Buffer[]): Buffer {
-    if (frames.length === 1) return frames[0]!;
-    const last = this.#lastFrames;
-    if (frames.length !== last.length || frames.some((frame, index) => frame !== last[index])) {
-      this.#lastFrames = frames;
-      this.#lastJoined = Buffer.concat(frames);
-    }
-    return this.#lastJoined!;
+    return this.#lastBegun?.endsWith(frame) ? this.#lastBegun : (this.#lastBegun = new Burst(frame));
   }
 
   #flush(): void {
     const outboxes = this.#outboxes;
     this.#outboxes = [];
+    this.#lastBegun = undefined;
     for (const outbox of outboxes) outbox.flush();
-    this.#lastFrames = [];
-    this.#lastJoined = undefined;
   }
 }
 
@@ -45,8 +35,7 @@ const MAX_JOINED = 256 * 1024;
 export class Outbox {
   readonly #batch: Batch;
   readonly #limit: number;
-  #frames: Buffer[] | undefined;
-  #size = 0;
+  #burst: Burst | undefined;
   #wire: Wire | undefined;
   #largestReplay = 0;
   /** The largest burst since the reader last had everything, as far as that may have been a replay. */
@@ -77,33 +66,26 @@ export class Outbox {
 
   push(frame: Buffer): void {
     if (this.#isFull) return;
-    this.#size += frame.length;
-    if (this.#frames) this.#frames.push(frame);
-    else {
-      this.#frames = [frame];
-      this.#batch.add(this);
-    }
+    this.#burst = this.#burst ? this.#burst.plus(frame) : this.#batch.begin(this, frame);
   }
 
   flush(): void {
-    const frames = this.#frames;
-    const size = this.#size;
+    const burst = this.#burst;
     const wire = this.#wire;
-    if (!frames || !wire) return;
-    this.#frames = undefined;
-    this.#size = 0;
+    if (!burst || !wire) return;
+    this.#burst = undefined;
     if (!wire.isOpen) return;
     const { socket } = wire;
     if (this.isTooFarBehind) return wire.onTooFarBehind();
-    if (this.#largestReplay > 0) this.#excuse(size, socket);
-    if (size <= MAX_JOINED) return void socket.write(this.#batch.join(frames));
+    if (this.#largestReplay > 0) this.#excuse(burst.size, socket);
+    if (burst.size <= MAX_JOINED) return void socket.write(burst.joined);
     socket.cork();
-    for (const frame of frames) socket.write(frame);
+    for (const frame of burst.frames) socket.write(frame);
     socket.uncork();
   }
 
   get #isFull(): boolean {
-    return !this.#wire && this.#size > this.#limit + this.#largestReplay;
+    return !this.#wire && (this.#burst?.size ?? 0) > this.#limit + this.#largestReplay;
   }
 
   #excuse(burst: number, socket: Duplex): void {

@@ -1,0 +1,36 @@
+/**
+ * The frames that wait for a socket, in order. A burst never changes, so the members of a room, who mostly get
+ * the same frames, share one burst and one copy of its bytes.
+ */
+export class Burst {
+  readonly size: number;
+  readonly #last: Buffer;
+  readonly #earlier: Burst | undefined;
+  #longer: Burst | undefined;
+  #joined: Buffer | undefined;
+
+  constructor(last: Buffer, earlier?: Burst) {
+    this.size = (earlier?.size ?? 0) + last.length;
+    this.#last = last;
+    this.#earlier = earlier;
+    if (!earlier) this.#joined = last;
+  }
+
+  get frames(): Buffer[] {
+    const frames = [this.#last];
+    for (let burst = this.#earlier; burst; burst = burst.#earlier) frames.push(burst.#last);
+    return frames.toReversed();
+  }
+
+  get joined(): Buffer {
+    return (this.#joined ??= Buffer.concat(this.frames, this.size));
+  }
+
+  endsWith(frame: Buffer): boolean {
+    return this.#last === frame;
+  }
+
+  plus(frame: Buffer): Burst {
+    return this.#longer?.endsWith(frame) ? this.#longer : (this.#longer = new Burst(frame, this));
+  }
+}
