@@ -115,10 +115,9 @@ async function converse(exchange: Exchange, conversation: Conversation): Promise
   exchange.response.statusCode = 101;
   reportRequest(exchange, 0);
   const { observation } = exchange;
-  const onOver = (): void => destroy(exchange);
   observation?.end(exchange);
-  if (observation) observation.converse(conversation.start.bind(conversation), onOver);
-  else conversation.start(onOver);
+  if (observation) observation.converse(conversation.start.bind(conversation), () => destroy(exchange));
+  else conversation.start(destroy);
 }
 
 /** Before the headers an error page can still go. After them the client can only be cut off. */

@@ -54,7 +54,7 @@ export class Conversation implements Wire {
   #isDismissed = false;
   #ending: { code: number; reason: string } | undefined;
   #wakeReader: (() => void) | undefined;
-  #onOver: (() => void) | undefined;
+  #onOver: ((exchange: Exchange) => void) | undefined;
 
   constructor(exchange: Exchange, rules: SocketRules) {
     const { match, runtime, plan } = exchange;
@@ -99,7 +99,7 @@ export class Conversation implements Wire {
   }
 
   /** Calls `onOver` after `onClose`. */
-  start(onOver: () => void): void {
+  start(onOver: (exchange: Exchange) => void): void {
     const handler = this.handler!;
     const args = this.exchange.args as never[];
     this.#onOver = onOver;
@@ -203,7 +203,7 @@ export class Conversation implements Wire {
     } catch (error) {
       this.#fail(error);
     }
-    this.#onOver!();
+    this.#onOver!(this.exchange);
   }
 
   /** A server that is stopping does not wait. */
