@@ -9,6 +9,8 @@ import type { Dispatcher } from "./dispatcher.js";
 
 // Node hands upgrades and CONNECT over as bare sockets. These give them what a plain request has.
 
+const NO_BYTES = Buffer.alloc(0);
+
 /**
  * Newer versions of Node ask which upgrades are wanted, and serve the rest as plain requests. They also read
  * an upgrade's body themselves, so one that has a body could not be put back.
@@ -44,18 +46,11 @@ export function handleUpgrade(
   if (begin) {
     // Copied, because the head is a slice of a large buffer that would live as long as the socket.
     const rest = head.length > 0 ? Buffer.from(head) : NO_BYTES;
-    if (bind(response, socket))
-      begin({
-        socket,
-        conversation: undefined,
-        accept: (conversation) => sockets.accept(conversation, rest),
-      });
+    if (bind(response, socket)) begin({ socket, head: rest, sockets, conversation: undefined });
   } else if (!isWebSocket || server.listenerCount("upgrade") === 1) {
     serveAsPlainRequest(server, request, socket, head);
   }
 }
-
-const NO_BYTES = Buffer.alloc(0);
 
 export function handleConnect(
   dispatcher: Dispatcher,

@@ -16,14 +16,17 @@ import { toError } from "../support/errors.js";
 import { after, inTurn, isPromise, type MaybePromise } from "../support/maybe.js";
 import { Inbox, type Incoming } from "./inbox.js";
 import { Pace } from "./pace.js";
+import type { Sockets } from "./sockets.js";
 
 /** A request to open a WebSocket, which waits for the guards. */
 export interface Handshake {
   readonly socket: Duplex;
+  /** What the client sent behind its request. */
+  readonly head: Buffer;
+  /** Where it goes once it is accepted. */
+  readonly sockets: Sockets;
   /** From when the middleware has let it through. */
   conversation: Conversation | undefined;
-  /** Throws if the handshake is not valid, or the client has left. */
-  accept(conversation: Conversation): WebSocket;
 }
 
 export interface SocketRules {
@@ -94,7 +97,7 @@ export class Conversation implements Wire {
     await Promise.all(this.#joining ?? []);
     this.#joining = undefined;
     if (runtime.activity.isStopping) throw new HttpError(503, "The server is stopping.");
-    this.#connection = handshake!.accept(this);
+    this.#connection = handshake!.sockets.accept(this, handshake!.head);
     this.member.outbox.open(this);
   }
 

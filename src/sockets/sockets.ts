@@ -3,6 +3,7 @@ import type { WebSocket, WebSocketServer } from "ws";
 import { ClientLeftError, HttpError } from "../http/errors.js";
 import { controlFrame, PROTOCOL, ws } from "../rooms/frames.js";
 import { lazy } from "../support/lazy.js";
+import { ignore } from "../support/maybe.js";
 import type { Conversation } from "./conversation.js";
 import { SessionWatch } from "./session-watch.js";
 
@@ -82,6 +83,7 @@ export class Sockets {
     };
   }
 
+  /** Throws if the handshake is not valid, or the client has left. */
   accept(conversation: Conversation, head: Buffer): WebSocket {
     const { request, response, plan, session, runtime } = conversation.exchange;
     const socket = conversation.socket as Socket;
@@ -100,7 +102,8 @@ export class Sockets {
     }
     if (!connection) throw new ClientLeftError();
 
-    response.detachSocket(socket);
+    // ws listens for errors from here on.
+    socket.off("error", ignore);
     connection.conversation = conversation;
     connection.on("message", onMessage).on("pong", onPong).on("error", onError).on("close", this.#onClose);
     this.#open.add(connection);
@@ -157,9 +160,11 @@ export class Sockets {
     });
     server.on("wsClientError", (error) => (this.#handshake!.problem = error));
     server.on("headers", (lines) => {
-      const headers = Object.entries(this.#handshake!.conversation.exchange.response.getHeaders());
-      for (const [name, values] of headers)
+      const { socket, exchange } = this.#handshake!.conversation;
+      for (const [name, values] of Object.entries(exchange.response.getHeaders()))
         for (const value of [values].flat()) lines.push(`${name}: ${value}`);
+      // Before ws adds its listeners, or the socket's list of them would grow, and never shrink.
+      exchange.response.detachSocket(socket as Socket);
     });
     this.#servers.set(maxPayload, server);
     return server;

@@ -199,6 +199,38 @@ test("a peer that breaks the protocol is closed, and nothing is logged", async (
   expect((await socket.closed).code).toBe(1007);
 });
 
+test("a connection that is reset ends with 1006, and nothing is logged", async () => {
+  const closed = deferred();
+  const { client } = await serve({ "/": socketHandler({ onClose: (code) => closed.resolve(code) }) });
+  const peer = new WebSocket(client.url).on("error", () => {});
+  const [[{ socket }]] = await Promise.all([once(peer, "upgrade"), once(peer, "open")]);
+  socket.resetAndDestroy();
+  expect(await closed.promise).toBe(1006);
+});
+
+test("what the handshake brought, and what middleware added to it, can be read for as long as it is open", async () => {
+  const mark = (request, response, next) => {
+    request.user = "ann";
+    response.setHeader("x-mark", "1");
+    next();
+  };
+  const onMessage = function () {
+    const { request, response, query, vars } = this;
+    this.sendJSON([
+      request.user,
+      request.url,
+      query.get("q"),
+      vars.id,
+      response.getHeader("x-mark"),
+      response.statusCode,
+    ]);
+  };
+  const { client } = await serve({ "/{id}": socketHandler({ onMessage }, { middleware: [mark] }) });
+  const socket = await client.socket("/7?q=a");
+  socket.send("");
+  expect(await socket.receiveJSON()).toEqual(["ann", "/7?q=a", "a", "7", "1", 101]);
+});
+
 test("every way of sending keeps its order, and comes before the close", async () => {
   const onConnect = function () {
     this.sendTextToThisRoom("1");
