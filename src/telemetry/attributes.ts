@@ -1,17 +1,16 @@
 import type { Attributes } from "@opentelemetry/api";
 import type { Exchange } from "../lifecycle/exchange.js";
 import type { RouteTable } from "../planning/route-table.js";
-import { varsOf } from "../routing/router.js";
+import { reportedPath } from "./path.js";
 
 // What OpenTelemetry's HTTP conventions call the parts of a request.
 
 const KNOWN_METHODS = new Set("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "));
 const KNOWN_VERSIONS = new Set(["1.0", "1.1", "2.0"]);
-const SECRET_NAME = /token|secret|password|key|signature|code/i;
 
 /** The pattern that matched. Undefined for a static file, and where none did. */
 export function routeOf({ match, runtime }: Exchange): string | undefined {
-  return match && (runtime.config.basePath ?? "") + match.leaf.target.route.path;
+  return match && runtime.config.basePath + match.leaf.target.route.path;
 }
 
 export function spanName({ request: { method } }: Exchange, route: string | undefined): string {
@@ -29,28 +28,14 @@ export function boundedAttributes({ request, runtime }: Exchange, route: string 
   };
 }
 
-/** For the span alone. The query is left out, as it often holds tokens, and so is a path that says it holds one. */
+/** For the span alone. The query is left out, as it often holds tokens. */
 export function detailedAttributes(exchange: Exchange, router: RouteTable["router"]): Attributes {
-  // What `basePath`, or an outer Express app, has taken off the path.
-  const { method, headers, baseUrl = "" } = exchange.request as Exchange["request"] & { baseUrl?: string };
+  const { method, headers } = exchange.request;
   return {
-    "url.path": secretPattern(exchange, router) ?? baseUrl + exchange.path,
+    "url.path": reportedPath(exchange, router),
     "user_agent.original": headers["user-agent"],
     ...(!KNOWN_METHODS.has(method!) && { "http.request.method_original": method }),
   };
-}
-
-/** A link with a slash too many or too few matches no route, but its token is as good. */
-function secretPattern({ match, path, runtime }: Exchange, router: RouteTable["router"]): string | undefined {
-  const other = path.endsWith("/") ? path.slice(0, -1) : `${path}/`;
-  try {
-    const meant = match ?? router.http.match(other) ?? router.sockets.match(other);
-    if (!meant || !Object.keys(varsOf(meant)).some((name) => SECRET_NAME.test(name))) return undefined;
-    return runtime.config.basePath + meant.leaf.target.route.path;
-  } catch {
-    // A malformed path gets its 400 from the dispatcher.
-    return undefined;
-  }
 }
 
 /** The error behind a 5xx, or behind a response that had to be cut off. */

@@ -76,17 +76,39 @@ test("a path that holds a token is reported as its pattern", async () => {
   expect(sdk.servers()[0].attributes["url.path"]).toBe("/reset/{token}");
 });
 
-test.each([true, false])("so is one whose last slash is wrong, with strictSlash %s", async (strictSlash) => {
+test.each([true, false])("a mangled link is cut at its token, with strictSlash %s", async (strictSlash) => {
   const sdk = startSdk();
-  const routes = { "/reset/{token}": Ok, "/join/{code}/": Ok, "/item/{id}": Ok };
+  const routes = {
+    "/reset/{token}": Ok,
+    "/join/{code:[a-z]+}/": Ok,
+    "/équipe/{id:int}/invite{/:key}": Ok,
+    "/item/{id}": Ok,
+  };
   const { port } = await serve(routes, { ...ON, strictSlash, basePath: "/shop" });
-  for (const path of ["/reset/hush/", "/join/hush", "/item/7/", "/%zz"]) await raw(port, `GET /shop${path}`);
-  expect(sdk.servers().map(({ attributes }) => attributes["url.path"])).toEqual([
-    "/shop/reset/{token}",
-    "/shop/join/{code}/",
-    "/shop/item/7/",
-    "/shop/%zz",
-  ]);
+  const reported = {
+    "/shop/reset/hush/": "/shop/reset/*",
+    "/shop/reset/hush/more": "/shop/reset/*",
+    "/shop/reset/hush%zz": "/shop/reset/*",
+    "/shop//Reset//hush": "/shop/Reset/*",
+    "/reset/hush": "/reset/*",
+    "/shop/join/hush": "/shop/join/*",
+    "/shop/join/hush)./": "/shop/join/*",
+    "/shop/%c3%a9quipe/x/invite/hush": "/shop/%c3%a9quipe/x/invite/*",
+    "/shop/%C3%A9quipe/7/other/page": "/shop/%C3%A9quipe/7/other/page",
+    "/shop/reset/": "/shop/reset/",
+    "/shop/item/7/": "/shop/item/7/",
+    "/shop/%zz": "/shop/%zz",
+  };
+  for (const path of Object.keys(reported)) await raw(port, `GET ${path}`);
+  expect(sdk.servers().map(({ attributes }) => attributes["url.path"])).toEqual(Object.values(reported));
+});
+
+test("a static file keeps its path beside a route that begins with a token", async () => {
+  const sdk = startSdk();
+  const staticDir = `${tempDir({ "statics/a.css": "a {}" })}/statics`;
+  const { port } = await serve({ "/{code}": Ok }, { ...ON, staticDir });
+  for (const path of ["/statics/a.css", "/hush/more"]) await raw(port, `GET ${path}`);
+  expect(sdk.servers().map(({ attributes }) => attributes["url.path"])).toEqual(["/statics/a.css", "/*"]);
 });
 
 test("a client that leaves is a 499 if that stops the handler, and probes are not reported", async () => {
