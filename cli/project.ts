@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, relative, resolve, sep } from "node:path";
+import { basename, dirname, relative, resolve, sep } from "node:path";
 import { inspect } from "node:util";
 import { App, InjectionError, type Config } from "../src/index.js";
 import { ConfigError, errorCode } from "../src/support/errors.js";
@@ -41,6 +41,11 @@ export function configFile(options: Options): string {
   return findConfigFile(
     options.config ? resolve(options.project || ".", options.config) : projectDir(options),
   );
+}
+
+/** By its name alone, since only the app's own code knows their folder. */
+export function isMigration(file: string): boolean {
+  return /^\d+_.*\.sql$/i.test(basename(file));
 }
 
 /** Also puts `.env` into the environment, for the app's own code to read. */

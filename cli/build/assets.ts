@@ -7,10 +7,9 @@ import { ConfigError } from "../../src/support/errors.js";
 import { SCRIPTS_FOLDER } from "../../src/support/browser-scripts.js";
 import { isBuild } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
-import { shown } from "../project.js";
+import { isMigration, shown } from "../project.js";
 import { isInside, type Output } from "./output.js";
 
-const MIGRATION = /^\d+_.*\.sql$/i;
 const COMPRESSIBLE = /^text\/|json|xml|javascript|wasm|font\/[ot]tf|icon/;
 /** Brotli's top quality takes seconds for each megabyte. */
 const MAX_BEST_QUALITY = 2 ** 21;
@@ -30,7 +29,7 @@ export async function addAssets(output: Output, project: Project, included: stri
       isInside(realpathSync(config.staticDir!), realpathSync(file)),
     ),
   );
-  copy(filesIn(root, ["data", "test"]).filter((file) => MIGRATION.test(basename(file))));
+  copy(filesIn(root, ["data", "test"]).filter(isMigration));
   for (const path of included) copy(filesIn(below(root, resolve(root, path))));
 
   const served = [SCRIPTS_FOLDER];

@@ -2,6 +2,7 @@ import { readdirSync, statSync, watch, type FSWatcher } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
 import { errorCode, toError } from "../../src/support/errors.js";
 import { isBuild, type ResolvedConfig } from "../../src/tooling.js";
+import { isMigration } from "../project.js";
 
 /** "code" needs a restart, and "page" only a reload. */
 export type Change = "code" | "page";
@@ -81,6 +82,8 @@ export class ProjectWatcher {
     if (path === this.#configFile) return "code";
     if (this.#isPage(path)) return "page";
     if (CODE.test(basename(path))) return "code";
+    // Editors make a file before it is written, and once a migration is applied it may not change.
+    if (isMigration(path)) return isEmpty(path) ? undefined : "code";
     return /\.(?:css|html|eta|njk)$/.test(path) ? "page" : undefined;
   }
 
@@ -89,6 +92,14 @@ export class ProjectWatcher {
     return folders.some(
       (folder) => folder && path.startsWith(folder + sep) && !this.#configFile.startsWith(folder + sep),
     );
+  }
+}
+
+function isEmpty(file: string): boolean {
+  try {
+    return statSync(file).size === 0;
+  } catch {
+    return false;
   }
 }
 

@@ -138,6 +138,16 @@ test("dev restarts once for two quick saves, shows a broken file, and recovers",
   expect([(await server.done).code, server.output.includes("in use")]).toEqual([0, false]);
 });
 
+test("dev restarts for a migration once it is written, and not for other SQL", async () => {
+  const cwd = project("");
+  const server = await startServer([CLI, "dev"], { cwd });
+  writeFiles(cwd, { "migrations/0001_create_notes.sql": "", "backup.sql": "select 1;" });
+  await sleep(500);
+  expect(server.output).not.toContain("Restarting");
+  writeFiles(cwd, { "migrations/0001_create_notes.sql": "create table notes (id integer);" });
+  await expect.poll(() => server.output).toMatch(/Restarting\nListening on/);
+});
+
 test("dev reloads the browser for a template, a style and code", async (context) => {
   const page = await (await startBrowser(context))();
   const template = (word) =>
