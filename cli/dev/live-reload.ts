@@ -85,14 +85,12 @@ function addScript(request: IncomingMessage, response: ServerResponse, url: stri
     if (!response.headersSent && String(response.getHeader("content-type")).startsWith("text/html"))
       response.writeHead(response.statusCode);
     if (!isPage || response.writableEnded) return end(...args);
-    const [chunk] = args;
-    const tag = `<script src="${url}"${nonce ? ` nonce="${nonce}"` : ""}></script>\n`;
+    const [chunk, encoding] = args.filter((argument) => typeof argument !== "function");
+    const last = typeof chunk === "string" ? Buffer.from(chunk, encoding as BufferEncoding) : chunk;
+    const tag = Buffer.from(`<script src="${url}"${nonce ? ` nonce="${nonce}"` : ""}></script>\n`);
     return end(
-      Buffer.concat(
-        [typeof chunk === "string" || chunk instanceof Uint8Array ? chunk : "", tag].map((part) =>
-          Buffer.from(part),
-        ),
-      ),
+      last instanceof Uint8Array ? Buffer.concat([last, tag]) : tag,
+      args.find((argument) => typeof argument === "function"),
     );
   };
 }
