@@ -5,25 +5,31 @@ import type { CookieJar } from "./cookie-jar.js";
 
 const RECEIVE_TIMEOUT = 2000;
 
+type Message = string | Buffer;
+
 /** A WebSocket that keeps each message until the test asks for it. */
 export class TestSocket {
   /** The `ws` socket. */
   readonly connection: WebSocket;
   readonly closed: Promise<{ code: number; reason: string }>;
-  readonly #messages: (string | Buffer)[] = [];
-  #wake: (() => void) | undefined;
+  readonly #messages: Message[] = [];
+  /** The calls of `receive` that have no message yet, the oldest first. */
+  readonly #waiting = new Set<(message?: Message) => void>();
 
   /** @internal */
   constructor(connection: WebSocket) {
     this.connection = connection;
     connection.on("message", (data: Buffer, isBinary) => {
-      this.#messages.push(isBinary ? data : data.toString());
-      this.#wake?.();
+      const message = isBinary ? data : data.toString();
+      const [deliver] = this.#waiting;
+      if (!deliver) return void this.#messages.push(message);
+      this.#waiting.delete(deliver);
+      deliver(message);
     });
     this.closed = new Promise((resolve) =>
       connection.on("close", (code, reason) => resolve({ code, reason: reason.toString() })),
     );
-    void this.closed.then(() => this.#wake?.());
+    void this.closed.then(() => this.#waiting.forEach((deliver) => deliver()));
   }
 
   /** A string or bytes as they are, and anything else as JSON. */
@@ -35,11 +41,7 @@ export class TestSocket {
 
   /** The next message. Rejects if the socket closes first, or none comes in time. */
   async receive(timeout = RECEIVE_TIMEOUT): Promise<string | Buffer> {
-    if (this.#messages.length === 0 && this.connection.readyState !== this.connection.CLOSED) {
-      const woken = new Promise<void>((resolve) => (this.#wake = resolve));
-      await withDeadline(woken, timeout, () => new Error(`No message came within ${timeout} ms.`));
-    }
-    const message = this.#messages.shift();
+    const message = this.#messages.shift() ?? (await this.#next(timeout));
     if (message !== undefined) return message;
     const { code, reason } = await this.closed;
     throw new Error(`The socket closed with ${code} before a message came. ${reason}`.trim());
@@ -52,6 +54,17 @@ export class TestSocket {
   close(code = 1000, reason?: string): Promise<{ code: number; reason: string }> {
     this.connection.close(code, reason);
     return this.closed;
+  }
+
+  /** Undefined if the socket closes first. */
+  async #next(timeout: number): Promise<Message | undefined> {
+    if (this.connection.readyState === this.connection.CLOSED) return undefined;
+    let deliver: (message?: Message) => void;
+    const next = new Promise<Message | undefined>((resolve) => this.#waiting.add((deliver = resolve)));
+    return withDeadline(next, timeout, () => {
+      this.#waiting.delete(deliver);
+      return new Error(`No message came within ${timeout} ms.`);
+    });
   }
 }
 

@@ -75,3 +75,22 @@ test("waiting for a message that does not come says why", async () => {
   socket.send("");
   await expect(socket.receive()).rejects.toThrow("closed with 4000");
 });
+
+test("calls that wait at once get the messages in order, and one that gave up takes none", async () => {
+  const Twice = handler(
+    {
+      onMessage() {
+        for (const count of [1, 2]) this.sendJSON(count);
+        this.close(4000);
+      },
+    },
+    {},
+    WebSocketHandler,
+  );
+  const socket = await (await serve({ "/": Twice })).client.socket("/");
+  await expect(socket.receive(1)).rejects.toThrow("No message came");
+  const waiting = Array.from({ length: 4 }, () => socket.receiveJSON().catch(String));
+  socket.send("");
+  const closed = expect.stringContaining("closed with 4000");
+  expect(await Promise.all(waiting)).toEqual([1, 2, closed, closed]);
+});
