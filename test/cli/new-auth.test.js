@@ -149,6 +149,7 @@ test(
     const server = await serve("gcm");
     const [owner, stranger] = [server.browser(), server.browser()];
     expect((await owner("/sign-up?next=//example.com", OTTER)).headers.get("location")).toBe("/");
+    expect(await text(owner("/"))).toMatch(/otter@example.com<.*"\/change-password">Change password</s);
     expect(await text(stranger("/sign-up", { ...OTTER, email: "Otter@example.com" }))).toContain(
       "already has an account",
     );
@@ -182,7 +183,7 @@ test(
 
 test("in production without SMTP_URL, every address gets the same error", { timeout: 60_000 }, async () => {
   const server = await serve("gcm", { NODE_ENV: "production", ORIGIN: "https://blog.example" });
-  await server.waitFor(/Passwords cannot be reset without SMTP_URL\./);
+  await server.waitFor(/Passwords cannot be reset without a valid SMTP_URL\./);
   await server.browser()("/sign-up", OTTER);
   for (const email of [OTTER.email, "nobody@example.com"])
     expect(await status(server.browser()("/forgot-password", { email }))).toBe(500);
@@ -195,6 +196,7 @@ test(
   { timeout: 60_000 },
   async () => {
     const server = await serve("gcm", { SMTP_URL: "otter:riverbank@127.0.0.1:1" });
+    await server.waitFor(/without a valid SMTP_URL/);
     expect(await status(server.browser()("/forgot-password", { email: OTTER.email }))).toBe(500);
     await server.waitFor(/Set SMTP_URL/);
     expect(server.output).not.toContain("riverbank");

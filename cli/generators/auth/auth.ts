@@ -32,6 +32,11 @@ export async function namedAccount(handler: BaseHandler) {
 /** Counts wrong passwords by account. A reset clears the count, so that the new password works at once. */
 export const SignInLimit = rateLimit({ name: "sign-in-account", limit: 10, per: "10m", key: namedAccount });
 
+/** Where a form leads when there is no page to go back to. */
+export function homePath({ app }: BaseHandler) {
+  return `${app.config.basePath}/`;
+}
+
 export async function findByEmail(handler: BaseHandler, email: string): Promise<User | undefined> {
   const [user] = await handler.inject(Db).select().from(users).where(eq(users.email, email));
   return user;

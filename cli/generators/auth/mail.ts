@@ -7,21 +7,22 @@ export interface Mail {
 }
 
 /** Outside production, mail needs no settings: it is printed to the log. */
-export function checkMailSettings() {
+function canSendMail() {
   const { NODE_ENV, SMTP_URL } = process.env;
-  if (!SMTP_URL && NODE_ENV !== "production") return;
-  // Nodemailer's own complaint would put the password in the log.
-  if (!SMTP_URL || !/^smtps?:\/\//i.test(SMTP_URL) || !URL.canParse(SMTP_URL)) {
-    throw new Error("No mail can be sent. Set SMTP_URL, such as smtps://user:password@smtp.example.com.");
-  }
+  return SMTP_URL ? /^smtps?:\/\//i.test(SMTP_URL) && URL.canParse(SMTP_URL) : NODE_ENV !== "production";
+}
+
+/** Nodemailer's own complaint would put the password in the log. */
+export function checkMailSettings() {
+  if (canSendMail()) return;
+  throw new Error("No mail can be sent. Set SMTP_URL, such as smtps://user:password@smtp.example.com.");
 }
 
 /** The rest of the site works without mail, so it still starts. */
 export function warnOfMissingMailSettings(app: App) {
-  const missing = ["SMTP_URL", "ORIGIN"].filter((name) => !process.env[name]);
-  if (process.env.NODE_ENV === "production" && missing.length > 0) {
-    app.log.warn(`Passwords cannot be reset without ${missing.join(" and ")}.`);
-  }
+  const { NODE_ENV, ORIGIN } = process.env;
+  if (!canSendMail()) app.log.warn("Passwords cannot be reset without a valid SMTP_URL.");
+  if (NODE_ENV === "production" && !ORIGIN) app.log.warn("Passwords cannot be reset without ORIGIN.");
 }
 
 export async function sendMail(app: App, mail: Mail) {

@@ -1,7 +1,7 @@
 import { rateLimit, RequestHandler } from "kwiscale";
 import { accountId, endSessions, hashPassword, RequireUser, signIn, verifyPassword } from "kwiscale/auth";
 import { z } from "zod";
-import { CurrentUser, NewPassword, replaceHash } from "../auth.js";
+import { CurrentUser, homePath, NewPassword, replaceHash } from "../auth.js";
 
 const Form = z.object({ currentPassword: z.string(), password: NewPassword });
 
@@ -26,6 +26,6 @@ export class ChangePasswordHandler extends RequestHandler {
     await endSessions(this, changed);
     signIn(this, changed);
     this.flash("success", "Your password is changed, and your other browsers are signed out.");
-    this.redirect(`${this.app.config.basePath}/`);
+    this.redirect(homePath(this));
   }
 }

@@ -1,7 +1,7 @@
 import { RequestHandler } from "kwiscale";
 import { accountToReset, endSessions, hashPassword, signIn } from "kwiscale/auth";
 import { z } from "zod";
-import { CurrentUser, NewPassword, replaceHash, SignInLimit } from "../auth.js";
+import { CurrentUser, homePath, NewPassword, replaceHash, SignInLimit } from "../auth.js";
 
 const Form = z.object({ password: NewPassword });
 
@@ -31,7 +31,7 @@ export class ResetPasswordHandler extends RequestHandler {
     await endSessions(this, changed);
     signIn(this, changed);
     this.flash("success", "Your password is changed, and your other browsers are signed out.");
-    this.redirect(`${this.app.config.basePath}/`);
+    this.redirect(homePath(this));
   }
 
   #findUser() {

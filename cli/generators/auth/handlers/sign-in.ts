@@ -1,7 +1,7 @@
 import { rateLimit, RequestHandler } from "kwiscale";
 import { returnPath, signIn, signOut, upgradeHash, verifyPassword } from "kwiscale/auth";
 import { z } from "zod";
-import { Email, findByEmail, replaceHash, SignInLimit } from "../auth.js";
+import { Email, findByEmail, homePath, replaceHash, SignInLimit } from "../auth.js";
 
 const Form = z.object({ email: Email, password: z.string() });
 
@@ -29,7 +29,7 @@ export class SignInHandler extends RequestHandler {
     if (stronger) await replaceHash(this, user, stronger);
 
     signIn(this, user);
-    this.redirect(returnPath(this) ?? `${this.app.config.basePath}/`);
+    this.redirect(returnPath(this) ?? homePath(this));
   }
 }
 
@@ -37,6 +37,6 @@ export class SignOutHandler extends RequestHandler {
   post() {
     signOut(this);
     this.flash("notice", "You are signed out.");
-    this.redirect(`${this.app.config.basePath}/`);
+    this.redirect(homePath(this));
   }
 }

@@ -1,7 +1,7 @@
 import { rateLimit, RequestHandler } from "kwiscale";
 import { hashPassword, returnPath, signIn } from "kwiscale/auth";
 import { z } from "zod";
-import { Email, namedAccount, NewPassword } from "../auth.js";
+import { Email, homePath, namedAccount, NewPassword } from "../auth.js";
 import { Db } from "../database.js";
 import { users } from "../tables/users.js";
 
@@ -31,6 +31,6 @@ export class SignUpHandler extends RequestHandler {
 
     signIn(this, user);
     this.flash("success", "Welcome! Your account is ready.");
-    this.redirect(returnPath(this) ?? `${this.app.config.basePath}/`);
+    this.redirect(returnPath(this) ?? homePath(this));
   }
 }
