@@ -3,7 +3,8 @@ import { basename, join } from "node:path";
 import { ConfigError } from "../src/support/errors.js";
 import { bareName, findUp, parsePattern, routesOf, type Pattern } from "../src/tooling.js";
 import { Changes } from "./generation/changes.js";
-import { handlerSource, isClassName, slugOf } from "./generation/handler-source.js";
+import { handlerSource, slugOf } from "./generation/handler-source.js";
+import { isIdentifier } from "./generation/identifiers.js";
 import { readLayout, type Layout } from "./generation/layout.js";
 import { specifier, type Options } from "./project.js";
 
@@ -26,7 +27,7 @@ function missingHandlers({ config, sources }: Layout): Map<string, Pattern[]> {
   const missing = new Map<string, Pattern[]>();
   for (const { path, handler } of routesOf(config)) {
     const className = bareName(handler as string);
-    if (!isClassName(className))
+    if (!isIdentifier(className))
       throw new ConfigError(`The handler of "${path}" is not a class's name: ${JSON.stringify(className)}.`);
     if (!sources.findClass(className))
       missing.set(className, [...(missing.get(className) ?? []), parsePattern(path)]);

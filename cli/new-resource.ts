@@ -7,7 +7,6 @@ import { fieldsOf, imagesOf } from "./generation/resource/fields.js";
 import { classesOf, handlersSource } from "./generation/resource/handlers.js";
 import { capital, namesOf, type Names } from "./generation/resource/names.js";
 import { pageSources } from "./generation/resource/pages.js";
-import { IMAGES_SETUP, TEST_SUPPORT } from "./generation/resource/shared.js";
 import { testSource } from "./generation/resource/tests.js";
 import type { Options } from "./project.js";
 
@@ -26,7 +25,7 @@ export default function newResource(options: Options, name: string, specs: strin
   for (const [page, source] of Object.entries(pageSources(names, fields)))
     additions.create(`templates/${slug}/${page}.eta`, source);
   additions.create(`test/${slug}.test.ts`, testSource(names, fields));
-  additions.createOnce("test/visit.ts", TEST_SUPPORT);
+  additions.copyMissing("resource");
   if (imagesOf(fields).length > 0) addImages(additions);
   addRoutes(additions, names);
   additions.addToNav(`<a href="<%= url("${names.routes.list}") %>">${capital(names.many)}</a>`);
@@ -36,7 +35,7 @@ export default function newResource(options: Options, name: string, specs: strin
 function addImages(additions: Additions): void {
   const file = join(additions.layout.dir, "images.ts");
   if (existsSync(file) && readTextFile(file).includes("ImageFolder")) return;
-  additions.create("images.ts", IMAGES_SETUP);
+  additions.copy("images");
   additions.addSetup("images.ts");
 }
 

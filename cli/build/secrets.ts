@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { sep } from "node:path";
-import { isDeepStrictEqual } from "node:util";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { readTextFile } from "../../src/support/text.js";
 import { locateKey, looseKey, outlineYaml, parseYaml, readEnvFile, type KeyPath } from "../../src/tooling.js";
 import { shown } from "../project.js";
+import { parsesTo } from "../yaml.js";
 import type { Output } from "./output.js";
 
 const SECRET_NAME = /(?:secrets?|password|passphrase|token|(?:api|private|secret|access)key)$/;
@@ -29,22 +29,15 @@ export function configWithoutSecrets(file: string): string {
       `${keys.join(".")} holds a secret, which must not go into a build. Write "\${NAME}", with no default, and set that variable on the server.`,
       { file, ...locateKey(text, outlineYaml(text), keys) },
     );
-  return withoutComments(text, file, config);
+  return withoutComments(text, config);
 }
 
 /** Inside a text, "#" starts no comment, so a cut stands only if the file still says the same. */
-function withoutComments(text: string, file: string, config: unknown): string {
-  const saysTheSame = (shorter: string): boolean => {
-    try {
-      return isDeepStrictEqual(parseYaml(shorter, file), config);
-    } catch {
-      return false;
-    }
-  };
+function withoutComments(text: string, config: unknown): string {
   // From the end, so that a cut moves none of the places that are still to be tried.
   return [...text.matchAll(/(?:^|[ \t]+)#/gm)].reduceRight((kept, { index }) => {
     const shorter = kept.slice(0, index) + kept.slice(index).replace(/.*/, "");
-    return saysTheSame(shorter) ? shorter : kept;
+    return parsesTo(shorter, config) ? shorter : kept;
   }, text);
 }
 

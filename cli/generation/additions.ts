@@ -18,10 +18,9 @@ const NAV_MARK =
 /** For an app whose own layout has no place for links. */
 const OWN_LAYOUT = "app";
 
-export interface AddedRoute {
+interface AddedRoute {
   handler: string;
   alias?: string;
-  middleware?: string[] | Record<string, string[]>;
 }
 
 /** What a generator adds to an app. Nothing is written until `apply`, and then all of it or none. */
@@ -52,10 +51,7 @@ export class Additions {
     this.addSetting(["session", "engine"], "gcm");
     this.addSetting(["staticDir"], "statics");
     this.addSetting(["context", "siteName"], "My site");
-    this.createOnce(
-      "templates/partials/field.eta",
-      readFileSync(join(CLI_DIR, "generators/shared/field.eta"), "utf8"),
-    );
+    this.copyMissing("shared");
   }
 
   /** `path` is as in a new app, and so are the relative imports in `text`. */
@@ -69,17 +65,15 @@ export class Additions {
     this.#changes.create(file, repointed);
   }
 
-  /** For a file that several generators need. */
-  createOnce(path: string, text: string): void {
-    if (!this.#changes.isTaken(this.#pathOf(path))) this.create(path, text);
+  /** Creates each file of a folder of cli/generators. */
+  copy(folder: string): void {
+    for (const [path, text] of filesOf(folder)) this.create(path, text);
   }
 
-  /** Creates each file of a folder of cli/generators. */
-  copy(name: string): void {
-    const dir = join(CLI_DIR, "generators", name);
-    for (const path of readdirSync(dir, { recursive: true, encoding: "utf8" }).sort())
-      if (statSync(join(dir, path)).isFile())
-        this.create(path.replaceAll(sep, "/"), readFileSync(join(dir, path), "utf8"));
+  /** The same, for files that an earlier run may have made. */
+  copyMissing(folder: string): void {
+    for (const [path, text] of filesOf(folder))
+      if (!this.#changes.isTaken(this.#pathOf(path))) this.create(path, text);
   }
 
   addDatabase(): void {
@@ -101,7 +95,7 @@ export class Additions {
   }
 
   /** `isSocket` lets it share its path with a page. */
-  addRoute(path: string, route: AddedRoute, isSocket = /(?:Socket|Live|Updates)$/.test(route.handler)): void {
+  addRoute(path: string, route: AddedRoute, isSocket = false): void {
     refuseClash(this.layout, path, route.handler, route.alias, isSocket);
     const { place, ownPath } = placeFor(this.layout, path);
     this.#config.add([...place, "routes", ownPath], route);
@@ -117,11 +111,7 @@ export class Additions {
   }
 
   addDependencies(...names: string[]): void {
-    this.#package.add("dependencies", names);
-  }
-
-  addDevDependencies(...names: string[]): void {
-    this.#package.add("devDependencies", names);
+    this.#package.add(names);
   }
 
   addToNav(html: string): void {
@@ -180,4 +170,12 @@ export class Additions {
     };
     return join((Object.hasOwn(folders, top) && folders[top]) || join(dir, top), relative(top, path));
   }
+}
+
+function filesOf(folder: string): [path: string, text: string][] {
+  const dir = join(CLI_DIR, "generators", folder);
+  return readdirSync(dir, { recursive: true, encoding: "utf8" })
+    .sort()
+    .filter((path) => statSync(join(dir, path)).isFile())
+    .map((path) => [path.replaceAll(sep, "/"), readFileSync(join(dir, path), "utf8")]);
 }

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
-import { isDeepStrictEqual } from "node:util";
 import { ConfigError } from "../../src/support/errors.js";
 import { isRecord } from "../../src/support/json.js";
 import { sniffCharset, textDecoder } from "../../src/support/text.js";
 import { childOf, outlineYaml, parseYaml, type KeyPath, type YamlNode } from "../../src/tooling.js";
+import { parsesTo } from "../yaml.js";
 
 /** A YAML scalar that reads back as this text, with no variable filled in. */
 export function yamlText(text: string): string {
@@ -55,7 +55,6 @@ export class ConfigEditor {
     const candidates = other
       ? listEdits(this.#text, keys, flow([value].flat()).slice(1, -1))
       : edits(this.#text, keys, value);
-    // YAML has many layouts, so an edit counts only if the result parses to what was meant.
     for (const edited of candidates) if (parsesTo(edited, expected)) return void (this.#text = edited);
     const what = wanted.includes("routes") ? "The route" : `\`${wanted.join(".")}\``;
     throw new ConfigError(
@@ -101,12 +100,11 @@ function entryAt(text: string, keys: KeyPath): YamlNode["children"][number] | un
 }
 
 function* edits(text: string, keys: KeyPath, value: unknown): Generator<string> {
-  const eol = /\r\n?|\n/.exec(text)?.[0] ?? "\n";
+  const eol = lineBreakOf(text);
   const insert = (at: number, added: string): string => text.slice(0, at) + added + text.slice(at);
   const positions = (pattern: RegExp, from: number): number[] =>
     Array.from(text.slice(from).matchAll(pattern), ({ index }) => from + index);
   const lineEnds = (from: number): number[] => positions(/\r\n?|\n|$/g, from);
-  const indentAt = (offset: number): string => " ".repeat(/[^\r\n]*$/.exec(text.slice(0, offset))![0].length);
 
   const key = String(keys.at(-1));
   const entry = `${yamlText(key)}: ${flow(value)}`;
@@ -114,7 +112,7 @@ function* edits(text: string, keys: KeyPath, value: unknown): Generator<string> 
   const first = parent?.value.children[0];
   if (keys.length === 1 || (!parent && keys.length === 2)) {
     const root = outlineYaml(text);
-    const indent = indentAt(root?.children[0]?.offset ?? 0);
+    const indent = indentAt(text, root?.children[0]?.offset ?? 0);
     const section = keys.length === 1 ? indent + entry : `${indent}${keys[0]}:${eol}${indent}  ${entry}`;
     yield `${text}${/(?:^|[\r\n])$/.test(text) ? "" : eol}${section}${eol}`;
     for (const at of lineEnds(root?.end ?? 0)) yield insert(at, eol + section);
@@ -123,40 +121,42 @@ function* edits(text: string, keys: KeyPath, value: unknown): Generator<string> 
     const [end] = lineEnds(parent.offset);
     const line = text.slice(parent.offset, end);
     const bare = line.replace(/:[ \t]*(?:\{\s*\}|~|null\b)/i, ":");
-    yield `${text.slice(0, parent.offset)}${bare}${eol}${indentAt(parent.offset)}  ${entry}${text.slice(end)}`;
+    yield `${text.slice(0, parent.offset)}${bare}${eol}${indentAt(text, parent.offset)}  ${entry}${text.slice(end)}`;
     yield text.slice(0, parent.offset) + line.replace(/\{\s*\}/, () => `{ ${entry} }`) + text.slice(end);
   } else if (text[parent.value.offset] === "{") {
     for (const at of positions(/ *\}/g, parent.value.end))
       yield* [insert(at, `, ${entry}`), insert(at, ` ${entry}`)];
   } else {
-    for (const at of lineEnds(parent.value.end - 1)) yield insert(at, eol + indentAt(first.offset) + entry);
+    for (const at of lineEnds(parent.value.end - 1))
+      yield insert(at, eol + indentAt(text, first.offset) + entry);
   }
 }
 
 /** Makes a list of the value that a key has, and one more. */
 function* listEdits(text: string, keys: KeyPath, added: string): Generator<string> {
-  const route = entryAt(text, keys)?.value;
-  if (!route) return;
-  const eol = /\r\n?|\n/.exec(text)?.[0] ?? "\n";
-  const head = text.slice(0, route.offset);
-  const indent = " ".repeat(route.offset - Math.max(head.lastIndexOf("\n"), head.lastIndexOf("\r")) - 1);
+  const node = entryAt(text, keys)?.value;
+  if (!node) return;
+  const eol = lineBreakOf(text);
+  const head = text.slice(0, node.offset);
+  const indent = indentAt(text, node.offset);
   // Closing brackets and a comment can follow the last scalar.
-  for (const { 0: mark, index } of text.slice(route.end).matchAll(/[\]}]|(?=[\r\n])|$|^/g)) {
-    const end = route.end + index + mark.length;
-    const [old, tail] = [text.slice(route.offset, end), text.slice(end)];
-    if (route.kind === "sequence") {
-      yield `${head}${old.replace(/\]$/, "")}${route.children.length > 0 ? ", " : ""}${added}]${tail}`;
+  for (const { 0: mark, index } of text.slice(node.end).matchAll(/[\]}]|(?=[\r\n])|$|^/g)) {
+    const end = node.end + index + mark.length;
+    const [old, tail] = [text.slice(node.offset, end), text.slice(end)];
+    if (node.kind === "sequence") {
+      yield `${head}${old.replace(/\]$/, "")}${node.children.length > 0 ? ", " : ""}${added}]${tail}`;
       yield `${head}${old}${eol}${indent}- ${added}${tail}`;
-    } else if (route.kind === "scalar" || old.startsWith("{")) yield `${head}[${old}, ${added}]${tail}`;
+    } else if (node.kind === "scalar" || old.startsWith("{")) yield `${head}[${old}, ${added}]${tail}`;
     else if (/^(?:[\r\n]|$)/.test(tail))
       yield `${head}- ${old.replace(/(?:\r\n?|\n)(?= )/g, "$&  ")}${eol}${indent}- ${added}${tail}`;
   }
 }
 
-function parsesTo(text: string, expected: unknown): boolean {
-  try {
-    return isDeepStrictEqual(parseYaml(text, ""), expected);
-  } catch {
-    return false;
-  }
+function lineBreakOf(text: string): string {
+  return /\r\n?|\n/.exec(text)?.[0] ?? "\n";
+}
+
+/** The spaces that reach to the column of an offset. */
+function indentAt(text: string, offset: number): string {
+  return " ".repeat(/[^\r\n]*$/.exec(text.slice(0, offset))![0].length);
 }

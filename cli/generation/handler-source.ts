@@ -1,8 +1,9 @@
 import { ConfigError } from "../../src/support/errors.js";
 import { escapeHtml } from "../../src/support/escape.js";
 import type { Pattern } from "../../src/tooling.js";
+import { isIdentifier } from "./identifiers.js";
 
-export interface HandlerName {
+interface HandlerName {
   className: string;
   /** For its files and its default route. */
   slug: string;
@@ -13,12 +14,6 @@ interface Parameter {
   type: string;
   isOptional: boolean;
 }
-
-const TAKEN = new Set(
-  `arguments await break case catch class const continue debugger default delete do else enum eval export extends false
-  finally for function if implements import in instanceof interface let new null package private protected public return
-  static super switch this throw true try typeof undefined var void while with yield`.split(/\s+/),
-);
 
 /** "blog-post", "BlogPost" and "BlogPostHandler" all give BlogPostHandler, in blog-post.ts. */
 export function handlerName(name: string): HandlerName {
@@ -39,16 +34,12 @@ export function slugOf(className: string): string {
     .toLowerCase();
 }
 
-export function isClassName(name: string): boolean {
-  return /^[\p{L}_$][\p{L}\d_$]*$/u.test(name) && !TAKEN.has(name);
-}
-
 /** Parameters that fit every one of a class's routes. */
 function parametersOf(patterns: Pattern[]): Parameter[] {
   const longest = patterns.reduce((a, b) => (b.params.length > a.params.length ? b : a));
   const names = new Set<string>();
   return longest.params.map((param, index) => {
-    let name = isClassName(param.name) ? param.name : `param${index + 1}`;
+    let name = isIdentifier(param.name) ? param.name : `param${index + 1}`;
     while (names.has(name)) name += "_";
     names.add(name);
     const types = new Set(

@@ -34,10 +34,10 @@ export class PackageJson {
   }
 
   /** In the versions that this copy of kwiscale is tested with. */
-  add(section: Section, names: string[]): void {
+  add(names: string[]): void {
     for (const name of names) {
       if (!this.#json.dependencies?.[name] && !this.#json.devDependencies?.[name])
-        this.#set(section, name, manifest.devDependencies[name]!);
+        this.#set(name, manifest.devDependencies[name]!);
     }
   }
 
@@ -57,7 +57,7 @@ export class PackageJson {
     if (kept !== undefined) {
       if (!isOlder(kept)) return;
       if (!existsSync(join(dir, TARBALL))) changes.create(join(dir, TARBALL), packThisCopy());
-      return this.#set("dependencies", "kwiscale", `file:${TARBALL}`);
+      return this.#set("kwiscale", `file:${TARBALL}`);
     }
     const installed = findPackage("kwiscale/package.json", dir);
     const { version } = installed
@@ -69,9 +69,9 @@ export class PackageJson {
       );
   }
 
-  #set(section: Section, name: string, version: string): void {
-    const entries = Object.entries({ ...this.#json[section], [name]: version });
-    this.#json[section] = Object.fromEntries(entries.sort(([a], [b]) => a.localeCompare(b, "en")));
+  #set(name: string, version: string): void {
+    const entries = Object.entries({ ...this.#json.dependencies, [name]: version });
+    this.#json.dependencies = Object.fromEntries(entries.sort(([a], [b]) => a.localeCompare(b, "en")));
     this.#isChanged = true;
   }
 }

@@ -87,6 +87,7 @@ ${withChain("    ", "const rows = await db", query)}
     this.render("${slug}/list", { rows, page, pages });
   }
 
+  /** A 307 has the client send its form on. */
   post() {
     this.redirectWithStatus(this.app.url("${routes.new}"), 307);
   }

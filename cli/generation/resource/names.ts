@@ -1,4 +1,5 @@
 import { ConfigError } from "../../../src/support/errors.js";
+import { isIdentifier } from "../identifiers.js";
 import { isPlural, pluralOf } from "./plural.js";
 
 /** Each spelling of a resource's name. The examples are for "blog-post". */
@@ -22,16 +23,12 @@ export interface Names {
   routes: { list: string; new: string; show: string; edit: string };
 }
 
-/** What JavaScript reserves, and what the generated files use for something else. */
+/** What the generated files, or CommonJS, use for something else. */
 const TAKEN = new Set(
-  `arguments await break case catch class const continue debugger default delete do else enum eval export exports
-  extends false finally for function if implements import in instanceof interface let new null package private protected
-  public require return static super switch this throw true try typeof undefined var void while with yield
-  accountId afterCommit block capture db desc eq fieldError fieldValue flashes form fragment handler id images
-  include integer isOwner it layout live output page pages real refreshLists rows sqliteTable text url values
-  BaseHandler Date Db Math Middleware Number Paging Promise RequestHandler OptionalUser RequireAuthor RequireOwner WebSocketHandler`.split(
-    /\s+/,
-  ),
+  `accountId afterCommit block capture db desc eq exports fieldError fieldValue flashes form fragment handler id images
+  include integer isOwner it layout live output page pages real refreshLists require rows sqliteTable text url values
+  BaseHandler Date Db Math Middleware Number OptionalUser Paging Promise RequestHandler RequireAuthor RequireOwner
+  WebSocketHandler`.split(/\s+/),
 );
 
 const RESERVED = new Map([
@@ -84,4 +81,5 @@ export function namesOf(name: string): Names {
   };
 }
 
-const free = (name: string, suffix: string): string => (TAKEN.has(name) ? name + suffix : name);
+const free = (name: string, suffix: string): string =>
+  isIdentifier(name) && !TAKEN.has(name) ? name : name + suffix;

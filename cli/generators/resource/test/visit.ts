@@ -1,25 +1,4 @@
-// The files that all of an app's resources share.
-
-export const IMAGES_SETUP = `import { join } from "node:path";
-import { RequestHandler, type App } from "kwiscale";
-import { ImageFolder } from "kwiscale/database";
-import { Db } from "./database.js";
-
-export const images = new ImageFolder(process.env.UPLOADS ?? join(import.meta.dirname, "data/uploads"), Db);
-
-class UploadHandler extends RequestHandler {
-  get(name: string) {
-    this.header("x-content-type-options", "nosniff");
-    this.sendFile(name, { root: images.dir });
-  }
-}
-
-export default function setup(app: App) {
-  app.addNamedRoute("/uploads/{name}", UploadHandler, "upload");
-}
-`;
-
-export const TEST_SUPPORT = `import assert from "node:assert/strict";
+import assert from "node:assert/strict";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -53,4 +32,3 @@ export async function signUp(client: TestClient, email: string) {
   const response = await client.post("/sign-up", { form: { email, password: "a long phrase for tests" } });
   assert.equal(response.status, 303);
 }
-`;
