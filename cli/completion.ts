@@ -12,7 +12,7 @@ complete -o default -F _kwiscale kwiscale`,
 }
 compdef _kwiscale kwiscale`,
   fish: `complete -c kwiscale -f -a '(kwiscale __complete -- (commandline -opc)[2..] (commandline -ct | string collect --allow-empty))'
-complete -c kwiscale -l config -l project -l handlers -l framework -r -F`,
+complete -c kwiscale -l config -l project -l handlers -l framework -l include -r -F`,
 };
 
 export const SHELLS = Object.keys(SCRIPTS);

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import type { SourcePosition } from "../src/support/errors.js";
 import { positionAt } from "../src/support/text.js";
 import { listModules } from "../src/tooling.js";
+import { maskComments } from "./code-text.js";
 
 const EXTENDS = /\bclass\s+([\p{L}\d_$]+)(?:<[^{]*?>)?\s+extends\s+(?:\w+\.)?([\p{L}\d_$]+)/gu;
 
@@ -53,22 +54,4 @@ export class Sources {
     }
     return undefined;
   }
-}
-
-const STRING_OR_COMMENT = /"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\.|[^`\\])*`|\/\/.*|\/\*[^]*?\*\//g;
-
-/** Turns comments into spaces, so that offsets stay. */
-export function maskComments(code: string): string {
-  return code.replace(STRING_OR_COMMENT, (found) => (found.startsWith("/") ? blank(found) : found));
-}
-
-/** The same for the inside of strings too, except for the code in a template literal. */
-export function maskStrings(code: string): string {
-  return maskComments(code).replace(STRING_OR_COMMENT, (found) =>
-    found.startsWith("`") && found.includes("${") ? found : found[0] + blank(found.slice(1, -1)) + found[0],
-  );
-}
-
-export function blank(text: string): string {
-  return text.replace(/[^\n]/g, " ");
 }

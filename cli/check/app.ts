@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import type { SourcePosition } from "../../src/support/errors.js";
 import { ownersOf, type Owner } from "../../src/support/owner.js";
 import { MissingDependencyError } from "../../src/tooling.js";
-import { errorAt, type Problem } from "./problem.js";
+import { errorAt, warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 
 /** What would stop the app's start. The start gives up at the first mistake; this goes on. */
@@ -14,10 +14,11 @@ export function checkApp(project: Project): Problem[] {
     onWarning: (warning) => warnings.push(warning),
     probes: true,
   });
-  const toProblem = (error: Error): Problem => errorAt(placeOf(error, project), error.message);
   return [
-    ...errors.filter((error) => !isProvidedLater(project, error)).map(toProblem),
-    ...warnings.map((warning): Problem => ({ ...toProblem(warning), severity: "warning" })),
+    ...errors
+      .filter((error) => !isProvidedLater(project, error))
+      .map((error) => errorAt(placeOf(error, project), error.message)),
+    ...warnings.map((warning) => warningAt(placeOf(warning, project), warning.message)),
   ];
 }
 

@@ -2,13 +2,12 @@ import { join } from "node:path";
 import { formatPosition, type SourcePosition } from "../../src/support/errors.js";
 import { positionAt } from "../../src/support/text.js";
 import { splitName } from "../../src/tooling.js";
+import { closingParenthesis, maskStrings } from "../code-text.js";
 import { shown } from "../project.js";
-import { maskStrings } from "../sources.js";
 import { GeneratedFile } from "./generated.js";
 import { errorAt } from "./problem.js";
 import type { Project } from "./project.js";
 import { passes, readsOf } from "./reads.js";
-import { closingParenthesis } from "./template.js";
 
 const WITHOUT_REQUEST = /(?:\brooms|\bgetTemplate\(\))\s*\.\s*render\(/g;
 

@@ -7,7 +7,7 @@ import {
   type Printed,
   type Tag,
 } from "../../src/tooling.js";
-import { errorAt, fromError, type Problem } from "./problem.js";
+import { errorAt, fromError, warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 
 // Under `escape: context`, finds what would not compile. Without it, finds where escaping for HTML is not enough.
@@ -55,13 +55,7 @@ function warningsOf({ values, raws, program }: Analysis): Problem[] {
       .map(({ markup }) => adviceFor(tag, printed, placeOf(markup, printed.kind, program.textOf(index + 1))))
       .find((text) => text !== undefined);
     return advice
-      ? [
-          {
-            severity: "warning",
-            ...program.positionOf(index),
-            message: `${advice} Or set template.escape to context.`,
-          },
-        ]
+      ? [warningAt(program.positionOf(index), `${advice} Or set template.escape to context.`)]
       : [];
   });
 }

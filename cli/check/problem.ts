@@ -15,6 +15,10 @@ export function errorAt(position: SourcePosition, message: string): Problem {
   return { severity: "error", ...position, message };
 }
 
+export function warningAt(position: SourcePosition, message: string): Problem {
+  return { severity: "warning", ...position, message };
+}
+
 export function fromError(thrown: unknown, fallback: SourcePosition): Problem {
   if (thrown instanceof ConfigError && thrown.position) return errorAt(thrown.position, thrown.reason);
   const error = toError(thrown);

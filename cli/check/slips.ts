@@ -1,4 +1,4 @@
-import type { Problem } from "./problem.js";
+import { warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 import type { Template } from "./template.js";
 
@@ -25,7 +25,10 @@ function escapedHtml(template: Template, { syntax, templates, files }: Project):
     const isBody = code.trim() === `${varName}.body` && isLayout();
     const what = isBody ? `${varName}.body` : GIVES_HTML.exec(code)?.[1]?.concat("(…)");
     if (!what) return [];
-    return warningAt(template, start, `${what} is HTML already, and is escaped again. Write <%~ ${what} %>.`);
+    return warningAt(
+      template.position(start),
+      `${what} is HTML already, and is escaped again. Write <%~ ${what} %>.`,
+    );
   });
 }
 
@@ -34,9 +37,5 @@ function goActions(template: Template): Problem[] {
     "This is Go's template syntax, and is printed as it stands. For {{ .Name }}, write <%= it.name %>.";
   return Array.from(template.source.matchAll(GO_ACTION))
     .filter(({ index }) => !template.tags.some(({ start, end }) => index >= start && index < end))
-    .map(({ index }) => warningAt(template, index, message));
-}
-
-function warningAt(template: Template, offset: number, message: string): Problem {
-  return { severity: "warning", ...template.position(offset), message };
+    .map(({ index }) => warningAt(template.position(index), message));
 }

@@ -1,7 +1,7 @@
 import type { SourcePosition } from "../../src/support/errors.js";
 import { positionAt, readTextFile } from "../../src/support/text.js";
 import { compileTemplate, type EtaSyntax, type Piece, type Tag } from "../../src/tooling.js";
-import { blank, maskComments, maskStrings } from "../sources.js";
+import { blank, closingParenthesis, maskComments, maskStrings } from "../code-text.js";
 import { fromError, type Problem } from "./problem.js";
 
 /** A call of `url`, `staticUrl`, `include`, `layout` or `fragment`. */
@@ -78,12 +78,4 @@ export class Template {
       "",
     );
   }
-}
-
-export function closingParenthesis(code: string, from: number): number {
-  for (let depth = 1, at = from; at < code.length; at++) {
-    if (code[at] === "(") depth++;
-    else if (code[at] === ")" && --depth === 0) return at;
-  }
-  return code.length;
 }
