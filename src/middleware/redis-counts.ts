@@ -1,5 +1,5 @@
 import { RedisConnection, Script } from "../redis/connection.js";
-import { describe } from "../redis/errors.js";
+import { causeOf } from "../redis/errors.js";
 import type { Logger } from "../support/logger.js";
 import type { Counts, Rule } from "./counts.js";
 import { MemoryCounts } from "./memory-counts.js";
@@ -64,7 +64,7 @@ export class RedisCounts implements Counts {
     } catch (error) {
       if (!this.#isAlone)
         this.#log.warn(
-          { cause: describe(error) },
+          { cause: causeOf(error) },
           "Rate limits are counted in this process until Redis is back.",
         );
       this.#isAlone = true;

@@ -7,8 +7,6 @@ import { Outage } from "./outage.js";
 import { probe } from "./probe.js";
 import { Sentinels } from "./sentinels.js";
 
-export type { RedisClient };
-
 /** Part of every key and channel. A change to what is stored needs a new one, and a migration. */
 const FORMAT = "v1";
 

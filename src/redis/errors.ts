@@ -21,8 +21,8 @@ export function isBusy(error: unknown): boolean {
   return codeOf(error) === "BUSY";
 }
 
-/** The cause, for a log. A server that does not know HELLO quotes its arguments, and so the password. */
-export function describe(error: unknown): string {
+/** For a log. A server that does not know HELLO quotes its arguments, and so the password. */
+export function causeOf(error: unknown): string {
   const { message, code } = toError(error) as NodeJS.ErrnoException;
   // A name with several addresses fails with a code and no message.
   return message.replace(/, with args beginning with.*/s, "") || String(code);

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { ConfigError } from "../support/errors.js";
+import { ConfigError, errorCode } from "../support/errors.js";
 import { suggest } from "../support/suggest.js";
 
 export interface Address {
@@ -72,7 +72,7 @@ function readTls(path: string, url: URL, value: unknown): Access["tls"] {
   try {
     ca = given.includes(CERTIFICATE) ? given : readFileSync(given, "utf8");
   } catch (error) {
-    throw new ConfigError(`${problem} (${(error as NodeJS.ErrnoException).code}).`);
+    throw new ConfigError(`${problem} (${errorCode(error)}).`);
   }
   if (!ca.includes(CERTIFICATE)) throw new ConfigError(`${problem}.`);
   return { ca };

@@ -1,5 +1,5 @@
 import type { Logger } from "../support/logger.js";
-import { describe } from "./errors.js";
+import { causeOf } from "./errors.js";
 
 const MOST_WARNINGS = 5;
 
@@ -18,7 +18,7 @@ export class Outage {
   }
 
   report(message: string, error: unknown): void {
-    const cause = describe(error);
+    const cause = causeOf(error);
     if (this.#causes.has(cause) || this.#causes.size >= MOST_WARNINGS) return;
     this.#causes.add(cause);
     this.#log.warn({ cause }, message);

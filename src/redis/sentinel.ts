@@ -1,6 +1,6 @@
 import { ignore } from "../support/maybe.js";
 import { createClient, destroyClient, MOST_SILENT_TICKS, TICK, type RedisClient } from "./client.js";
-import { describe } from "./errors.js";
+import { causeOf } from "./errors.js";
 import { formatAddress, type Address, type SentinelOptions } from "./options.js";
 
 /** The first comes sooner, but only from the sentinel that leads the failover. */
@@ -54,7 +54,7 @@ export class Sentinel {
       this.primary = await Promise.race([this.#query(), silence]);
     } catch (error) {
       this.primary = undefined;
-      this.problem = describe(error);
+      this.problem = causeOf(error);
       this.close();
     }
     clearInterval(timer);
