@@ -19,6 +19,22 @@ const setups = {
     );
     return (await app.listen("127.0.0.1:0")).port;
   },
+  /** The least that Node allows: no checks, and one write of the same bytes to each socket. */
+  async bare() {
+    const { Sender, WebSocketServer } = await import("ws");
+    const server = new WebSocketServer({ server: await listen() });
+    const sockets = [];
+    const frame = () => Sender.frame(Buffer.from(JSON.stringify(MESSAGE)), { fin: true, opcode: 1 });
+    const broadcast = (count) => {
+      const bytes = Buffer.concat(repeat(count, frame).flat());
+      for (const socket of sockets) socket.write(bytes);
+    };
+    server.on("connection", (connection, { socket }) => {
+      sockets.push(socket);
+      connection.on("error", console.error).on("message", broadcast);
+    });
+    return server.address().port;
+  },
   async ws() {
     const sockets = new (await import("ws")).WebSocketServer({ server: await listen() });
     const broadcast = () => {

@@ -48,7 +48,7 @@ async function start(name) {
 }
 
 async function compareDeliveries(workloads) {
-  const names = [...Object.keys(OURS), ...PEERS];
+  const names = [...Object.keys(OURS), "bare", ...PEERS];
   const subjects = [];
   for (const name of Array(PROCESSES).fill(names).flat()) {
     const started = await start(name);
@@ -61,20 +61,19 @@ async function compareDeliveries(workloads) {
     await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
     const samples = await takeTurns(subjects, takeTurn);
     const of = (name) => samples.filter((_list, index) => subjects[index].name === name).flat();
+    const ratio = ([peer, target]) => verdict(medianRatio(of("kwiscale"), of(peer)), target);
     rows.push([
       title,
       ...names
         .map((name) => mediansOf(of(name)))
         .map(({ cpu, rate }) => `${figure(cpu)} (${figure(rate / 1000)}k)`),
-      ...Object.entries(targets).map(([peer, target]) =>
-        verdict(medianRatio(of("kwiscale"), of(peer)), target),
-      ),
+      ...[...Object.entries(targets), ["bare"]].map(ratio),
     ]);
   }
   for (const { stop } of subjects) await stop();
   printTable(
     `µs of CPU for each delivery in a room of ${ROOM_SIZE} (deliveries per second)`,
-    ["Workload", ...names, "Ours ÷ ws", "Ours ÷ uWebSockets.js"],
+    ["Workload", ...names, "Ours ÷ ws", "Ours ÷ uWebSockets.js", "Ours ÷ bare"],
     rows,
   );
 }
