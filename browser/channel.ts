@@ -1,10 +1,9 @@
 import { ResumingClient } from "../src/client/connection.js";
-import type { Frame, LiveMarker, SincePrefix } from "../src/client/protocol.js";
+import { SINCE, type Frame, type LiveMarker } from "../src/client/protocol.js";
 import type { Found } from "./markers.js";
 import { applyFragment, isRepeatable } from "./morph.js";
 import type { Refresher } from "./refresher.js";
 
-const SINCE: SincePrefix = "kwiscale.since.";
 /** The spread of a refresh for which the server names none, in milliseconds. */
 const SPREAD = 1000;
 /** How long a fragment that has no time is taken to be on its way. */

@@ -10,7 +10,7 @@ const config = mergeConfig(base, {
 config.test.include = [
   "test/http/{bodies,cross-site,limits,uploads}.test.js",
   "test/lifecycle/{errors,lifecycle,order}.test.js",
-  "test/rooms/{contract,engine,joining}.test.js",
+  "test/rooms/{bursts,contract,engine,joining}.test.js",
   "test/server/protocol.test.js",
   "test/sessions/{contract,rolling,sessions,write-head}.test.js",
   "test/{sockets,static}/*.test.js",

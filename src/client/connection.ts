@@ -1,11 +1,11 @@
-import { REFRESH } from "./protocol.js";
-import type {
-  Cursor,
-  Frame,
-  PresenceMember,
-  PresenceProtocol,
-  ResumePrefix,
-  Subprotocol,
+import {
+  PRESENCE,
+  PROTOCOL,
+  REFRESH,
+  RESUME,
+  type Cursor,
+  type Frame,
+  type PresenceMember,
 } from "./protocol.js";
 
 export interface Presence {
@@ -81,12 +81,6 @@ const host = globalThis as unknown as {
   removeEventListener?(name: string, listener: PageListener): void;
 };
 
-const PROTOCOL: Subprotocol = "kwiscale.v1";
-const RESUME: ResumePrefix = "kwiscale.resume.";
-const PRESENCE: Record<"list" | "count", PresenceProtocol> = {
-  list: "kwiscale.presence.changes",
-  count: "kwiscale.presence.count",
-};
 /** Proxies refuse a header line of 8 KB. */
 const MAX_RESUME_LENGTH = 6000;
 const MAX_HELD_BACK = 1000;

@@ -17,12 +17,14 @@ export interface LiveMarker {
   answers: "get" | "form" | "other";
 }
 
-export type Subprotocol = "kwiscale.v1";
-export type ResumePrefix = "kwiscale.resume.";
+/** The subprotocol that the server accepts. The others are only offered beside it. */
+export const PROTOCOL = "kwiscale.v1";
+/** Followed by the client's cursors. */
+export const RESUME = "kwiscale.resume.";
 /** A live page offers this, followed by its `from`. */
-export type SincePrefix = "kwiscale.since.";
-/** Offered beside the subprotocol, to say how the client wants to be told who is there. */
-export type PresenceProtocol = "kwiscale.presence.changes" | "kwiscale.presence.count";
+export const SINCE = "kwiscale.since.";
+/** How the client wants to be told who is there. */
+export const PRESENCE = { list: "kwiscale.presence.changes", count: "kwiscale.presence.count" };
 
 /** A place in a room's messages. The epoch changes whenever the count starts again. */
 export interface Cursor {

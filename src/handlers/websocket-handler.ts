@@ -73,12 +73,12 @@ export class WebSocketHandler extends BaseHandler {
   }
 
   leave(room: string): void {
-    this[EXCHANGE].runtime.hub.leave(this.#conversation.member, checkRoom(room));
+    this.#conversation.leave(checkRoom(room));
   }
 
   /** Shows this socket, with `info`, to everyone in the rooms that it is in or joins. */
   track(info: unknown): void {
-    this[EXCHANGE].runtime.hub.track(this.#conversation.member, info);
+    this.#conversation.track(info);
   }
 
   sendText(text: string): void {

@@ -2,7 +2,8 @@ import type { Cursor } from "../client/protocol.js";
 import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 import { EVERYONE, type RoomEngine } from "./engine.js";
 import type { Follower } from "./follower.js";
-import { Delivery, presenceFrames, toFrame, type PresenceStyle } from "./frames.js";
+import { Delivery, presenceFrames, toFrame } from "./frames.js";
+import type { PresenceStyle } from "./resume.js";
 import { Roster } from "./roster.js";
 
 /** Up to this many clients are told of each change in presence at once. */

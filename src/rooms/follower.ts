@@ -1,8 +1,9 @@
 import type { Cursor } from "../client/protocol.js";
 import { after, attempt, type MaybePromise } from "../support/maybe.js";
 import type { Audience, Missed } from "./audience.js";
-import { controlFrame, type Delivery, type PresenceStyle, type Resume } from "./frames.js";
+import { controlFrame, type Delivery } from "./frames.js";
 import type { Outbox } from "./outbox.js";
+import type { PresenceStyle, Resume } from "./resume.js";
 
 /** Matches no epoch, so a client that holds it is told to resync. */
 const LOST: Cursor = { epoch: "", seq: 0 };

@@ -1,13 +1,7 @@
-import {
-  REFRESH,
-  type Frame,
-  type PresenceProtocol,
-  type ResumePrefix,
-  type SincePrefix,
-  type Subprotocol,
-} from "../client/protocol.js";
+import { REFRESH, type Frame } from "../client/protocol.js";
 import { lazyPackage } from "../support/lazy.js";
 import type { Cursor, RoomMessage } from "./engine.js";
+import type { PresenceStyle } from "./resume.js";
 import type { RosterChanges } from "./roster.js";
 
 interface FrameOptions {
@@ -23,9 +17,6 @@ export const ws = lazyPackage<
   typeof import("ws") & { Sender: { frame(data: Buffer, options: FrameOptions): Buffer[] } }
 >("ws");
 
-export const PROTOCOL: Subprotocol = "kwiscale.v1";
-const RESUME: ResumePrefix = "kwiscale.resume.";
-const SINCE: SincePrefix = "kwiscale.since.";
 /** In milliseconds. A room's refreshes are spread so that a process gets about 200 a second. */
 const SPREAD = { perClient: 5, least: 100, most: 30_000 };
 
@@ -85,9 +76,6 @@ export class Delivery {
   }
 }
 
-/** How a client is told of presence. The first release's clients know only "each". */
-export type PresenceStyle = "each" | "changes" | "count";
-
 export function presenceFrames(
   style: PresenceStyle,
   room: string,
@@ -103,43 +91,4 @@ export function presenceFrames(
     ...joined.map((member) => toFrame(`${head("join")},"member":${member}}`)),
     ...left.map((id) => controlFrame({ type: "leave", room, id })),
   ]);
-}
-
-/** What a kwiscale/client says in its handshake: its cursor in each room, and how it takes presence. */
-export class Resume extends Map<string, Cursor> {
-  /** Only for a live page: when its request began, by the engine's clock. */
-  readonly since: number | undefined;
-  readonly #offered: PresenceStyle;
-
-  constructor(offered: string[]) {
-    super();
-    const since = offered.find((protocol) => protocol.startsWith(SINCE))?.slice(SINCE.length);
-    if (since !== undefined && !/^\d{1,15}$/.test(since)) throw new TypeError("Not a time.");
-    this.since = since === undefined ? undefined : Number(since);
-    const offers = (protocol: PresenceProtocol): boolean => offered.includes(protocol);
-    this.#offered = offers("kwiscale.presence.count")
-      ? "count"
-      : offers("kwiscale.presence.changes")
-        ? "changes"
-        : "each";
-  }
-
-  get style(): PresenceStyle {
-    return this.#offered;
-  }
-}
-
-/** The cursors that a client offers, or undefined if it is not kwiscale/client. */
-export function readResume(header: string | undefined): Resume | undefined {
-  const offered = header?.split(",").map((protocol) => protocol.trim());
-  if (!offered?.includes(PROTOCOL)) return undefined;
-  const token = offered.find((protocol) => protocol.startsWith(RESUME))?.slice(RESUME.length);
-  const cursors = new Resume(offered);
-  if (token === undefined) return cursors;
-  for (const [room, epoch, seq] of JSON.parse(Buffer.from(token, "base64url").toString()) as unknown[][]) {
-    if (typeof room !== "string" || typeof epoch !== "string" || !Number.isSafeInteger(seq))
-      throw new TypeError("Not a cursor.");
-    cursors.set(room, { epoch, seq: seq as number });
-  }
-  return cursors;
 }

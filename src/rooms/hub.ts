@@ -14,11 +14,12 @@ import {
   type RoomMessage,
 } from "./engine.js";
 import { Follower } from "./follower.js";
-import { controlFrame, Delivery, type Resume } from "./frames.js";
+import { controlFrame, Delivery } from "./frames.js";
 import { Member } from "./member.js";
 import { MemoryRooms } from "./memory.js";
 import { Batch, Outbox } from "./outbox.js";
 import { RedisRooms } from "./redis/rooms.js";
+import type { Resume } from "./resume.js";
 
 const engines = new Registry<RoomEngineFactory>("rooms", {
   memory: (setup) => new MemoryRooms(setup),
@@ -35,6 +36,7 @@ export function checkRoomEngine(name: string): void {
 }
 
 interface Room {
+  /** The sockets that are not kwiscale/client, and get each message as it is. */
   plain: Set<Outbox>;
   /** Only while the room has a kwiscale/client. */
   audience: Audience | undefined;
@@ -101,11 +103,9 @@ export class Hub {
       room.subscribed = this.#attempt((engine) => engine.subscribe(name));
     }
 
-    const ready = member.resume ? this.#follow(member, member.resume, name, room) : room.subscribed;
-    if (!member.resume) {
-      member.rooms.set(name, undefined);
-      room.plain.add(member.outbox);
-    }
+    const ready = member.resume
+      ? this.#follow(member, member.resume, name, room)
+      : this.#addPlain(member, name, room);
     this.#announce(member, name);
     return ready;
   }
@@ -165,6 +165,12 @@ export class Hub {
 
   #announce({ presence }: Member, name: string): void {
     if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.track(name, presence));
+  }
+
+  #addPlain(member: Member, name: string, room: Room): MaybePromise<void> {
+    member.rooms.set(name, undefined);
+    room.plain.add(member.outbox);
+    return room.subscribed;
   }
 
   #follow(member: Member, resume: Resume, name: string, room: Room): MaybePromise<void> {

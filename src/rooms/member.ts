@@ -1,7 +1,8 @@
 import { randomId, type RoomMessage } from "./engine.js";
 import type { Follower } from "./follower.js";
-import { Delivery, toFrame, type Resume } from "./frames.js";
+import { Delivery, toFrame } from "./frames.js";
 import type { Outbox } from "./outbox.js";
+import type { Resume } from "./resume.js";
 
 /** One socket, as the hub knows it. */
 export class Member {

@@ -11,6 +11,7 @@ import {
 } from "./engine.js";
 import { LastSent } from "./last-sent.js";
 
+/** What a kept message counts as in bytes, beside its text. */
 const OVERHEAD = 128;
 
 interface Log {
@@ -21,6 +22,7 @@ interface Log {
   touched: number;
 }
 
+/** The engine for one process. */
 export class MemoryRooms implements RoomEngine {
   readonly #listener: RoomListener;
   readonly #history: RoomEngineSetup["history"];

@@ -7,9 +7,9 @@ import { ClientLeftError, HttpError, ParseError } from "../http/errors.js";
 import { parseJson } from "../http/json.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { EVERYONE } from "../rooms/engine.js";
-import { readResume, type Resume } from "../rooms/frames.js";
 import type { Member } from "../rooms/member.js";
 import type { Wire } from "../rooms/outbox.js";
+import { readResume, type Resume } from "../rooms/resume.js";
 import { canonicalPath } from "../routing/router.js";
 import { encodePath } from "../routing/url.js";
 import { toError } from "../support/errors.js";
@@ -44,7 +44,7 @@ export class Conversation implements Wire {
   readonly member: Member;
   readonly room: string;
   readonly socket: Duplex;
-  /** The handler's guards have let it in. */
+  /** From when the handler's own guards have let it in. */
   handler: WebSocketHandler | undefined;
   /** What a hook threw. */
   error: Error | undefined;
@@ -87,6 +87,14 @@ export class Conversation implements Wire {
   join(room: string): void {
     const joined = this.exchange.runtime.hub.join(this.member, room);
     if (joined && !this.#connection) (this.#joining ??= []).push(joined);
+  }
+
+  leave(room: string): void {
+    this.exchange.runtime.hub.leave(this.member, room);
+  }
+
+  track(info: unknown): void {
+    this.exchange.runtime.hub.track(this.member, info);
   }
 
   /** Joins the rooms first, so that a client that sees the socket open misses nothing. */

@@ -9,7 +9,10 @@ export interface Incoming {
 
 const MAX_WAITING = 64;
 
-/** The messages that wait for a busy handler, or for their turn. When it is full the socket is no longer read, so the sender waits. */
+/**
+ * The messages that wait for a busy handler, or for their turn. When it is full the socket is no longer read, so the
+ * sender waits.
+ */
 export class Inbox {
   readonly #connection: WebSocket;
   readonly #maxBytes: number;

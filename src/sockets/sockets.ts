@@ -1,61 +1,18 @@
 import type { Socket } from "node:net";
 import type { WebSocket, WebSocketServer } from "ws";
+import { PROTOCOL } from "../client/protocol.js";
 import { ClientLeftError, HttpError } from "../http/errors.js";
-import { controlFrame, PROTOCOL, ws } from "../rooms/frames.js";
+import { controlFrame, ws } from "../rooms/frames.js";
 import { lazy } from "../support/lazy.js";
 import { ignore } from "../support/maybe.js";
+import { connectionClass, onError, onMessage, onPong, type Connection } from "./connection.js";
 import type { Conversation } from "./conversation.js";
 import { SessionWatch } from "./session-watch.js";
 
-interface Connection extends WebSocket {
-  conversation: Conversation | undefined;
-  hasAnswered: boolean;
-  /** The bytes that had arrived and were not read, at the last ping. */
-  unread: number;
-  closeCode: number | undefined;
-}
-
-const connectionClass = lazy(
-  () =>
-    class extends ws().WebSocket implements Connection {
-      conversation: Conversation | undefined;
-      hasAnswered = true;
-      unread = 0;
-      closeCode: number | undefined;
-
-      /** What waits in the outbox was sent first, so it leaves first. */
-      override send(...args: unknown[]): void {
-        this.conversation?.member.outbox.flush();
-        if (this.conversation?.member.outbox.isTooFarBehind) this.conversation.onTooFarBehind();
-        super.send(...(args as [string]));
-      }
-
-      override close(code?: number, reason?: string | Buffer): void {
-        const { conversation } = this;
-        conversation?.member.outbox.flush();
-        this.closeCode ??= code;
-        // ws gives no reason when it refuses a message itself.
-        const tooLarge = `The message is too large (limits.message is ${conversation?.exchange.plan.limits.message}).`;
-        super.close(code, reason ?? (code === 1009 ? tooLarge : undefined));
-      }
-    },
-);
-
-// Shared by all sockets, since closures for each would be a large part of an idle socket's memory.
-
-function onMessage(this: WebSocket, data: Buffer, isBinary: boolean): void {
-  (this as Connection).hasAnswered = true;
-  (this as Connection).conversation!.receive(data, isBinary);
-}
-
-function onPong(this: WebSocket): void {
-  (this as Connection).hasAnswered = true;
-}
-
-/** The peer broke the protocol, and ws has closed the socket. That is not the server's fault, so it is not logged. */
-function onError(this: WebSocket, error: Error): void {
-  const { conversation, closeCode = 1006 } = this as Connection;
-  conversation!.end(closeCode, error.message);
+/** The handshake that ws is making. It is synchronous, so there is one at a time. */
+interface Attempt {
+  conversation: Conversation;
+  problem?: Error;
 }
 
 /** The open WebSockets of one app: handshakes, the heartbeat, and closing them from outside. */
@@ -69,7 +26,7 @@ export class Sockets {
   /** From the first socket that has a session. */
   #sessions: SessionWatch | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #handshake: { conversation: Conversation; problem?: Error } | undefined;
+  #attempt: Attempt | undefined;
 
   constructor(heartbeat: number) {
     this.#heartbeat = heartbeat;
@@ -88,17 +45,17 @@ export class Sockets {
     const { request, response, plan, session, runtime } = conversation.exchange;
     const socket = conversation.socket as Socket;
     let connection: Connection | undefined;
-    const handshake = (this.#handshake = { conversation } as { conversation: Conversation; problem?: Error });
+    const attempt: Attempt = (this.#attempt = { conversation });
     this.#server(plan.limits.message).handleUpgrade(
       request,
       socket,
       head,
       (made) => (connection = made as Connection),
     );
-    this.#handshake = undefined;
-    if (handshake.problem) {
+    this.#attempt = undefined;
+    if (attempt.problem) {
       response.setHeader("sec-websocket-version", "13");
-      throw new HttpError(400, `The WebSocket handshake is not valid: ${handshake.problem.message}.`);
+      throw new HttpError(400, `The WebSocket handshake is not valid: ${attempt.problem.message}.`);
     }
     if (!connection) throw new ClientLeftError();
 
@@ -155,12 +112,11 @@ export class Sockets {
       WebSocket: connectionClass() as unknown as typeof WebSocket,
       // ws would accept the first one offered, whatever it is.
       handleProtocols: (offered) =>
-        [PROTOCOL, ...this.#handshake!.conversation.rules.protocols].find((name) => offered.has(name)) ??
-        false,
+        [PROTOCOL, ...this.#attempt!.conversation.rules.protocols].find((name) => offered.has(name)) ?? false,
     });
-    server.on("wsClientError", (error) => (this.#handshake!.problem = error));
+    server.on("wsClientError", (error) => (this.#attempt!.problem = error));
     server.on("headers", (lines) => {
-      const { socket, exchange } = this.#handshake!.conversation;
+      const { socket, exchange } = this.#attempt!.conversation;
       for (const [name, values] of Object.entries(exchange.response.getHeaders()))
         for (const value of [values].flat()) lines.push(`${name}: ${value}`);
       // Before ws adds its listeners, or the socket's list of them would grow, and never shrink.
