@@ -1,6 +1,5 @@
+import { isContainer, type Container } from "./container.js";
 import type { Member, Outline } from "./outline.js";
-
-type Container = Record<string, unknown> | unknown[];
 
 /** Picks the member of a union by which to prune an object or a list. It serves one reply. */
 export class MemberChooser {
@@ -71,10 +70,6 @@ export class MemberChooser {
   #fitsAny(value: unknown, outline: Outline): boolean {
     return outline.some((member) => this.#fits(value, member));
   }
-}
-
-export function isContainer(value: unknown): value is Container {
-  return typeof value === "object" && value !== null;
 }
 
 function narrow(members: Member[], test: (member: Member) => boolean): Member[] {

@@ -1,5 +1,6 @@
 import { parseBoolean, parseNumber } from "../support/text.js";
-import { NATIVE } from "./json-schema.js";
+import { parseFormDate } from "./dates.js";
+import { NATIVE } from "./marks.js";
 import { Field } from "./nest.js";
 import type { Shape } from "./shape.js";
 
@@ -141,21 +142,12 @@ function convertText(text: string, { options, types }: Shape): unknown {
   const trimmed = text.trim();
   if (trimmed === "") return undefined;
   if (natives.includes("bigint") && /^-?\d{1,400}$/.test(trimmed)) return BigInt(trimmed);
-  const date = natives.includes("date") ? parseDate(trimmed) : undefined;
+  const date = natives.includes("date") ? parseFormDate(trimmed) : undefined;
   if (date) return date;
   const number = types.has("number") || types.has("integer") ? parseNumber(trimmed) : undefined;
   // A longer run of digits would be rounded, and so become another id.
   if (number !== undefined && (Number.isSafeInteger(number) || !/^[-+]?\d+$/.test(trimmed))) return number;
   return (types.has("boolean") ? parseBoolean(trimmed) : undefined) ?? text;
-}
-
-/** ISO 8601 only, in UTC unless it names an offset: the server's time zone is not the visitor's. */
-function parseDate(text: string): Date | undefined {
-  const [, day, time = "T00:00", zone = "Z"] =
-    /^(\d{4}-\d\d-\d\d)(?:(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+]\d\d:\d\d)?)?$/.exec(text) ?? [];
-  const date = new Date(`${day}${time}${zone}`);
-  // JavaScript rolls 30 February over into March.
-  return !Number.isNaN(date.getTime()) && new Date(day!).toISOString().startsWith(day!) ? date : undefined;
 }
 
 /** Whether "" cannot be meant as a value, as for an optional e-mail address that was left blank. */

@@ -4,7 +4,6 @@ import { describeValibot } from "./libraries/valibot.js";
 import { zodOptions } from "./libraries/zod.js";
 
 export { alternatives, resolveRef, typesOf } from "./alternatives.js";
-export { NATIVE } from "./marks.js";
 
 export type Schema = StandardSchemaV1;
 

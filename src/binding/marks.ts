@@ -53,6 +53,20 @@ export function flagsOf(patterns: (RegExp | undefined)[]): JsonSchema | undefine
   return flagged.length > 0 ? { [FLAGS]: Object.fromEntries(flagged) } : undefined;
 }
 
+/** Where a pattern's flags are not known, some compile only with `u`, others only without. */
+export function toRegExp(source: string | undefined, schema: JsonSchema): RegExp | undefined {
+  if (source === undefined) return undefined;
+  const known = (schema[FLAGS] as Record<string, string> | undefined)?.[source];
+  for (const flags of typeof known === "string" ? [known] : ["u", "", "v"]) {
+    try {
+      return new RegExp(source, flags);
+    } catch {
+      continue;
+    }
+  }
+  return undefined;
+}
+
 export interface Class {
   name: string;
   prototype: object;

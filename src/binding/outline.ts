@@ -1,5 +1,5 @@
 import { alternatives, typesOf, type JsonSchema } from "./json-schema.js";
-import { FLAGS, NATIVE, OPAQUE, PREPROCESSED, STRICT, UNDEFINABLE } from "./marks.js";
+import { NATIVE, OPAQUE, PREPROCESSED, STRICT, toRegExp, UNDEFINABLE } from "./marks.js";
 
 type Part = JsonSchema | boolean | undefined;
 
@@ -119,16 +119,3 @@ function isWithin(size: number, least = -Infinity, most = Infinity): boolean {
   return size >= least && size <= most;
 }
 
-/** Where a pattern's flags are not known, some compile only with `u`, others only without. */
-function toRegExp(source: string | undefined, schema: JsonSchema): RegExp | undefined {
-  if (source === undefined) return undefined;
-  const known = (schema[FLAGS] as Record<string, string> | undefined)?.[source];
-  for (const flags of typeof known === "string" ? [known] : ["u", "", "v"]) {
-    try {
-      return new RegExp(source, flags);
-    } catch {
-      continue;
-    }
-  }
-  return undefined;
-}

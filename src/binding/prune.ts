@@ -1,4 +1,5 @@
-import { isContainer, MemberChooser } from "./choose-member.js";
+import { MemberChooser } from "./choose-member.js";
+import { isContainer } from "./container.js";
 import type { Member, Outline } from "./outline.js";
 import { ADVICE, type ResponseShape } from "./response-shape.js";
 

@@ -1,9 +1,9 @@
-import { isContainer, MemberChooser } from "./choose-member.js";
+import { MemberChooser } from "./choose-member.js";
+import { isContainer } from "./container.js";
+import { parseJsonDate } from "./dates.js";
 import { toJsonSchema, type JsonSchema, type Schema } from "./json-schema.js";
 import { NATIVE } from "./marks.js";
 import { outlineOf, type Outline } from "./outline.js";
-
-const DATE_TIME = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)$/;
 
 /**
  * JSON has no dates or bigints, so they arrive as the OpenAPI document describes them: as RFC 3339 text, and as
@@ -48,14 +48,7 @@ function revive(value: unknown, outline: Outline | undefined, chooser: MemberCho
 function reviveScalar(value: unknown, outline: Outline): unknown {
   if (outline.some((member) => !member.native && member.admits(value))) return value;
   const wants = (type: string): boolean => outline.some(({ native }) => native === type);
-  if (typeof value === "string") return (wants("date") && toDate(value)) || value;
+  if (typeof value === "string") return (wants("date") && parseJsonDate(value)) || value;
   // A larger number has been rounded already.
   return wants("bigint") && Number.isSafeInteger(value) ? BigInt(value as number) : value;
-}
-
-function toDate(text: string): Date | undefined {
-  const day = DATE_TIME.exec(text)?.[1];
-  if (!day || Number.isNaN(Date.parse(text))) return undefined;
-  // JavaScript rolls 30 February over into March.
-  return new Date(day).toISOString().startsWith(day) ? new Date(text) : undefined;
 }

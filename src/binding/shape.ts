@@ -1,5 +1,8 @@
 import { isRecord } from "../support/json.js";
 import { alternatives, typesOf, type JsonSchema } from "./json-schema.js";
+import { toRegExp } from "./marks.js";
+
+type Patterned = [key: RegExp | undefined, schema: JsonSchema];
 
 /** A JSON Schema, opened one level at a time and remembered, so that a recursive one ends. */
 export class Shape {
@@ -11,7 +14,7 @@ export class Shape {
   #singles: Shape[] | undefined;
   #keys: string[] | undefined;
   #punctuatedKeys: string[] | undefined;
-  #patterns: [RegExp, JsonSchema][] | undefined;
+  #patterns: Patterned[] | undefined;
 
   constructor(root: JsonSchema, schemas: (JsonSchema | boolean | undefined)[] = [root]) {
     this.#root = root;
@@ -53,13 +56,13 @@ export class Shape {
       return this.#child(key, ({ properties }) =>
         properties && Object.hasOwn(properties, key) ? [properties[key]] : [],
       );
-    this.#patterns ??= this.options.flatMap(({ patternProperties = {} }) =>
-      Object.entries(patternProperties).map(([pattern, schema]): [RegExp, JsonSchema] => [
-        new RegExp(pattern, "u"),
+    this.#patterns ??= this.options.flatMap((option) =>
+      Object.entries(option.patternProperties ?? {}).map(([pattern, schema]): Patterned => [
+        toRegExp(pattern, option),
         schema,
       ]),
     );
-    const matches = this.#patterns.map(([pattern]) => pattern.test(key));
+    const matches = this.#patterns.map(([pattern]) => pattern?.test(key) ?? false);
     if (matches.includes(true)) {
       const id = matches.join();
       if (!this.#patterned.has(id)) {

@@ -7,6 +7,7 @@ import {
   configError,
   either,
   flag,
+  isAbsent,
   listOf,
   looseKey,
   required,
@@ -97,7 +98,7 @@ function directive(name: string): Setting<DirectiveChange> {
     read(value, path, origin) {
       // A variable that is not set adds nothing.
       const change =
-        value === undefined || value === null || value === "" ? [] : forms.read(value, path, origin);
+        isAbsent(value) ? [] : forms.read(value, path, origin);
       if (change === true && !BARE_DIRECTIVES.includes(name))
         throw configError(path, origin, "needs values, or false to leave the directive out.");
       const all = typeof change === "boolean" ? [] : Array.isArray(change) ? change : change.only;

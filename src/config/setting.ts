@@ -31,7 +31,7 @@ export function looseKey(key: string): string {
   return key.toLowerCase().replace(/[-_]/g, "");
 }
 
-function isAbsent(value: unknown): boolean {
+export function isAbsent(value: unknown): boolean {
   return value === undefined || value === null || value === "";
 }
 
@@ -178,46 +178,67 @@ export function optional<T>(
   return {
     schema: setting.schema && { description, default: fallback, anyOf: [setting.schema, { type: "null" }] },
     read(value, path, origin) {
-      const chosen = isAbsent(value) ? structuredClone(fallback) : value;
+      const chosen = isAbsent(value) ? copyOf(fallback) : value;
       return chosen === undefined ? undefined : setting.read(chosen, path, origin);
     },
   };
 }
 
+/** Apps must not share a default that they can change. */
+function copyOf(fallback: unknown): unknown {
+  return typeof fallback === "object" ? structuredClone(fallback) : fallback;
+}
+
 type Values<Fields> = { [Key in keyof Fields]: Fields[Key] extends Setting<infer T> ? T : never };
+
+export interface Section<T> extends Setting<T> {
+  /** Without defaults for the keys that have no value, so that it can be laid over other values. */
+  readGiven(value: unknown, path: KeyPath, origin: Origin): Partial<T>;
+}
 
 /** The framework's own keys. In a file they ignore case, "_" and "-". */
 export function section<Fields extends Record<string, Setting<unknown>>>(
   fields: Fields,
-): Setting<Values<Fields>> & { fields: Fields } {
+): Section<Values<Fields>> {
   const names = Object.keys(fields);
   const inFiles = names.filter((name) => fields[name]!.schema);
+
+  /** The key that each name is written as. */
+  function spellingOf(given: object, path: KeyPath, origin: Origin): Map<string, string> {
+    const valid = origin.locate ? inFiles : names;
+    const spelling = new Map<string, string>();
+    for (const key of Object.keys(given)) {
+      const name = valid.find((candidate) =>
+        origin.locate ? looseKey(candidate) === looseKey(key) : candidate === key,
+      );
+      if (!name) throw unknownKey([...path, key], origin, valid);
+      if (spelling.has(name))
+        throw configError([...path, key], origin, `is the same key as "${spelling.get(name)}".`);
+      spelling.set(name, key);
+    }
+    return spelling;
+  }
+
+  function read(value: unknown, path: KeyPath, origin: Origin, withDefaults: boolean): Values<Fields> {
+    const given = anyMap.read(value, path, origin);
+    const spelling = spellingOf(given, path, origin);
+    const values: Record<string, unknown> = {};
+    for (const name of names) {
+      const key = spelling.get(name) ?? name;
+      if (withDefaults || given[key] !== undefined)
+        values[name] = fields[name]!.read(given[key], [...path, key], origin);
+    }
+    return values as Values<Fields>;
+  }
+
   return {
-    fields,
     schema: {
       type: "object",
       properties: Object.fromEntries(inFiles.map((name) => [name, fields[name]!.schema])),
       additionalProperties: false,
     },
-    read(value, path, origin) {
-      const given = anyMap.read(value, path, origin);
-      const valid = origin.locate ? inFiles : names;
-      const spelling = new Map<string, string>();
-      for (const key of Object.keys(given)) {
-        const name = valid.find((candidate) =>
-          origin.locate ? looseKey(candidate) === looseKey(key) : candidate === key,
-        );
-        if (!name) throw unknownKey([...path, key], origin, valid);
-        if (spelling.has(name))
-          throw configError([...path, key], origin, `is the same key as "${spelling.get(name)}".`);
-        spelling.set(name, key);
-      }
-      const entries = names.map((name) => {
-        const key = spelling.get(name) ?? name;
-        return [name, fields[name]!.read(given[key], [...path, key], origin)];
-      });
-      return Object.fromEntries(entries) as Values<Fields>;
-    },
+    read: (value, path, origin) => read(value, path, origin, true),
+    readGiven: (value, path, origin) => read(value, path, origin, false),
   };
 }
 

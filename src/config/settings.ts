@@ -33,21 +33,18 @@ export class Settings {
 
   constructor(input: unknown, origin: Origin = { dir: process.cwd() }, overrides: Config = {}) {
     const values = definition.read(input, [], origin);
-    const overriding = definition.read(overrides, [], { dir: process.cwd() });
-    const overridden = Object.entries(overriding).filter(
-      ([key]) => overrides[key as keyof Config] !== undefined,
-    );
+    const overridden = definition.readGiven(overrides, [], { dir: process.cwd() });
     const {
       debug,
       staticCache,
       nbHandler: _,
       ...rest
-    } = Object.assign(values, Object.fromEntries(overridden));
+    } = Object.assign(values, overridden);
 
     const { helpers } = rest.template;
     this.origin = origin;
     this.helpersFile = typeof helpers === "string" ? helpers : undefined;
-    const entries = Object.entries({ ...(input as object), ...overrides });
+    const entries = [...Object.entries(input as object), ...Object.entries(overrides)];
     this.#given = new Set(entries.filter(([, value]) => value !== undefined).map(([key]) => looseKey(key)));
     const hasCookiePath = isWritten(overrides.session ? overrides : input, ["session", "cookie", "path"]);
     this.config = {
@@ -89,7 +86,5 @@ function isWritten(value: unknown, [key, ...rest]: string[]): boolean {
 }
 
 export function overrideLimits(limits: Limits, overrides: HandlerLimits, owner: string): Limits {
-  const read = handlerLimits.read(overrides, [owner, "limits"], { dir: "" });
-  const given = Object.entries(read).filter(([name]) => overrides[name as keyof HandlerLimits] !== undefined);
-  return { ...limits, ...Object.fromEntries(given) };
+  return { ...limits, ...handlerLimits.readGiven(overrides, [owner, "limits"], { dir: "" }) };
 }

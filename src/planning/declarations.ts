@@ -55,9 +55,9 @@ export function checkHandlerClass(value: unknown, path: string): void {
 /** The verbs that a class may define, in lower case. */
 export function possibleVerbs(Class: Declaring): readonly string[] {
   if (isSocketClass(Class)) return ["get"];
-  if (!("extraMethods" in Class)) return VERBS;
-  const extra = declared<string[]>(Class, "extraMethods").flat();
-  const verbs = [...new Set([...VERBS, ...extra.map((method) => method.toLowerCase())])];
+  const extra = declared<string[]>(Class, "extraMethods");
+  if (extra.length === 0) return VERBS;
+  const verbs = [...new Set([...VERBS, ...extra.flat().map((method) => method.toLowerCase())])];
   for (const verb of verbs) {
     const method = verb.toUpperCase();
     if (!METHODS.includes(method))
@@ -204,6 +204,10 @@ function readSchemas(
     );
   }
   return lists;
+}
+
+export function schemaIsBypassed(Class: Declaring): string {
+  return `${Class.name} has a message schema, which onMessage() would go around. Use onJSON().`;
 }
 
 /** These have no keys of their own, so they would pass for an empty declaration. */

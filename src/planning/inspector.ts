@@ -5,7 +5,7 @@ import { declared } from "../support/classes.js";
 import { ConfigError } from "../support/errors.js";
 import { memberOf, withOwner } from "../support/owner.js";
 import { fieldNames, ownChain, peek, probe, sourceWithHelpers, usesMember } from "./class-text.js";
-import { hasMethod, schemasOf, type Declaring } from "./declarations.js";
+import { hasMethod, schemaIsBypassed, schemasOf, type Declaring } from "./declarations.js";
 import { isSlip, ruleFor } from "./members.js";
 
 // Finds what a class declares but the framework would not see: a member that is misspelt or not `static`, and a
@@ -154,7 +154,7 @@ function strayHook(subject: Subject, holder: object, name: string, kind: Kind): 
 function hookInField({ Class }: Subject, name: string): Finding {
   if (hasMethod(Class, name)) return undefined;
   if (name === "onMessage" && schemasOf(Class, ["params", "query", "message"]).message.length > 0)
-    return [`${Class.name} has a message schema, which onMessage() would go around. Use onJSON().`, true];
+    return [schemaIsBypassed(Class), true];
   const isVerb = (VERBS as readonly string[]).includes(name);
   return isVerb && !usesMember(Class, name) ? [verbIsField(Class, name), false] : undefined;
 }

@@ -25,6 +25,7 @@ import {
   middlewareByVerb,
   middlewareOf,
   possibleVerbs,
+  schemaIsBypassed,
   schemasOf,
   verbSchemas,
   type Declaring,
@@ -273,11 +274,7 @@ function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean)
 function checkSocketStyle(handler: Declaring, schemas: SchemaLists): void {
   const styles = ["onJSON", "onMessage", "serve"].filter((hook) => hasMethod(handler, hook));
   if (styles.length > 1) throw new ConfigError(`${handler.name} has ${styles.join("() and ")}(). Keep one.`);
-  if (styles[0] === "onMessage" && schemas.message.length > 0) {
-    throw new ConfigError(
-      `${handler.name} has a message schema, which onMessage() would go around. Use onJSON().`,
-    );
-  }
+  if (styles[0] === "onMessage" && schemas.message.length > 0) throw new ConfigError(schemaIsBypassed(handler));
 }
 
 function answerMissingVerb(allow: string, status: number): Run {

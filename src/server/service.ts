@@ -24,6 +24,7 @@ import { declineOtherUpgrades, handleConnect, handleUpgrade } from "./upgrade.js
 
 /** Past the deadline, what is cut off still gets a moment to run `destroy()`, and stores to close. */
 const GRACE = 500;
+const STOPPED = "This app has been stopped, and its stores are closed. Make a new one.";
 
 /** An app's life as a server: the checks at its start, its listeners, and its stop. */
 export class Service {
@@ -155,12 +156,16 @@ export class Service {
     await this.loading;
     if (!this.#stopped) this.start(config.tls);
     await this.#preparing;
-    if (this.#stopped)
-      throw new ConfigError("This app has been stopped, and its stores are closed. Make a new one.");
+    if (this.#stopped) throw new ConfigError(STOPPED);
     const server = createAppServer(config);
     this.attach(server);
     this.#connections.watch(server);
     const listening = await listen(server, address, config.tls !== undefined, config.basePath);
+    // A stop that began while the port was being opened does not know of this server.
+    if (this.#stopped) {
+      server.close();
+      throw new ConfigError(STOPPED);
+    }
     this.#servers.push(
       server.on("error", (error) => log.error({ err: error }, "The server failed to accept a connection.")),
     );

@@ -180,3 +180,17 @@ describe.each(Object.entries(LIBRARIES))("%s", (_name, schemas) => {
     expect(await json(client.delete("/"))).toEqual({ why: "x" });
   });
 });
+
+test.each([
+  ["an escape that Unicode mode refuses", z.looseRecord(z.string().regex(new RegExp("^n\\-")), z.number())],
+  ["a flag", z.looseRecord(z.string().regex(/^N-/i), z.number())],
+])("a query's keys are matched by a pattern with %s", async (_name, query) => {
+  const Echo = handler({
+    get() {
+      return this.input(query);
+    },
+  });
+  Echo.schema = { get: { query } };
+  const { client } = await serve({ "/": Echo });
+  expect(await json(client.get("/?n-a=1&other=2"))).toEqual({ "n-a": 1, other: "2" });
+});

@@ -255,3 +255,12 @@ test("two pages cannot share a path", () =>
   expect(load("routes:\n  /:\n  - HomeHandler\n  - HomeHandler")).rejects.toThrow(
     /yaml:4:5: .*same pattern/,
   ));
+
+test("an override that is undefined leaves the file's section, and its check at the start", async () => {
+  vi.stubEnv("NODE_ENV", "production");
+  onTestFinished(() => vi.unstubAllEnvs());
+  const dir = tempDir({ "kwiscale.yaml": "session: { ttl: 1d }" });
+  const app = await App.fromConfigFile(dir, { session: undefined });
+  onTestFinished(() => app.softStop());
+  await expect(app.listen("127.0.0.1:0")).rejects.toThrow(/secret/);
+});

@@ -257,3 +257,15 @@ test.for(["SIGINT", "SIGTERM"])(
     expect(await server.done).toMatchObject({ code: 0, stdout: expect.stringContaining("[] []") });
   },
 );
+
+test("a stop that begins while the port is being opened leaves no server behind", async () => {
+  const countServers = () => process.getActiveResourcesInfo().filter((name) => name === "TCPServerWrap").length;
+  const before = countServers();
+  const app = new App();
+  const listening = app.listen("localhost:0").catch((error) => error);
+  // By then it waits for the name to be looked up.
+  await new Promise((resolve) => process.nextTick(resolve));
+  await app.softStop();
+  expect((await listening).message).toMatch(/has been stopped/);
+  await expect.poll(countServers).toBeLessThanOrEqual(before);
+});

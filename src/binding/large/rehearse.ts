@@ -1,11 +1,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { isContainer, type Container } from "../container.js";
 import type { Schema } from "../json-schema.js";
 import { sizeOf } from "./size.js";
 
 // Tries a large value in pieces, until too many faults are found. A rule for the whole may forgive them.
 
 type Key = string | number;
-type Container = Record<string, unknown> | unknown[];
 
 interface Fault {
   path: PropertyKey[];
@@ -26,11 +26,8 @@ const MAX_FIXED_MEMBERS = 100;
 /** Rules that an app wrote itself can look at other members, and may fail on a piece alone. */
 const OWN_RULES = new Set(["custom", "check", "raw_check", "partial_check", "raw_transform", "predicate"]);
 
-function toFault({ path = [], message }: StandardSchemaV1.Issue): Fault {
-  return {
-    path: Array.from(path, (segment) => (typeof segment === "object" ? segment.key : segment)),
-    message,
-  };
+function pathOf({ path = [] }: StandardSchemaV1.Issue): PropertyKey[] {
+  return Array.from(path, (segment) => (typeof segment === "object" ? segment.key : segment));
 }
 
 /** The first faults, if there are too many to validate the value whole. */
@@ -40,7 +37,7 @@ export async function rehearse(schema: Schema, value: unknown): Promise<Fault[] 
   for (const piece of piecesOf(value)) {
     for (const issue of await issuesOf(schema, piece.value)) {
       const { code, type } = issue as { code?: string; type?: string };
-      const path = OWN_RULES.has(code ?? type ?? "") ? undefined : piece.locate(toFault(issue).path);
+      const path = OWN_RULES.has(code ?? type ?? "") ? undefined : piece.locate(pathOf(issue));
       if (path && faults.push({ path, message: issue.message }) > TOO_MANY_FAULTS) return faults;
     }
   }
@@ -93,10 +90,6 @@ function* piecesOf(container: Container): Generator<Piece> {
         yield around(start, [inner.value], (path) => inner.locate(path));
     start += Math.max(batch.length, 1);
   }
-}
-
-function isContainer(value: unknown): value is Container {
-  return typeof value === "object" && value !== null;
 }
 
 function emptied(value: unknown): unknown {
