@@ -2,16 +2,12 @@ import { access, constants, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { pathToFileURL } from "node:url";
 import type * as Libsql from "@libsql/client";
 import { ConfigError, errorCode, toError } from "../support/errors.js";
-import { optionalPeer } from "../support/lazy.js";
-import { ignore } from "../support/maybe.js";
 import { PATIENCE, type Driver, type Store, type Transaction } from "./driver.js";
 import { Lock } from "./lock.js";
 import { SqliteClient } from "./sqlite-client.js";
-
-const libsql = optionalPeer<typeof Libsql>("@libsql/client", "A SQLite database");
+import { addOn, libsqlError, SqliteConnection } from "./sqlite-connection.js";
 
 /** A SQLite file, which is made, with its folder, when the app starts. */
 export function sqlite(path: string): Driver<Libsql.Client> {
@@ -21,7 +17,7 @@ export function sqlite(path: string): Driver<Libsql.Client> {
   return {
     connect: (work) => new SqliteClient(work) as unknown as Libsql.Client,
     async open(isTemporary) {
-      libsql();
+      addOn();
       const folder = isTemporary ? await mkdtemp(join(tmpdir(), "kwiscale-database-")) : undefined;
       let store: SqliteStore | undefined;
       try {
@@ -45,28 +41,26 @@ async function makeWritable(folder: string): Promise<void> {
 
 /** libsql is synchronous, so one connection serves all readers, and another the writer whose turn it is. */
 class SqliteStore implements Store {
-  readonly #reader: Libsql.Client;
-  readonly #writer: Libsql.Client;
+  readonly #reader: SqliteConnection;
+  readonly #writer: SqliteConnection;
   readonly #temporaryFolder: string | undefined;
   readonly #lock = new Lock(
     "A write waited too long for another transaction. Do slow work before the first write.",
   );
 
   constructor(file: string, temporaryFolder: string | undefined) {
-    // SQLite's own waiting would block the event loop.
-    const options = { url: pathToFileURL(file).href, concurrency: 1, timeout: 0 };
-    this.#reader = libsql().createClient(options);
-    this.#writer = libsql().createClient(options);
+    this.#reader = new SqliteConnection(file);
+    this.#writer = new SqliteConnection(file);
     this.#temporaryFolder = temporaryFolder;
   }
 
   async prepare(): Promise<void> {
     const durability = this.#temporaryFolder ? "off" : "full";
     await whenFree(() =>
-      this.#writer.executeMultiple(`pragma journal_mode = wal; pragma synchronous = ${durability}`),
+      this.#writer.script(`pragma journal_mode = wal; pragma synchronous = ${durability}`),
     );
-    await this.#writer.executeMultiple("pragma foreign_keys = on");
-    await this.#reader.executeMultiple("pragma query_only = on");
+    this.#writer.script("pragma foreign_keys = on");
+    this.#reader.script("pragma query_only = on");
   }
 
   read(statement: unknown): Promise<unknown> {
@@ -79,7 +73,7 @@ class SqliteStore implements Store {
 
   /** To rebuild a table is to drop it, which must not cascade. So the keys are checked at the end instead. */
   async beginMigration(): Promise<Transaction> {
-    await this.#writer.executeMultiple("pragma foreign_keys = off");
+    this.#writer.script("pragma foreign_keys = off");
     const transaction = await this.#begin(Infinity);
     return {
       ...transaction,
@@ -91,15 +85,19 @@ class SqliteStore implements Store {
       },
       rollback: async () => {
         await transaction.rollback();
-        await this.#writer.executeMultiple("pragma foreign_keys = on");
+        this.#writer.script("pragma foreign_keys = on");
       },
     };
   }
 
   async close(): Promise<void> {
     this.#reader.close();
-    // libsql really closes only once its statements are collected, and until then the file lacks the newest rows.
-    await this.#writer.executeMultiple("pragma wal_checkpoint(truncate)").catch(ignore);
+    try {
+      // libsql really closes only once its statements are collected, and until then the file lacks the newest rows.
+      this.#writer.script("pragma wal_checkpoint(truncate)");
+    } catch {
+      // The rows are safe in the log, where the next start finds them.
+    }
     this.#writer.close();
     if (this.#temporaryFolder)
       await rm(this.#temporaryFolder, { recursive: true, force: true, maxRetries: 3 });
@@ -107,7 +105,7 @@ class SqliteStore implements Store {
 
   async #begin(patience: number): Promise<Transaction> {
     await this.#lock.acquire();
-    const inner = await whenFree(() => this.#takeWriteLock(), patience).catch((error: unknown) => {
+    await whenFree(() => this.#takeWriteLock(), patience).catch((error: unknown) => {
       this.#lock.release();
       throw error;
     });
@@ -116,41 +114,46 @@ class SqliteStore implements Store {
       if (isOver) return;
       isOver = true;
       try {
-        inner.close();
+        this.#rollBack();
       } catch {
-        // The client drops a connection that cannot roll back.
+        // The next writer tries again, and fails if it must.
       }
       this.#lock.release();
     };
-    const execute = (statement: unknown): Promise<unknown> => inner.execute(statement as Libsql.InStatement);
+    // SQLite itself ends a transaction on some errors, and what followed would be committed by itself.
+    const writer = (): SqliteConnection => {
+      if (!isOver && this.#writer.isInTransaction) return this.#writer;
+      throw libsqlError("The transaction is closed.", "TRANSACTION_CLOSED");
+    };
+    const execute = async (statement: unknown): Promise<unknown> =>
+      writer().execute(statement as Libsql.InStatement);
+    const script = async (sql: string): Promise<void> => writer().script(sql);
     return {
       read: execute,
       write: execute,
-      script: (sql) => inner.executeMultiple(sql),
-      commit: () => inner.executeMultiple("commit").finally(end),
+      script,
+      commit: () => script("commit").finally(end),
       rollback: end,
     };
   }
 
-  /** `transaction("write")` leaves its statement running if it finds the file busy, and later commits then fail. */
-  async #takeWriteLock(): Promise<Libsql.Transaction> {
-    const transaction = await this.#writer.transaction("deferred");
-    try {
-      await transaction.executeMultiple("rollback; begin immediate");
-      return transaction;
-    } catch (error) {
-      transaction.close();
-      throw error;
-    }
+  /** As a script, since a prepared statement that finds the file busy is left running, and later commits fail. */
+  #takeWriteLock(): void {
+    this.#rollBack();
+    this.#writer.script("begin immediate");
+  }
+
+  #rollBack(): void {
+    if (this.#writer.isInTransaction) this.#writer.script("rollback");
   }
 }
 
 /** Tries again while another process has the file. */
-async function whenFree<T>(action: () => Promise<T>, patience = PATIENCE): Promise<T> {
+async function whenFree<T>(action: () => T, patience = PATIENCE): Promise<T> {
   const deadline = performance.now() + patience;
   for (;;) {
     try {
-      return await action();
+      return action();
     } catch (error) {
       if (!errorCode(error)?.startsWith("SQLITE_BUSY") || performance.now() > deadline) throw error;
     }

@@ -60,3 +60,8 @@ export function findPackage(name: string, project = process.cwd()): string | und
   }
   return undefined;
 }
+
+/** The compiled package that an installed peer depends on. No bundle can hold one, so it lies beside the bundle. */
+export function addOnOf(peer: string, name: string): unknown {
+  return (IS_BUNDLED ? require : createRequire(findPackage(peer)!))(name);
+}

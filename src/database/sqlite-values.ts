@@ -1,0 +1,80 @@
+import type { InArgs, InValue, ResultSet, Row, Value } from "@libsql/client";
+
+// Between JavaScript's values and SQLite's, by the rules that libsql's client documents.
+
+export function toParameters(args: InArgs): unknown[] | Record<string, unknown> {
+  if (Array.isArray(args)) return args.map(toSqlite);
+  const named = Object.entries(args).map(([name, value]) => [name.replace(/^[:@$]/, ""), toSqlite(value)]);
+  return Object.fromEntries(named) as Record<string, unknown>;
+}
+
+/** The add-on ends the process on a boolean, and stores NaN as null. */
+function toSqlite(value: InValue): unknown {
+  if (value === null || typeof value === "string" || value instanceof Uint8Array) return value;
+  if (value instanceof ArrayBuffer) return Buffer.from(value);
+  if (typeof value === "bigint") {
+    if (BigInt.asIntN(64, value) === value) return value;
+    throw new RangeError(`SQLite cannot hold ${value}, which needs more than 64 bits.`);
+  }
+  if (typeof value !== "number" && typeof value !== "boolean" && !(value instanceof Date))
+    throw new TypeError(`SQLite cannot hold a value of type ${typeof value}.`);
+  const number = Number(value);
+  if (Number.isFinite(number)) return number;
+  throw new RangeError(`SQLite cannot hold ${String(value)}.`);
+}
+
+function fromSqlite(value: unknown): Value {
+  // Each blob comes in a buffer of its own.
+  if (value instanceof Uint8Array) return value.buffer as ArrayBuffer;
+  if (typeof value !== "bigint") return value as Value;
+  const number = Number(value);
+  if (Number.isSafeInteger(number)) return number;
+  throw new RangeError(`The integer ${value} is too large for a number. Select it as text.`);
+}
+
+/** Its values are there by name, and hidden from a listing, by position. Of two with one name, the first has it. */
+function toRow(names: string[], values: unknown[]): Row {
+  const row = Object.defineProperty({}, "length", { value: values.length }) as Row;
+  for (const [position, name] of names.entries()) {
+    const value = fromSqlite(values[position]);
+    Object.defineProperty(row, position, { value });
+    if (!(name in row)) row[name] = value;
+    else if (!Object.hasOwn(row, name))
+      Object.defineProperty(row, name, { value, enumerable: true, writable: true, configurable: true });
+  }
+  return row;
+}
+
+export class SqliteResult implements ResultSet {
+  readonly columns: string[];
+  readonly columnTypes: string[];
+  readonly rows: Row[];
+  readonly rowsAffected: number;
+  readonly lastInsertRowid: bigint | undefined;
+
+  constructor(
+    columns: { name: string; type: string | null }[],
+    rows: unknown[][],
+    written?: { changes: number; lastInsertRowid: number | bigint },
+  ) {
+    this.columns = columns.map(({ name }) => name);
+    this.columnTypes = columns.map(({ type }) => type ?? "");
+    this.rows = rows.map((values) => toRow(this.columns, values));
+    this.rowsAffected = written?.changes ?? 0;
+    this.lastInsertRowid = written && BigInt(written.lastInsertRowid);
+  }
+
+  toJSON(): object {
+    const { columns, columnTypes, rowsAffected } = this;
+    const plain = (value: Value): Value =>
+      value instanceof ArrayBuffer ? Buffer.from(value).toString("base64") : value;
+    const rows = this.rows.map((row) => Array.from(row, plain));
+    return {
+      columns,
+      columnTypes,
+      rows,
+      rowsAffected,
+      lastInsertRowid: this.lastInsertRowid?.toString() ?? null,
+    };
+  }
+}
