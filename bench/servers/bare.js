@@ -1,11 +1,12 @@
 import { createServer } from "node:http";
 import { pageData, STATIC_FILE, VIEWS } from "../support/fixtures.js";
 
-// No routing and no checks: the least that Node can do for each reply.
+// No routing and no checks: the least that node:http can do for each reply.
 
 function send(response, type, body) {
   const size = Buffer.byteLength(body);
   response.writeHead(200, { "content-type": type, "content-length": size });
+  if (process.versions.bun) return void response.end(body);
   response.cork();
   response.write(body, size === body.length ? "latin1" : "utf8");
   response.uncork();

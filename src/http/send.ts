@@ -1,6 +1,7 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { setImmediate } from "node:timers";
 import type { MaybePromise } from "../support/maybe.js";
+import { IS_BUN } from "../support/platform.js";
 import { hasBody } from "./body.js";
 import type { Reply } from "./reply.js";
 import type { Source } from "./source.js";
@@ -47,8 +48,10 @@ export function send(
   return size;
 }
 
-/** `end(body)` would add an empty chunk, and a write of two chunks costs more than all the routing does. */
 function writeWhole(response: ServerResponse, body: string | Uint8Array, size: number): void {
+  // Bun sends the head and the body in one native call.
+  if (IS_BUN) return void response.end(body);
+  // Node's `end(body)` adds an empty chunk, and a write of two chunks costs more than all the routing does.
   response.cork();
   // Text with one byte for each character is ASCII, which can be copied without being encoded.
   response.write(body, size === body.length ? "latin1" : "utf8");

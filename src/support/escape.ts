@@ -1,21 +1,20 @@
-const NEEDS_ESCAPE = /["&'<>]/;
+/** ">" comes after the other four characters that are escaped, and before all letters. */
+const LAST_ESCAPED = 62;
 
 /** Text for an HTML element or a quoted attribute. Null and undefined give nothing. */
 export function escapeHtml(value: unknown): string {
-  if (typeof value === "number") return String(value);
+  if (typeof value === "number") return `${value}`;
   const text = toText(value);
-  const first = text.search(NEEDS_ESCAPE);
-  if (first === -1) return text;
-
   let escaped = "";
   let copied = 0;
-  for (let index = first; index < text.length; index++) {
-    const entity = entityOf(text.charCodeAt(index));
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    const entity = code > LAST_ESCAPED ? undefined : entityOf(code);
     if (entity === undefined) continue;
     escaped += text.slice(copied, index) + entity;
     copied = index + 1;
   }
-  return escaped + text.slice(copied);
+  return copied === 0 ? text : escaped + text.slice(copied);
 }
 
 export function toText(value: unknown): string {

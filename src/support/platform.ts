@@ -1,0 +1,2 @@
+/** Bun has a `node:http` and a `ws` of its own, with other costs and gaps than Node's. */
+export const IS_BUN = process.versions.bun !== undefined;
