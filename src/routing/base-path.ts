@@ -2,8 +2,11 @@ import { encodePath } from "./url.js";
 
 /** What follows `basePath` in a URL's path and query, from its "/" on. Undefined if the URL is outside it. */
 export function withoutBase(basePath: string, url: string): string | undefined {
-  if (basePath === "") return url;
-  const base = encodePath(basePath);
+  return basePath === "" ? url : withoutPrefix(encodePath(basePath), url);
+}
+
+/** The same, for a prefix that is encoded already. */
+export function withoutPrefix(base: string, url: string): string | undefined {
   if (upperEscapes(url.slice(0, base.length)) !== base) return undefined;
   const rest = url.slice(base.length);
   if (rest.startsWith("/")) return rest;

@@ -20,6 +20,7 @@ export class Health {
   /** Why the app is not ready, whatever its checks say. */
   phase: "starting" | "stopping" | undefined = "starting";
   readonly #runtime: Runtime;
+  readonly #path: string;
   readonly #paths: Map<string, boolean>;
   readonly #checks: [name: string, check: HealthCheck][] = [];
   readonly #failing = new Set<HealthCheck>();
@@ -28,6 +29,7 @@ export class Health {
 
   constructor(runtime: Runtime) {
     const { config, sessions, hub } = (this.#runtime = runtime);
+    this.#path = config.health!.path;
     this.#paths = probePaths(config);
     this.add("sessions", () => sessions.load("s1.health"));
     if (config.rooms.engine.toLowerCase() !== "memory") this.add("rooms", () => hub.presence("health"));
@@ -41,7 +43,10 @@ export class Health {
 
   /** False if the request is for something else. */
   answer(request: IncomingMessage, response: ServerResponse): boolean {
-    const asksIfReady = this.#paths.get(upperEscapes(normalizeTarget(request.url!).split("?", 1)[0]!));
+    const url = request.url!;
+    // Every request comes by here, and almost none is a probe.
+    if (!url.includes(this.#path)) return false;
+    const asksIfReady = this.#paths.get(upperEscapes(normalizeTarget(url).split("?", 1)[0]!));
     if (asksIfReady === undefined || (request.method !== "GET" && request.method !== "HEAD")) return false;
     if (!asksIfReady) this.#reply(response, []);
     else if (this.phase) this.#reply(response, [this.phase]);

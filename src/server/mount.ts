@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { Runtime } from "../lifecycle/runtime.js";
-import { upperEscapes, withoutBase } from "../routing/base-path.js";
+import { upperEscapes, withoutPrefix } from "../routing/base-path.js";
 import { encodePath } from "../routing/url.js";
 
 /** With the two fields that Express gives a request to a mounted app. */
@@ -40,7 +40,7 @@ export class Mount {
     if (this.#base === "") return stay;
     const { url, baseUrl, originalUrl } = request;
     const asked = taken + (baseUrl ?? "") + url!.replace(ORIGIN, "");
-    const own = withoutBase(this.#runtime.config.basePath, asked);
+    const own = withoutPrefix(this.#base, asked);
     if (own === undefined) {
       this.#explainOutside(request);
       return undefined;
