@@ -1,3 +1,5 @@
+import { takeRandom } from "../support/random.js";
+
 /** Values to add, the only values to have, false for no such directive, or true for one without values. */
 export type DirectiveChange = string[] | { only: string[] } | boolean;
 export type PolicyChanges = Record<string, DirectiveChange>;
@@ -89,15 +91,7 @@ function withNonce(values: string[]): string[] {
   return allowsInline ? [SELF, ...values] : [...values, NONCE];
 }
 
-const NONCE_SIZE = 16;
-let pool: Buffer | undefined;
-let used = 0;
-
-/** 128 random bits, which need no escaping in HTML. They are drawn in bulk, as each draw is slow. */
+/** 128 random bits, which need no escaping in HTML. */
 export function newNonce(): string {
-  if (!pool || used === pool.length) {
-    pool = crypto.getRandomValues(Buffer.alloc(256 * NONCE_SIZE));
-    used = 0;
-  }
-  return pool.toString("base64url", used, (used += NONCE_SIZE));
+  return takeRandom(16).toString("base64url");
 }

@@ -1,19 +1,17 @@
 import type { IncomingMessage } from "node:http";
 import type { TLSSocket } from "node:tls";
 import { ConfigError, toError } from "../support/errors.js";
+import { clipped, FirstFew } from "../support/first-few.js";
 import { lazyPackage } from "../support/lazy.js";
 import type { Logger } from "../support/logger.js";
 
 const proxyAddr = lazyPackage<typeof import("proxy-addr")>("proxy-addr");
 
-const MAX_REPORTS = 10;
-const MAX_REPORTED_TEXT = 200;
-
 /** Says who sent a request, believing forwarded headers only from a trusted proxy. */
 export class ProxyTrust {
   readonly #trusts: ((address: string, hop: number) => boolean) | undefined;
   readonly #log: Logger;
-  readonly #reported = new Set<string>();
+  readonly #reports = new FirstFew();
   #hasWarned = false;
 
   constructor(trusted: boolean | string[], log: Logger) {
@@ -50,14 +48,11 @@ export class ProxyTrust {
     return false;
   }
 
-  /** A browser hides why its socket was refused. Any client can cause this, so only the first few are logged. */
+  /** A browser hides why its socket was refused. */
   reportRefusedSocket(request: IncomingMessage): void {
-    const [origin, host] = [request.headers.origin, this.host(request)].map((text = "") =>
-      text.slice(0, MAX_REPORTED_TEXT),
-    );
+    const [origin, host] = [request.headers.origin, this.host(request)].map(clipped);
     const pair = `origin ${JSON.stringify(origin)}, host ${JSON.stringify(host)}`;
-    if (this.#reported.size >= MAX_REPORTS || this.#reported.has(pair)) return;
-    this.#reported.add(pair);
+    if (!this.#reports.admits(pair)) return;
     this.#log.info(
       { origin, host },
       `A WebSocket from another site was refused (${pair}). If the site is your own, have the proxy pass Host on, or send X-Forwarded-Host and set trustProxy. Otherwise see csrf.trustedOrigins.`,

@@ -6,6 +6,7 @@ import { newNonce } from "../http/csp.js";
 import { wantsHtml, wantsPage, type Failure } from "../http/error-page.js";
 import { ClientLeftError } from "../http/errors.js";
 import { Reply } from "../http/reply.js";
+import { normalizeTarget } from "../http/target.js";
 import type { Outcome } from "../injection/providers.js";
 import { Scope } from "../injection/scope.js";
 import type { Entry } from "../planning/route-table.js";
@@ -262,9 +263,4 @@ export class Exchange {
       console.error(message, error, loggerError);
     }
   }
-}
-
-/** Drops the origin that a proxy may send. CONNECT names only a host, and is routed as "/". */
-export function normalizeTarget(target: string): string {
-  return target[0] === "/" ? target : target.replace(/^[a-z]+:\/\/[^/?]*\/?|^[^/*]+$/i, "/");
 }

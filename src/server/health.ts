@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { ResolvedConfig } from "../config/settings.js";
 import { JSON_TYPE } from "../http/reply.js";
-import { normalizeTarget } from "../lifecycle/exchange.js";
+import { normalizeTarget } from "../http/target.js";
 import type { Runtime } from "../lifecycle/runtime.js";
 import { definedVerbs } from "../planning/describe.js";
 import type { Entry } from "../planning/route-table.js";

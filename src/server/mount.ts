@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Runtime } from "../lifecycle/runtime.js";
 import { upperEscapes, withoutPrefix } from "../routing/base-path.js";
 import { encodePath } from "../routing/url.js";
+import { clipped, FirstFew } from "../support/first-few.js";
 
 /** With the two fields that Express gives a request to a mounted app. */
 export type MountedRequest = IncomingMessage & { baseUrl?: string; originalUrl?: string };
@@ -9,8 +10,6 @@ export type MountedRequest = IncomingMessage & { baseUrl?: string; originalUrl?:
 /** Gives a request its URL back, for whoever gets it next. */
 export type Leave = () => void;
 
-const MAX_REPORTS = 10;
-const MAX_REPORTED_TEXT = 200;
 const ORIGIN = /^[a-z]+:\/\/[^/?]*/i;
 const stay: Leave = () => {};
 
@@ -21,7 +20,7 @@ const stay: Leave = () => {};
 export class Mount {
   readonly #runtime: Runtime;
   readonly #base: string;
-  readonly #reported = new Set<string>();
+  readonly #warnings = new FirstFew();
 
   /** Undefined where there is neither a prefix nor a proxy that could name one. */
   static for(runtime: Runtime): Mount | undefined {
@@ -58,7 +57,7 @@ export class Mount {
     if (prefix === "" || prefix === this.#base) return prefix;
     const { basePath } = this.#runtime.config;
     this.#warn(
-      `A proxy sent X-Forwarded-Prefix ${JSON.stringify(prefix.slice(0, MAX_REPORTED_TEXT))}, but basePath is ` +
+      `A proxy sent X-Forwarded-Prefix ${JSON.stringify(clipped(prefix))}, but basePath is ` +
         `${basePath ? `"${basePath}"` : "not set"}, so the header is ignored. Set basePath to the prefix that visitors see.`,
     );
     return "";
@@ -71,11 +70,8 @@ export class Mount {
       );
   }
 
-  /** A client may be able to cause this, so only the first few are logged. */
   #warn(message: string): void {
-    if (this.#reported.size >= MAX_REPORTS || this.#reported.has(message)) return;
-    this.#reported.add(message);
-    this.#runtime.log.warn(message);
+    if (this.#warnings.admits(message)) this.#runtime.log.warn(message);
   }
 }
 

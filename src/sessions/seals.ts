@@ -10,7 +10,7 @@ import {
 import { lazyPackage } from "../support/lazy.js";
 import type { MaybePromise } from "../support/maybe.js";
 import type { StoredSession } from "./engine.js";
-import { takeRandom } from "./random.js";
+import { takeRandom } from "../support/random.js";
 
 const iron = lazyPackage<typeof import("iron-session")>("iron-session");
 

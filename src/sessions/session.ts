@@ -1,6 +1,6 @@
 import { isRecord } from "../support/json.js";
 import type { StoredSession } from "./engine.js";
-import { takeRandom } from "./random.js";
+import { takeRandom } from "../support/random.js";
 
 export interface Flash {
   kind: string;

@@ -8,7 +8,7 @@ import { Registry } from "../support/registry.js";
 import { CookieEngine } from "./cookie.js";
 import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
 import { MemoryEngine } from "./memory.js";
-import { takeRandom } from "./random.js";
+import { takeRandom } from "../support/random.js";
 import { Recent } from "./recent.js";
 import { RedisEngine } from "./redis.js";
 import { Renewals } from "./renewals.js";

@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { bundledPeer, DEPENDENCIES, IS_BUNDLED, MODULE_URL } from "./bundled.js";
 import { ConfigError } from "./errors.js";
+import { IS_BUN } from "./platform.js";
 
 const require = createRequire(MODULE_URL);
 // In an ES module bundle, CommonJS packages look for this to load Node's own modules.
@@ -32,9 +33,7 @@ export function lazyPackage<T>(name: string): () => T {
 
 /** Bun answers the name "ws" with an imitation that cannot make frames, but gives the package by its path. */
 function realPackage(name: string): string {
-  return name === "ws" && process.versions.bun
-    ? join(require.resolve("ws/package.json"), "../index.js")
-    : name;
+  return name === "ws" && IS_BUN ? join(require.resolve("ws/package.json"), "../index.js") : name;
 }
 
 /** The same, for a package that the user installs. */
