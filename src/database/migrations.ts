@@ -29,6 +29,8 @@ export async function readMigrations(dir: string): Promise<Migration[]> {
     // A checkout on Windows is no edit.
     const sql = (await readFile(join(dir, name), "utf8")).replace(/^\uFEFF/, "").replaceAll("\r\n", "\n");
     if (sql.includes("\0")) throw new ConfigError(`The migration ${name} must be saved as UTF-8.`);
+    // A file that was only just made would be noted as applied, and then refused as edited.
+    if (sql.trim() === "") continue;
     if (controlsTransaction(sql))
       throw new ConfigError(`The migration ${name} must not begin or end a transaction: it is run in one.`);
     migrations.push({ name, sql, hash: createHash("sha256").update(sql.trim()).digest("hex") });

@@ -82,6 +82,7 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
       "0005_notes.sql was applied as 0001_notes.sql",
     );
     await expect(listen(options, { ...SCHEMA, "bad.sql": "" })).rejects.toThrow("bad.sql needs a name");
+    await listen(options, { ...SCHEMA, "0003_bad.sql": "\n" });
     expect(await query("select * from notes")).toEqual([]);
 
     const mended = {
