@@ -139,7 +139,7 @@ export class Additions {
           this.#links.join("\n").replace(/^(?=.)/gm, indent) + (this.#links.length > 0 ? "\n" : "") + mark,
       );
     if (existsSync(file) && NAV_MARK.test(readTextFile(file)))
-      return this.#changes.update(file, Buffer.from(withLinks(readTextFile(file))));
+      return this.#changes.updateText(file, withLinks(readTextFile(file)));
 
     const scaffold = (name: string): string => readFileSync(join(CLI_DIR, "scaffold", name), "utf8");
     const hasHome = routesOf(this.layout.config).some(({ alias }) => alias === "home");
@@ -157,7 +157,7 @@ export class Additions {
       .map((line) => `${line}\n`)
       .join("");
     if (before === undefined) this.#changes.create(file, added);
-    else if (added) this.#changes.update(file, Buffer.from(before.replace(/(?<=.)$/, "\n") + added));
+    else if (added) this.#changes.updateText(file, before.replace(/(?<=.)$/, "\n") + added);
   }
 
   #pathOf(path: string): string {

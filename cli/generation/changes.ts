@@ -43,6 +43,12 @@ export class Changes {
     this.#changes.push({ file: realpathSync(file), content, mode: statSync(file).mode, isNew: false });
   }
 
+  /** For text that `readTextFile` gave. The file keeps its kind of line end. */
+  updateText(file: string, text: string): void {
+    const hasReturns = readFileSync(file).includes("\r\n");
+    this.update(file, Buffer.from(hasReturns ? text.replaceAll("\n", "\r\n") : text));
+  }
+
   /** Gives a line for each file. */
   apply(): string[] {
     const undo: (() => void)[] = [];

@@ -45,8 +45,7 @@ export class PackageJson {
   write(changes: Changes): boolean {
     this.#upgradeFramework(changes);
     const indent = /^[ \t]+/m.exec(this.#before)?.[0] ?? "  ";
-    if (this.#isChanged)
-      changes.update(this.#file, Buffer.from(`${JSON.stringify(this.#json, null, indent)}\n`));
+    if (this.#isChanged) changes.updateText(this.#file, `${JSON.stringify(this.#json, null, indent)}\n`);
     return this.#isChanged;
   }
 

@@ -142,3 +142,16 @@ test("awkward names work, in an app that release 7df6737 made", async () => {
 
   expect(await expectSound(dir)).toContain("# pass 7");
 }, 300_000);
+
+test("files that were saved on Windows keep their line ends", async () => {
+  const dir = await newApp();
+  const names = ["templates/layout.eta", ".gitignore", "package.json", "kwiscale.yaml"];
+  const read = (name) => readFileSync(join(dir, name), "utf8");
+  const before = Object.fromEntries(names.map((name) => [name, read(name).replaceAll("\n", "\r\n")]));
+  writeFiles(dir, before);
+  await addResource(dir, "post", "title:string");
+  for (const name of names) {
+    expect(read(name).length, name).toBeGreaterThan(before[name].length);
+    expect(read(name), name).not.toMatch(/(?<!\r)\n/);
+  }
+});
