@@ -42,6 +42,8 @@ function imports({ pascal, slug, table, type }: Names, images: Field[]): string 
 function helpers({ one, pascal, routes, row, table, type }: Names): string {
   return `const PAGE_SIZE = 20;
 const Paging = z.object({ page: z.int().min(1).catch(1) });
+/** Made once, since making one for each date is slow. */
+const longDate = new Intl.DateTimeFormat("en", { dateStyle: "long" });
 
 async function find${pascal}(handler: BaseHandler): Promise<${type}> {
   const id = Number(handler.vars.id);
@@ -84,7 +86,7 @@ function listing(names: Names): string {
     const pages = Math.max(1, Math.ceil((await db.$count(${table})) / PAGE_SIZE));
     const page = Math.min(this.input(Paging).page, pages);
 ${withChain("    ", "const rows = await db", query)}
-    this.render("${slug}/list", { rows, page, pages });
+    this.render("${slug}/list", { rows, page, pages, longDate });
   }
 
   /** A 307 has the client send its form on. */
@@ -136,7 +138,7 @@ function showing(names: Names, images: Field[]): string {
 
   async get() {
     const ${row} = await find${pascal}(this);
-${withObject("    ", `this.render("${slug}/show", `, [row, `isOwner: isOwner(this, ${row})`], ");")}
+${withObject("    ", `this.render("${slug}/show", `, [row, `isOwner: isOwner(this, ${row})`, "longDate"], ");")}
   }
 
   async delete(id: number) {

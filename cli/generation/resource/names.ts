@@ -26,9 +26,9 @@ export interface Names {
 /** What the generated files, or CommonJS, use for something else. */
 const TAKEN = new Set(
   `accountId afterCommit block capture db desc eq exports fieldError fieldValue flashes form fragment handler id images
-  include integer isOwner it layout live output page pages real refreshLists require rows sqliteTable text url values
-  BaseHandler Date Db Math Middleware Number OptionalUser Paging Promise RequestHandler RequireAuthor RequireOwner
-  WebSocketHandler`.split(/\s+/),
+  include integer isOwner it layout live longDate output page pages real refreshLists require rows sqliteTable text url
+  values BaseHandler Date Db Intl Math Middleware Number OptionalUser Paging Promise RequestHandler RequireAuthor
+  RequireOwner WebSocketHandler`.split(/\s+/),
 );
 
 const RESERVED = new Map([

@@ -24,14 +24,14 @@ function heading({ one }: Names, fields: Field[], row: string): string {
 }
 
 const added = (row: string): string =>
-  `<p class="muted">Added on <%= ${row}.createdAt.toLocaleDateString("en", { dateStyle: "long" }) %></p>`;
+  `<p class="muted">Added on <%= it.longDate.format(${row}.createdAt) %></p>`;
 
 const excerpt = (text: string): string => `<p><%= ${text}.replace(/^(.{160}).+/su, "$1…") %></p>`;
 
 function listPage(names: Names, fields: Field[]): string {
   const { many, one, routes, row, slug } = names;
   const text = fields.find(({ type }) => type === "text");
-  return `<%/* @data { rows: ${rowType(names)}[]; page: number; pages: number } */%>
+  return `<%/* @data { rows: ${rowType(names)}[]; page: number; pages: number; longDate: Intl.DateTimeFormat } */%>
 ${opening(capital(many))}
 <div class="heading">
   <h1>${capital(many)}</h1>
@@ -65,7 +65,7 @@ function showPage(names: Names, fields: Field[]): string {
   const title = heading(names, fields, row);
   const details = fields.filter((field) => field !== titleOf(fields));
   return lines(
-    `<%/* @data { ${names.row}: ${rowType(names)}; isOwner: boolean } */%>`,
+    `<%/* @data { ${names.row}: ${rowType(names)}; isOwner: boolean; longDate: Intl.DateTimeFormat } */%>`,
     opening(title),
     '<article class="card">',
     `  <h1>${title}</h1>`,
