@@ -118,4 +118,3 @@ function hasLength(text: string, least?: number, most?: number): boolean {
 function isWithin(size: number, least = -Infinity, most = Infinity): boolean {
   return size >= least && size <= most;
 }
-

@@ -97,8 +97,7 @@ function directive(name: string): Setting<DirectiveChange> {
     schema: forms.schema,
     read(value, path, origin) {
       // A variable that is not set adds nothing.
-      const change =
-        isAbsent(value) ? [] : forms.read(value, path, origin);
+      const change = isAbsent(value) ? [] : forms.read(value, path, origin);
       if (change === true && !BARE_DIRECTIVES.includes(name))
         throw configError(path, origin, "needs values, or false to leave the directive out.");
       const all = typeof change === "boolean" ? [] : Array.isArray(change) ? change : change.only;

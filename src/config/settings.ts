@@ -34,12 +34,7 @@ export class Settings {
   constructor(input: unknown, origin: Origin = { dir: process.cwd() }, overrides: Config = {}) {
     const values = definition.read(input, [], origin);
     const overridden = definition.readGiven(overrides, [], { dir: process.cwd() });
-    const {
-      debug,
-      staticCache,
-      nbHandler: _,
-      ...rest
-    } = Object.assign(values, overridden);
+    const { debug, staticCache, nbHandler: _, ...rest } = Object.assign(values, overridden);
 
     const { helpers } = rest.template;
     this.origin = origin;

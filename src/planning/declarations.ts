@@ -91,6 +91,7 @@ export function middlewareByVerb(setup: RouteSetup, ofApp: MiddlewareList): Midd
     readMiddleware(given, verbs, handler.name),
   );
   const ofRoute = readMiddleware(middleware, verbs, `"${path}"`);
+  if (ofClass.length === 0) return (verb) => ofApp.concat(groupMiddleware, ofRoute(verb));
   return (verb) =>
     ofApp.concat(groupMiddleware, ofRoute(verb), [...new Set(ofClass.flatMap((listFor) => listFor(verb)))]);
 }

@@ -108,15 +108,16 @@ export class Planner {
     const possible = possibleVerbs(handler);
     const middlewareFor = middlewareByVerb(setup, this.#appMiddleware);
     const all = possible.flatMap(middlewareFor);
-    const used = possible.filter((verb) => hasMethod(handler, verb)).map(middlewareFor);
+    const defined = possible.filter((verb) => hasMethod(handler, verb));
+    const used = defined.map(middlewareFor);
     const partial = all.filter((item) => used.some((list) => !list.includes(item)));
     const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all, partial });
     const page = this.#pageSteps(setup, make);
     for (const verb of possible) {
-      const method = verb === "head" && !hasMethod(handler, verb) ? "get" : verb;
+      const method = verb === "head" && !defined.includes(verb) ? "get" : verb;
       // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.
       const schemas = verbSchemas(handler, method);
-      if (!hasMethod(handler, method)) continue;
+      if (!defined.includes(method)) continue;
 
       const name = `${handler.name}.${method}`;
       const binders = bindersOf(schemas, ["body", "form"]);
@@ -264,7 +265,9 @@ function optsOut(Class: object, member: "csrf" | "session"): boolean {
 }
 
 function bindersOf(schemas: SchemaLists, places: Place[]): Binder[] {
-  return places.flatMap((place) => schemas[place].map((schema) => new Binder(place, schema)));
+  const binders = [];
+  for (const place of places) for (const schema of schemas[place]) binders.push(new Binder(place, schema));
+  return binders;
 }
 
 function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Run[] {
@@ -274,7 +277,8 @@ function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean)
 function checkSocketStyle(handler: Declaring, schemas: SchemaLists): void {
   const styles = ["onJSON", "onMessage", "serve"].filter((hook) => hasMethod(handler, hook));
   if (styles.length > 1) throw new ConfigError(`${handler.name} has ${styles.join("() and ")}(). Keep one.`);
-  if (styles[0] === "onMessage" && schemas.message.length > 0) throw new ConfigError(schemaIsBypassed(handler));
+  if (styles[0] === "onMessage" && schemas.message.length > 0)
+    throw new ConfigError(schemaIsBypassed(handler));
 }
 
 function answerMissingVerb(allow: string, status: number): Run {

@@ -50,6 +50,7 @@ export function parsePattern(path: string): Pattern {
 /** Rewrites `{id}` and `{id:int}`, which path-to-regexp would take for optional text, as `:"id"`. */
 function extractMuxParams(path: string): { text: string; constraints: Map<string, string> } {
   const constraints = new Map<string, string>();
+  if (!path.includes("{")) return { text: path, constraints };
   let text = "";
   for (let index = 0; index < path.length; index++) {
     MUX_START.lastIndex = index;
@@ -84,21 +85,23 @@ function expand(
 ): Part[][] {
   let variants: Part[][] = [[]];
   for (const token of tokens) {
-    let choices: Part[][];
-    if (token.type === "text") choices = [[token.value]];
-    else if (token.type === "group") choices = [...expand(token.tokens, constraints, params, true), []];
-    else {
+    if (token.type === "text") {
+      for (const parts of variants) parts.push(token.value);
+    } else if (token.type === "group") {
+      const choices = [...expand(token.tokens, constraints, params, true), []];
+      variants = variants.flatMap((start) => choices.map((choice) => [...start, ...choice]));
+      if (variants.length > MAX_VARIANTS) throw new Error("it has too many optional groups");
+    } else {
       const { name } = token;
       if (name === "__proto__") throw new Error('a parameter cannot be named "__proto__"');
       if (params.some((param) => param.name === name))
         throw new Error(`the parameter "${name}" is there twice`);
       const converter = converterFor(constraints.get(name));
       const spans = token.type === "wildcard" || (converter !== undefined && canMatchSlash(converter.source));
-      params.push({ name, index: params.length, converter, spans, isOptional });
-      choices = [[params.at(-1)!]];
+      const param = { name, index: params.length, converter, spans, isOptional };
+      params.push(param);
+      for (const parts of variants) parts.push(param);
     }
-    variants = variants.flatMap((start) => choices.map((choice) => [...start, ...choice]));
-    if (variants.length > MAX_VARIANTS) throw new Error("it has too many optional groups");
   }
   return variants;
 }
@@ -133,6 +136,7 @@ function tidy(parts: Part[]): Part[] {
 
 // "/caf%C3%A9" and "/café" are the same route.
 function decodeLiteral(text: string): string {
+  if (!text.includes("%")) return text;
   if (/%2f/i.test(text)) throw new Error("an encoded slash can only be matched by a parameter");
   return text.replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent);
 }

@@ -58,7 +58,8 @@ export class RouteTree<T> {
     let isReachable = false;
     for (const parts of pattern.variants) {
       const segments = splitSegments(parts);
-      const node = this.#grow(segments);
+      const ranks = segments.map(rankOf);
+      const node = this.#grow(segments, ranks);
       if (node.leaf) {
         rival = node.leaf.target;
         continue;
@@ -69,7 +70,7 @@ export class RouteTree<T> {
         target,
         params: parts.filter(isParam),
         isVerbatim: pattern.params.every(({ converter, isOptional }) => !converter && !isOptional),
-        ranks: segments.map(rankOf),
+        ranks,
         order: this.#count++,
         literalLength: parts.length === 1 ? Infinity : start.length,
       };
@@ -91,10 +92,11 @@ export class RouteTree<T> {
     return leaf && { leaf, values };
   }
 
-  #grow(segments: Part[][]): Node<T> {
+  #grow(segments: Part[][], ranks: number[]): Node<T> {
     let node = this.#root;
-    for (const [index, segment] of segments.entries()) {
-      const rank = rankOf(segment);
+    for (let index = 0; index < segments.length; index++) {
+      const segment = segments[index]!;
+      const rank = ranks[index]!;
       if (rank === RANK.literal) {
         const text = (segment[0] ?? "") as string;
         node.literals ??= new Map();

@@ -259,7 +259,8 @@ test.for(["SIGINT", "SIGTERM"])(
 );
 
 test("a stop that begins while the port is being opened leaves no server behind", async () => {
-  const countServers = () => process.getActiveResourcesInfo().filter((name) => name === "TCPServerWrap").length;
+  const countServers = () =>
+    process.getActiveResourcesInfo().filter((name) => name === "TCPServerWrap").length;
   const before = countServers();
   const app = new App();
   const listening = app.listen("localhost:0").catch((error) => error);
