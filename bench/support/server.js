@@ -27,7 +27,7 @@ export function startServer(name, workload, env) {
   return startProcess(name, [...(runtime === "Bun" ? BUN : NODE), script, workload], { env });
 }
 
-/** Starts a server on its own core. The first thing that it prints ends with its port. */
+/** Starts a server on its own core. The first thing that it prints is its port, or ends with its URL. */
 export async function startProcess(name, command, { env, cwd } = {}) {
   const child = spawn("taskset", ["-c", SERVER_CORE, ...command], {
     cwd,
@@ -36,7 +36,8 @@ export async function startProcess(name, command, { env, cwd } = {}) {
   });
   const failed = once(child, "exit").then(() => Promise.reject(new Error(`The ${name} server ended.`)));
   const [printed] = await Promise.race([once(child.stdout, "data"), failed]);
-  const port = Number(/(\d+)\D*$/.exec(printed)[1]);
+  const port = Number(/(?:^|\/\/127\.0\.0\.1:)(\d+)\/?\s*$/.exec(printed)?.[1]);
+  if (!port) throw new Error(`The ${name} server printed no port, but: ${printed}`);
   return {
     name,
     port,

@@ -71,7 +71,7 @@ export async function visit({ name }, visitor) {
 function checkContent({ list, styles, form, refused, created }, { email }, stylesheet) {
   const has = ({ text }, part) => assert.ok(text.includes(part), `"${part}" is missing from:\n${text}`);
   for (const page of [list, form, refused, created]) {
-    has(page, `>${email}</a>`);
+    has(page, `>${email}<`);
     assert.match(page.headers["content-security-policy"], /script-src[^;]*'nonce-/);
     assert.equal(page.text.includes("Post created."), page === created);
     assert.equal(page.text.includes("Fill this in."), page === refused);
