@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "./support/files.js";
+import { run } from "./support/programs.js";
 import { sourcesIn } from "./support/sources.js";
 
 const LAYERS = [
@@ -55,4 +56,14 @@ test("support/ knows nothing of the rest, not even its types", () => {
 test("the CLI reaches src/ only through index.ts, tooling.ts and support/", () => {
   const allowed = /^cli\/|^src\/(?:index\.js|tooling\.js|support\/)/;
   expect(IMPORTS.filter(({ from, to }) => from.startsWith("cli/") && !allowed.test(to))).toEqual([]);
+});
+
+test("loading the package leaves the built-in prototypes in V8's fast mode", async () => {
+  const script = `
+    for (const entry of ["", "/auth", "/database", "/testing"]) await import("kwiscale" + entry);
+    const classes = [String, Array, Object, Function, Promise, RegExp, Map];
+    console.log(classes.map(({ name, prototype }) => name + " " + %HasFastProperties(prototype)).join());`;
+  const args = ["--allow-natives-syntax", "--input-type=module", "--eval", script];
+  const { stdout } = await run(process.execPath, args, { cwd: ROOT });
+  expect(stdout.trim()).toMatch(/^String true(?:,\w+ true){6}$/);
 });

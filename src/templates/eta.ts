@@ -4,7 +4,7 @@ import { readTextFile } from "../support/text.js";
 import { Analyser } from "./context/analyser.js";
 import { Analysis } from "./context/analysis.js";
 import { IN_TEXT, type Contexts } from "./context/contexts.js";
-import { JsonText } from "./context/escapers.js";
+import { asJsonText } from "./context/escapers.js";
 import { byContext, withNonces } from "./context/generate.js";
 import { Program } from "./context/program.js";
 import type { Data } from "./data.js";
@@ -61,7 +61,7 @@ export class EtaEngine implements TemplateEngine {
       );
     const marksJson = setup.escape === "context" && helpers.json === scriptJson;
     this.#setup = setup;
-    this.#helpers = marksJson ? { ...helpers, json: (value) => new JsonText(scriptJson(value)) } : helpers;
+    this.#helpers = marksJson ? { ...helpers, json: (value) => asJsonText(scriptJson(value)) } : helpers;
     this.#files = new TemplateFiles(setup.dir, ETA_EXTENSIONS);
     this.syntax = new EtaSyntax(options);
     this.escape = options.escapeFunction ? this.syntax.config.escapeFunction : escapeHtml;

@@ -3,8 +3,19 @@ import { attributeKind } from "./attributes.js";
 
 // What runs while a page is rendered. A value goes through one escaper for each language around it, the innermost first.
 
-/** What `json()` gives under `escape: context`, so that a script takes it as it is, however it gets there. */
-export class JsonText extends String {}
+const jsonTexts = new WeakSet<object>();
+
+/**
+ * What `json()` gives under `escape: context`, so that a script takes it as it is, however it gets there. It is no
+ * subclass of String: in V8, declaring one slows every string method in the process.
+ */
+export function asJsonText(json: string): object {
+  const text = Object(json) as object;
+  jsonTexts.add(text);
+  return text;
+}
+
+const isJsonText = (value: unknown): boolean => jsonTexts.has(value as object);
 
 export const CODE_SCHEMES = ["javascript", "vbscript", "js", "data"];
 /** Data that no browser runs, even as a page of its own. */
@@ -83,7 +94,7 @@ const asOperand = (json: string): string =>
 
 /** For a value that code turns into a URL. It keeps its type. */
 function boundUrl(value: unknown): unknown {
-  const url: unknown = value instanceof JsonText ? JSON.parse(value.toString()) : value;
+  const url: unknown = isJsonText(value) ? JSON.parse(toText(value)) : value;
   return runsCode(withoutBlanks(toText(url))) ? "#blocked" : value;
 }
 
@@ -138,7 +149,7 @@ export const ESCAPERS = {
   number: (value: unknown) => (/^[\d.]*[wxh]?$/.test(toText(value)) ? toText(value) : "blocked"),
 
   scriptValue: (value: unknown) =>
-    asOperand(value instanceof JsonText ? value.toString() : scriptJson(value)),
+    asOperand(isJsonText(value) ? toText(value) : scriptJson(value)),
   scriptJson: (value: unknown) => asOperand(scriptJsonText(value)),
   scriptString: (value: unknown) =>
     toText(value).replace(/["'`\\<>&/${\p{Cc}\p{Cs}\u2028\u2029]/gu, unicodeEscape),
@@ -147,7 +158,7 @@ export const ESCAPERS = {
   scriptComment: (value: unknown) => toText(value).replace(/[^\w ]/g, unicodeEscape),
   scriptPattern: (value: unknown) => toText(value).replace(/\W/g, unicodeEscape) || "(?:)",
   boundUrl,
-  boundJson: (value: unknown) => boundUrl(new JsonText(scriptJsonText(value))),
+  boundJson: (value: unknown) => boundUrl(asJsonText(scriptJsonText(value))),
 
   cssValue,
   cssString,
