@@ -4,6 +4,8 @@ import { tempDir } from "../support/server.js";
 import { WORKLOADS } from "./http.js";
 
 const SERVERS = ["kwiscale", "uws", "kwiscale on Bun", "bare on Bun", "elysia on Bun"];
+/** On Bun, node:http takes about five seconds of load to reach its speed. */
+const WARM_UP_ROUNDS = 50;
 const RATIOS = [
   { ours: "kwiscale", theirs: "uws", targets: { page: 1 } },
   { ours: "kwiscale", theirs: "elysia on Bun", targets: {} },
@@ -15,7 +17,7 @@ export default async function native(only) {
   const costs = [];
   const ratios = [];
   for (const name of only.length > 0 ? only : ["json", "echo", "page"]) {
-    const workload = { ...WORKLOADS[name], setup: name, path: "/", servers: SERVERS };
+    const workload = { ...WORKLOADS[name], setup: name, path: "/", servers: SERVERS, warmUpRounds: WARM_UP_ROUNDS };
     const samples = await compare(workload, tempDir());
     costs.push([workload.title, ...SERVERS.map((server) => cell(samples[server]))]);
     ratios.push([

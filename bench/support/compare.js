@@ -42,7 +42,7 @@ export async function compare(workload, dir) {
     return cpuPerOperation(subject.server, () => runWrk(subject, workload));
   };
 
-  await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
+  await takeTurns(subjects, takeTurn, workload.warmUpRounds ?? WARM_UP_ROUNDS);
   const samples = await takeTurns(subjects, takeTurn, ROUNDS);
   for (const { server } of subjects) await server.stop();
   if (elsewhere) await elsewhere.stop();
