@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { Writable, type Readable, type Transform } from "node:stream";
-// Not the global, which an app's tests may fake.
-import { setImmediate } from "node:timers";
+import { atEndOfTurn } from "../support/end-of-turn.js";
 import { toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { ignore, type MaybePromise } from "../support/maybe.js";
@@ -51,7 +50,7 @@ export class BodyReader<T> {
     // Most bodies arrive with their headers. By the end of this turn of the event loop they are whole,
     // and need no listeners and no timer. One that other code has set flowing would be gone by then.
     if (request.readableFlowing) this.#begin();
-    else setImmediate(() => this.#begin());
+    else atEndOfTurn(() => this.#begin());
   }
 
   #begin(): void {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { PassThrough, Stream } from "node:stream";
@@ -148,4 +149,23 @@ test.each([true, false])("another package's stream is destroyed (iterable: %s)",
   await expect.poll(() => socket.received).toContain("first");
   socket.destroy();
   await expect.poll(() => streams.map(({ destroyed }) => destroyed)).toEqual([true, true]);
+});
+
+test("requests whose bodies are read together keep their own async contexts", async () => {
+  const storage = new AsyncLocalStorage();
+  const echo = {
+    async post() {
+      return [await this.jsonPayload(), storage.getStore()];
+    },
+  };
+  const enter = (request, _response, next) => storage.run(request.headers["x-name"], next);
+  const { port } = await serve({ "/": handler(echo, { middleware: [enter] }) });
+  const url = `http://127.0.0.1:${port}`;
+  const names = Array.from({ length: 20 }, (_, index) => `name ${index}`);
+  const post = (name) => fetch(url, { method: "POST", headers: { "x-name": name }, body: `"${name}"` });
+  // The second time, the connections are open, so the requests come in one turn.
+  for (let time = 0; time < 2; time++) {
+    const replies = await Promise.all(names.map(async (name) => (await post(name)).json()));
+    expect(replies).toEqual(names.map((name) => [name, name]));
+  }
 });
