@@ -17,7 +17,13 @@ export default async function native(only) {
   const costs = [];
   const ratios = [];
   for (const name of only.length > 0 ? only : ["json", "echo", "page"]) {
-    const workload = { ...WORKLOADS[name], setup: name, path: "/", servers: SERVERS, warmUpRounds: WARM_UP_ROUNDS };
+    const workload = {
+      ...WORKLOADS[name],
+      setup: name,
+      path: "/",
+      servers: SERVERS,
+      warmUpRounds: WARM_UP_ROUNDS,
+    };
     const samples = await compare(workload, tempDir());
     costs.push([workload.title, ...SERVERS.map((server) => cell(samples[server]))]);
     ratios.push([

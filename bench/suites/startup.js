@@ -4,7 +4,7 @@ import { cpSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { SECRET, VIEWS } from "../support/fixtures.js";
 import { figure, mediansOf, printTable, ROUNDS, takeTurns, verdict } from "../support/measure.js";
-import { NODE, startProcess, startServer, tempDir } from "../support/server.js";
+import { startProcess, tempDir } from "../support/server.js";
 
 const BENCH = join(import.meta.dirname, "..");
 const APPS = join(BENCH, "startup");
@@ -16,12 +16,17 @@ export default async function startup(only) {
     if (only.length === 0 || only.includes(name)) await measure();
 }
 
+/** Without the other suites' flags, which keep Node from using the compiled form of its own modules. */
+function start(name, args, options) {
+  return startProcess(name, [process.execPath, ...args], options);
+}
+
 /** One route that answers with JSON. */
 async function small() {
   const names = ["kwiscale", "bare", "fastify", "hono", "express"];
   const times = await timeInTurns(
     names,
-    (name) => startServer(name, "json"),
+    (name) => start(name, [join(BENCH, `servers/${name}.js`), "json"]),
     async ({ url }) => assert.equal(await (await fetch(url)).text(), '{"hello":"world"}'),
   );
   printTable(
@@ -42,11 +47,11 @@ async function whole() {
     fastify: [join(APPS, "fastify.js")],
   };
   const names = Object.keys(scripts);
-  const start = (name) => startProcess(name, [...NODE, ...scripts[name]], { cwd, env: { SECRET } });
+  const startApp = (name) => start(name, scripts[name], { cwd, env: { SECRET } });
   const cookies = {};
-  for (const name of names) cookies[name] = await tryOutAndSignIn(await start(name));
+  for (const name of names) cookies[name] = await tryOutAndSignIn(await startApp(name));
 
-  const times = await timeInTurns(names, start, async ({ name, url }) => {
+  const times = await timeInTurns(names, startApp, async ({ name, url }) => {
     const page = await (await fetch(url, { headers: { cookie: cookies[name] } })).text();
     assert.match(page, /Signed in as ada<.*Item &lt;11&gt; &amp; co/s);
   });
@@ -83,12 +88,12 @@ async function tryOutAndSignIn({ url, stop }) {
 }
 
 /** Each server's wall times, one for each round. A start is short, so it gets twice the usual rounds. */
-async function timeInTurns(names, start, ask) {
+async function timeInTurns(names, launch, ask) {
   const samples = await takeTurns(
     names,
     async (name) => {
       const before = performance.now();
-      const server = await start(name);
+      const server = await launch(name);
       await ask(server);
       const time = performance.now() - before;
       await server.stop();
