@@ -14,5 +14,6 @@ config.test.include = [
   "test/server/protocol.test.js",
   "test/sessions/{contract,rolling,sessions,write-head}.test.js",
   "test/{sockets,static}/*.test.js",
+  "test/templates/{escape,pages}.test.js",
 ];
 export default config;

@@ -1,3 +1,5 @@
+import { bunEscapeHtml } from "./platform.js";
+
 /** ">" comes after the other four characters that are escaped, and before all letters. */
 const LAST_ESCAPED = 62;
 
@@ -5,6 +7,8 @@ const LAST_ESCAPED = 62;
 export function escapeHtml(value: unknown): string {
   if (typeof value === "number") return `${value}`;
   const text = toText(value);
+  // Bun's own is faster there, and differs only in how it spells an apostrophe.
+  if (bunEscapeHtml && !text.includes("'")) return bunEscapeHtml(text);
   let escaped = "";
   let copied = 0;
   for (let index = 0; index < text.length; index++) {
