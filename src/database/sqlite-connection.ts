@@ -2,6 +2,7 @@ import type * as Client from "@libsql/client";
 import type Libsql from "libsql";
 import { addOnOf, lazy, optionalPeer } from "../support/lazy.js";
 import { SqliteResult, toParameters } from "./sqlite-values.js";
+import { hasNamelessParameter } from "./statements.js";
 
 const client = optionalPeer<typeof Client>("@libsql/client", "A SQLite database");
 
@@ -46,6 +47,9 @@ export class SqliteConnection {
     const { sql, args = [] } = typeof given === "string" ? { sql: given } : given;
     const parameters = toParameters(args);
     const count = Array.isArray(parameters) ? parameters.length : undefined;
+    // The add-on would end the process.
+    if (count === undefined && hasNamelessParameter(sql))
+      throw new TypeError('A query with "?" takes its values as a list, and not by name.');
     return this.#use(() => {
       // Taken out while it runs, so that one which fails is not used again, and the oldest in the map is the least used.
       const kept = this.#kept.get(sql);

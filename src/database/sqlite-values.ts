@@ -10,7 +10,8 @@ export function toParameters(args: InArgs): unknown[] | Record<string, unknown> 
 
 /** The add-on ends the process on a boolean, and stores NaN as null. */
 function toSqlite(value: InValue): unknown {
-  if (value === null || typeof value === "string" || value instanceof Uint8Array) return value;
+  if (typeof value === "string") return value.includes("\\u") ? withWholeCharacters(value) : value;
+  if (value === null || value instanceof Uint8Array) return value;
   if (value instanceof ArrayBuffer) return Buffer.from(value);
   if (typeof value === "bigint") {
     if (BigInt.asIntN(64, value) === value) return value;
@@ -21,6 +22,27 @@ function toSqlite(value: InValue): unknown {
   const number = Number(value);
   if (Number.isFinite(number)) return number;
   throw new RangeError(`SQLite cannot hold ${String(value)}.`);
+}
+
+/** Each escape in turn, with half of a surrogate pair in the group. */
+const ESCAPE = /\\u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w|(\\u[dD][89a-fA-F]\w\w)|\\./g;
+
+/**
+ * From half a character in JSON, `->>` makes text that is not UTF-8, and the add-on ends the process on reading it. So
+ * it becomes U+FFFD, as it does in plain text.
+ */
+function withWholeCharacters(text: string): string {
+  const whole = text.replace(ESCAPE, (escape, half) => (half ? "\\ufffd" : escape));
+  return whole !== text && isJson(text) ? whole : text;
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function fromSqlite(value: unknown): Value {

@@ -14,6 +14,12 @@ export function isRead(sql: string): boolean {
   );
 }
 
+/** A `?`, or a number that `?2` and its like pass over, which only a list of values can fill. */
+export function hasNamelessParameter(sql: string): boolean {
+  const numbers = new Set(Array.from(codeOf(sql).matchAll(/\?(\d*)/g), ([, digits]) => Number(digits)));
+  return [...numbers].some((number) => number === 0 || number > numbers.size);
+}
+
 /** The body of a trigger or a function, whose `begin` starts no statement, and whose `end` is no commit. */
 const BODY = /\b(?:create\s+(?:temp\w*\s+)?trigger\b[^;]*?\bbegin|begin\s+atomic)\b.*?;\s*end\b/gis;
 const CONTROL = /(?:^|;)\s*(?:begin|start\s+transaction|commit|end|abort|rollback(?!\s+(?:\w+\s+)?to\b))\b/i;

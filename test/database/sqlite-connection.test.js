@@ -99,6 +99,24 @@ test("a value that SQLite has no type for is an error, and the process lives", a
     await expect(db.execute("select ?", [value])).rejects.toThrow("SQLite cannot hold");
 });
 
+test("values by name for a query that has ? are an error, and the process lives", async () => {
+  const { db } = await open();
+  for (const sql of ["select ?", "select :a, ?", "select ?2", "select ?1, ?3"])
+    await expect(db.execute(sql, { a: 1 })).rejects.toThrow("as a list");
+  const { rows } = await db.execute("select ?1 as one, :a || '?' as a -- ?", { 1: 1, a: "why" });
+  expect(rows).toEqual([{ one: 1, a: "why?" }]);
+});
+
+test("half a character in JSON is read as U+FFFD, and other text stays as it is", async () => {
+  const { db } = await open();
+  const first = async (sql, text) => (await db.execute(sql, [text])).rows[0][0];
+  for (const text of ["\ud83d", "a\ude00", "\ud83d\ud83d\ude00", "\\\ud83d", "\\ud83d", "\ud83d\u0001"])
+    expect(await first("select ? ->> 'text'", JSON.stringify({ text }))).toBe(text.toWellFormed());
+  expect(await first("select ? ->> 0", String.raw`["\uD83D\uDE00\uD83D"]`)).toBe("😀\uFFFD");
+  for (const text of [String.raw`Write \ud83d for it.`, String.raw`{ "a": "\ud83d\ude00\u00e9" }`])
+    expect(await first("select ?", text)).toBe(text);
+});
+
 test("nothing is written after SQLite itself has rolled a transaction back", async () => {
   const { db } = await open();
   await db.execute("create table notes (id primary key)");
