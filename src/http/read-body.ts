@@ -4,6 +4,8 @@ import { atEndOfTurn } from "../support/end-of-turn.js";
 import { toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { ignore, type MaybePromise } from "../support/maybe.js";
+import { IS_DENO } from "../support/platform.js";
+import { failIfCutShort } from "./cut-brotli.js";
 import { ClientLeftError, HttpError, LimitError, ParseError } from "./errors.js";
 
 const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
@@ -179,8 +181,10 @@ function decompressorFor(encoding = "identity"): Transform | undefined {
       return zlib().createGunzip(ZLIB_OPTIONS);
     case "deflate":
       return zlib().createInflate(ZLIB_OPTIONS);
-    case "br":
-      return zlib().createBrotliDecompress(ZLIB_OPTIONS);
+    case "br": {
+      const brotli = zlib().createBrotliDecompress(ZLIB_OPTIONS);
+      return IS_DENO ? failIfCutShort(brotli) : brotli;
+    }
     default:
       throw new HttpError(
         415,

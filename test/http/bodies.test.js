@@ -75,6 +75,21 @@ test.each([
   expect(await post("/json", compress("[1]"), { "content-encoding": encoding })).toEqual([[1]]);
 });
 
+test.each([
+  ["gzip", gzipSync],
+  ["deflate", deflateSync],
+  ["br", brotliCompressSync],
+])("a %s body that is cut short anywhere is refused", async (encoding, compress) => {
+  const { client } = await serve(routes);
+  const send = (body) => json(client.post("/size", { body, headers: { "content-encoding": encoding } }));
+  for (const plain of ["amount=1000", "many words ".repeat(20_000)]) {
+    const whole = compress(plain);
+    expect(await send(whole)).toEqual([plain.length]);
+    for (let size = whole.length - 1; size > 0; size -= Math.ceil(whole.length / 30))
+      expect(await send(whole.subarray(0, size)), `${size} bytes`).toMatchObject({ status: 400 });
+  }
+});
+
 test("a declared charset is honoured", async () => {
   expect(
     await post("/json", Buffer.from([0x22, 0x80, 0xe9, 0x22]), {
