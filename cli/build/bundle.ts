@@ -2,7 +2,7 @@ import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type * as Esbuild from "esbuild";
-import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
 import type { Options } from "../project.js";
@@ -62,7 +62,6 @@ await serveBuild(import.meta.dirname, {
       keepNames: true,
       sourcemap: true,
       sourcesContent: false,
-      external: [`./${FRAMEWORK_IN_BUILD}/*`],
       banner: { js: BANNER },
       define: {
         "import.meta": "__kwiscaleMeta",
@@ -114,7 +113,7 @@ function moduleLoaders({ app, configFile }: Project): string[] {
 }
 
 function packageLoader({ name, file }: LazyPackage, isShared: boolean): string {
-  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `./${file}`}")`;
+  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `kwiscale:${file}`}")`;
 }
 
 /** Gives each of the app's modules the `import.meta` that it would have if the build were its project. */

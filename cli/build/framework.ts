@@ -12,9 +12,13 @@ import type { Bundle, Bundler } from "./esbuild.js";
 export const SERVER_ENTRY = join(PACKAGE_DIR, "dist/cli/build/server.js");
 export const FRAMEWORK_FILE = `${FRAMEWORK_IN_BUILD}.mjs`;
 
+/** Loading it tells the databases that a test is running, so it must wait until the app asks for it. */
+const TESTING_ENTRY = join(PACKAGE_DIR, "dist/src/testing/index.js");
+
 const ENTRIES = [
   SERVER_ENTRY,
-  ...["", "auth", "database", "testing"].map((name) => join(PACKAGE_DIR, "dist/src", name, "index.js")),
+  TESTING_ENTRY,
+  ...["", "auth", "database"].map((name) => join(PACKAGE_DIR, "dist/src", name, "index.js")),
 ];
 
 export interface LazyPackage extends Bundle {
@@ -25,8 +29,10 @@ export interface LazyPackage extends Bundle {
 
 /** One file with the entry points that are among an app's inputs. */
 export function bundleFramework(bundle: Bundler, appInputs: string[]): Promise<Bundle> {
-  const lines = ENTRIES.filter((entry) => appInputs.includes(entry)).map(
-    (entry) => `export * from ${JSON.stringify(entry)};`,
+  const lines = ENTRIES.filter((entry) => appInputs.includes(entry)).map((entry) =>
+    entry === TESTING_ENTRY
+      ? `export const loadTesting = () => require(${JSON.stringify(entry)});`
+      : `export * from ${JSON.stringify(entry)};`,
   );
   return bundle(FRAMEWORK_FILE, {
     stdin: { contents: lines.join("\n"), resolveDir: PACKAGE_DIR },
@@ -46,16 +52,24 @@ const leaveOutLazyPackages: Esbuild.Plugin = {
     ),
 };
 
-/** Has an app take what it imports of the framework from that file. */
+/** Has an app take what it imports of the framework from that file. `kwiscale:NAME` is a file of the build. */
 export const useFrameworkFile: Esbuild.Plugin = {
   name: "framework",
   setup(build) {
     const specifier = `kwiscale:${FRAMEWORK_FILE}`;
-    build.onResolve({ filter: /^kwiscale:/ }, () => ({ path: `./${FRAMEWORK_FILE}`, external: true }));
+    build.onResolve({ filter: /^kwiscale:/ }, ({ path }) => ({
+      path: path.replace("kwiscale:", "./"),
+      external: true,
+    }));
     build.onLoad({ filter: /\.js$/ }, async ({ path }) => {
       if (!ENTRIES.includes(path)) return undefined;
-      const names = Object.keys((await import(pathToFileURL(path).href)) as object);
-      return { contents: `export { ${names.join(", ")} } from "${specifier}";` };
+      const names = Object.keys((await import(pathToFileURL(path).href)) as object).join(", ");
+      return {
+        contents:
+          path === TESTING_ENTRY
+            ? `import { loadTesting } from "${specifier}"; export const { ${names} } = loadTesting();`
+            : `export { ${names} } from "${specifier}";`,
+      };
     });
   },
 };

@@ -186,6 +186,29 @@ export class Safe extends RequestHandler {
   expect(reply.headers.get("x-names").split(",").sort()).toEqual(entries.flatMap(Object.keys).sort());
 });
 
+test("a build loads kwiscale/testing only when the app does, and bundles a folder named _framework", async () => {
+  const cwd = project({
+    "kwiscale.yaml": "handlers: web\nsetup: setup.js\nroutes: { /: Home }",
+    "templates/home.eta": "",
+    "_framework/query.js": 'export const query = "select 7 as n";',
+    "setup.js": `import { token } from "kwiscale";
+import { openDatabase, provideDatabase, sqlite } from "kwiscale/database";
+import { query } from "./_framework/query.js";
+const Db = token("Db");
+export default function (app) {
+  app.onStart(async () => {
+    const db = await openDatabase(app, Db);
+    console.log("Seeded", (await db.execute(query)).rows[0].n);
+    console.log("Then", typeof (await import("kwiscale/testing")).testClient);
+  });
+  provideDatabase(app, Db, { driver: sqlite(import.meta.dirname + "/app.sqlite"), wrap: (client) => client });
+}`,
+  });
+  expect(await kwiscale(["build"], { cwd })).toMatchObject({ code: 0, stderr: "" });
+  const server = await startServer([join(cwd, "dist/server.mjs"), "--listen", "127.0.0.1:0"]);
+  expect(server.output).toContain("Seeded 7\nThen function\n");
+});
+
 test("an included path that is missing is named", async () => {
   const { code, stderr } = await kwiscale(["build", "--include", "absent"], { cwd: project() });
   expect([code, stderr]).toEqual([1, expect.stringContaining("absent cannot be copied: there is no such")]);
