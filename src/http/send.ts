@@ -1,8 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { setImmediate } from "node:timers";
 import type { MaybePromise } from "../support/maybe.js";
-import { IS_BUN } from "../support/platform.js";
+import { IS_BUN, IS_DENO } from "../support/platform.js";
 import { hasBody } from "./body.js";
+import { skipEmptyWrites } from "./empty-writes.js";
 import type { Reply } from "./reply.js";
 import type { Source } from "./source.js";
 
@@ -21,6 +22,7 @@ export function send(
   reply: Reply,
   beforeEnd?: () => MaybePromise<void>,
 ): number | Promise<number> {
+  if (IS_DENO) skipEmptyWrites(request.socket);
   const status = response.statusCode;
   const hasNoContent = status === 204 || status === 304;
   const isHeadOnly = hasNoContent || request.method === "HEAD";
