@@ -134,7 +134,7 @@ export function checkMiddleware(list: MiddlewareList, owner: string): Middleware
 }
 
 function middlewareProblem(item: AnyMiddleware): string | undefined {
-  if (typeof item !== "function") return "one is not a class or a function. Is there an import cycle?";
+  if (typeof item !== "function") return "one is not a class or a function, as happens in an import cycle";
   if (isMiddlewareClass(item)) {
     if (!hasMethod(item, "handle")) return `${item.name} has no handle() method`;
     return hasMethod(item, "init")

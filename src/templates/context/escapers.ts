@@ -148,8 +148,7 @@ export const ESCAPERS = {
     SRCSET.test(toText(value)) ? toText(value) : ESCAPERS.urlInList(value),
   number: (value: unknown) => (/^[\d.]*[wxh]?$/.test(toText(value)) ? toText(value) : "blocked"),
 
-  scriptValue: (value: unknown) =>
-    asOperand(isJsonText(value) ? toText(value) : scriptJson(value)),
+  scriptValue: (value: unknown) => asOperand(isJsonText(value) ? toText(value) : scriptJson(value)),
   scriptJson: (value: unknown) => asOperand(scriptJsonText(value)),
   scriptString: (value: unknown) =>
     toText(value).replace(/["'`\\<>&/${\p{Cc}\p{Cs}\u2028\u2029]/gu, unicodeEscape),
