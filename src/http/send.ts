@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { setImmediate } from "node:timers";
+import type { TLSSocket } from "node:tls";
 import type { MaybePromise } from "../support/maybe.js";
 import { IS_BUN, IS_DENO } from "../support/platform.js";
 import { hasBody } from "./body.js";
@@ -53,6 +54,8 @@ export function send(
 function writeWhole(response: ServerResponse, body: string | Uint8Array, size: number): void {
   // Bun sends the head and the body in one native call.
   if (IS_BUN) return void response.end(body);
+  // Over TLS, Deno stalls on a pipelined response that is written in two steps.
+  if (IS_DENO && (response.req.socket as TLSSocket | null)?.encrypted) return void response.end(body);
   // Node's `end(body)` adds an empty chunk, and a write of two chunks costs more than all the routing does.
   response.cork();
   // Text with one byte for each character is ASCII, which can be copied without being encoded.
