@@ -34,8 +34,11 @@ export function superviseWorkers(count: number): void {
     setTimeout(fork, wasListening ? 0 : RETRY_DELAY);
   });
 
-  const signalAll = (signal: NodeJS.Signals): void =>
-    Object.values(cluster.workers!).forEach((worker) => worker!.process.kill(signal));
+  // By id: on Deno, a child's own `kill` also closes its channel, which ends a worker at once.
+  const signalAll = (signal: NodeJS.Signals): void => {
+    for (const worker of Object.values(cluster.workers!))
+      if (worker?.process.pid && !worker.isDead()) process.kill(worker.process.pid, signal);
+  };
   ownProcess(() => {
     if (!isStopping) signalAll("SIGTERM");
     isStopping = true;
