@@ -11,7 +11,7 @@ config.test.include = [
   "test/http/{bodies,cross-site,limits,tls,uploads}.test.js",
   "test/lifecycle/{errors,lifecycle,order}.test.js",
   "test/rooms/{bursts,contract,engine,joining}.test.js",
-  "test/server/protocol.test.js",
+  "test/server/{protocol,slow-client}.test.js",
   "test/sessions/{contract,rolling,sessions,write-head}.test.js",
   "test/{sockets,static}/*.test.js",
   "test/templates/{escape,pages}.test.js",

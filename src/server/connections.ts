@@ -20,14 +20,18 @@ export class Connections {
     server.closeIdleConnections = () => this.closeIdle();
   }
 
+  /** Bun counts the bytes that wait on the response, and not on its socket. */
+  get isSending(): boolean {
+    return [...this.#sockets].some(
+      (socket: Socket & { _httpMessage?: { writableLength: number } | null }) =>
+        socket.writableLength > 0 || (socket._httpMessage?.writableLength ?? 0) > 0,
+    );
+  }
+
   closeIdle(): void {
-    let isSending = false;
-    for (const socket of this.#sockets) {
-      // Browsers open connections ahead of need, which Node does not count as idle.
-      if (socket.bytesRead === 0) socket.destroy();
-      isSending ||= socket.writableLength > 0;
-    }
-    if (!isSending) for (const close of this.#idleClosers) close();
+    // Browsers open connections ahead of need, which Node does not count as idle.
+    for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
+    if (!this.isSending) for (const close of this.#idleClosers) close();
   }
 
   destroyAll(): void {

@@ -1,3 +1,4 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
@@ -7,6 +8,7 @@ import type { ResolvedConfig } from "../config/settings.js";
 import { encodePath } from "../routing/url.js";
 import { ConfigError, errorCode, toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
+import { IS_DENO } from "../support/platform.js";
 import { explainClientErrors } from "./client-errors.js";
 
 const https = lazyPackage<typeof import("node:https")>("node:https");
@@ -39,12 +41,11 @@ function createSecureServer(
 ): Server {
   const read = (pem: string | Buffer): Buffer => (typeof pem === "string" ? readFileSync(pem) : pem);
   try {
-    return https().createServer({
-      ...options,
-      handshakeTimeout: options.headersTimeout,
-      cert: read(cert),
-      key: read(key),
-    });
+    const pair = { cert: read(cert), key: read(key) };
+    // Deno would start, and then fail every handshake.
+    if (IS_DENO && !new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
+      throw new Error("The key is not the certificate's.");
+    return https().createServer({ ...options, ...pair, handshakeTimeout: options.headersTimeout });
   } catch (error) {
     throw new ConfigError(`tls: the certificate and key cannot be used: ${toError(error).message}`);
   }

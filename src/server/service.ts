@@ -15,6 +15,7 @@ import type { Sockets } from "../sockets/sockets.js";
 import { ConfigError, raise, toError } from "../support/errors.js";
 import { ignore, withDeadline } from "../support/maybe.js";
 import { withOwner } from "../support/owner.js";
+import { IS_BUN } from "../support/platform.js";
 import { startChecks } from "./checks.js";
 import { Connections } from "./connections.js";
 import { Dispatcher, fail, type Next } from "./dispatcher.js";
@@ -229,8 +230,13 @@ export class Service {
         () => false,
       );
 
-    const close = (): Promise<unknown> =>
-      Promise.all(this.#servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve))));
+    const close = async (): Promise<unknown> => {
+      // Bun's `close` cuts a response that has ended but still waits for a slow client.
+      while (IS_BUN && !this.#isClosed && this.#connections.isSending) await setTimeout(20);
+      return Promise.all(
+        this.#servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve))),
+      );
+    };
     activity.stop();
     this.#sockets.closeAll();
     const closed = this.health ? this.#whileOnlyProbed().then(close) : close();

@@ -1,17 +1,14 @@
 import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { connect } from "node:tls";
 import { App } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { handler } from "../support/app.js";
-import { tempDir } from "../support/files.js";
+import { makeCertificate } from "../support/certificate.js";
 import { need, run } from "../support/programs.js";
 
 test("over TLS, one connection serves reply after reply, of every kind", async (context) => {
-  const [cert, key] = ["cert.pem", "key.pem"].map((name) => join(tempDir(), name));
-  const request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
-  await run(need(context, "openssl"), [...request.split(" "), "-keyout", key, "-out", cert]);
+  const { cert, key } = await makeCertificate(context);
   async function* pieces() {
     yield "stream";
     await setImmediate();
@@ -45,4 +42,17 @@ test("over TLS, one connection serves reply after reply, of every kind", async (
   socket.on("data", (chunk) => (received += chunk.toString()));
   socket.write("GET /text HTTP/1.1\r\nHost: test\r\n\r\n".repeat(4));
   await expect.poll(() => received.match(/\r\n\r\ntext/g), { timeout: 3000 }).toHaveLength(4);
+});
+
+test("a certificate or a key that cannot be used stops the start", async (context) => {
+  const [{ cert, key }, other] = await Promise.all([makeCertificate(context), makeCertificate(context)]);
+  for (const tls of [
+    { cert: key, key },
+    { cert, key: cert },
+    { cert, key: other.key },
+  ]) {
+    const app = new App({ tls });
+    onTestFinished(() => app.softStop());
+    await expect(app.listen("127.0.0.1:0")).rejects.toThrow(/^tls: /);
+  }
 });

@@ -1,7 +1,6 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import { createServer, get as getPlainly } from "node:http";
-import { get as getSecurely } from "node:https";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import express from "express";
 import { App, token, WebSocketHandler } from "kwiscale";
@@ -19,7 +18,8 @@ import {
   status,
   text,
 } from "../support/app.js";
-import { tempDir, tempProject } from "../support/files.js";
+import { makeCertificate } from "../support/certificate.js";
+import { tempProject } from "../support/files.js";
 import { need, run, startServer } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 
@@ -64,25 +64,6 @@ async function listening(server) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
-async function makeCertificate(context) {
-  const dir = tempDir();
-  const [cert, key] = [join(dir, "cert.pem"), join(dir, "key.pem")];
-  const subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"];
-  await run(need(context, "openssl"), [
-    "req",
-    "-x509",
-    "-newkey",
-    "rsa:2048",
-    "-nodes",
-    "-keyout",
-    key,
-    "-out",
-    cert,
-    ...subject,
-  ]);
-  return { cert, key };
-}
-
 test("listen gives the URL, and names an address that it cannot use", async () => {
   const { url, port } = await newApp().listen("127.0.0.1:0");
   expect([url, await text(fetch(url))]).toEqual([`http://127.0.0.1:${port}`, "hello"]);
@@ -105,7 +86,6 @@ test("TLS serves requests and sockets, with Secure cookies", async (context) => 
   expect(await curl()).toMatch(/set-cookie: .*; Secure.*hello$/s);
   expect(await curl("-H", "Connection: Upgrade", "-H", "Upgrade: other", "-d", "1")).toMatch(/\[1\]$/);
   expect(await firstMessage(`${url}/ws`, { ca: readFileSync(cert) })).toBe("hi");
-  await expect(newApp({ tls: { cert: key, key } }).listen("127.0.0.1:0")).rejects.toThrow(/^tls: /);
 });
 
 test("serveHTTP and attach embed it in a Node server", async () => {
@@ -206,21 +186,6 @@ test("softStop finishes what is in flight, then closes the providers", async () 
   ]);
   await expect(raw(port, "GET /")).rejects.toThrow("ECONNREFUSED");
 });
-
-test.for(["http", "https"])(
-  "over %s, softStop lets a slow client take the rest of a large body",
-  async (scheme, context) => {
-    const tls = scheme === "https" ? await makeCertificate(context) : undefined;
-    const app = newApp({ tls, routes: { "/": handler({ get: () => Buffer.alloc(30e6) }) } });
-    const { url } = await app.listen("127.0.0.1:0");
-    const get = tls ? getSecurely : getPlainly;
-    const [response] = await once(get(url, { ca: tls && readFileSync(tls.cert) }), "response");
-    const stopped = app.softStop();
-    await sleep(100);
-    expect(Buffer.concat(await response.toArray())).toHaveLength(30e6);
-    await stopped;
-  },
-);
 
 test("softStop gives up after limits.shutdown", async () => {
   const entered = deferred();
