@@ -13,7 +13,8 @@ import { prepareVisitors, runVisits } from "../visit/visit.js";
 const SERVERS = ["kwiscale", "fastify", "adonis"];
 /** Two processes of one server can differ by a tenth for their whole lives. */
 const PROCESSES = 3;
-const WARM_UP_ROUNDS = Number(process.env.WARM_UP_ROUNDS ?? 35);
+/** The servers take over a thousand visits to reach their speed. */
+const WARM_UP_ROUNDS = 100;
 /** A turn is a number of visits and not a time, so that every server's table grows alike. */
 const TURN = 16;
 
