@@ -78,6 +78,7 @@ export default async function http(only) {
   const rows = [];
   for (const [name, workload] of Object.entries(WORKLOADS)) {
     if (only.length > 0 && !only.includes(name)) continue;
+    console.error(`Measuring ${name}.`);
     const samples = await compare({ setup: name, path: "/", servers: ALL, ...workload }, dir);
     const ratios = PEERS.filter((peer) => samples[peer]).map((peer) =>
       medianRatio(samples.kwiscale, samples[peer]),

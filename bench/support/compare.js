@@ -36,10 +36,12 @@ export async function compare(workload, dir) {
   }
   // It has the same secret, and its cookies are in no other process's cache.
   const elsewhere = workload.coldCookies && (await startServer("kwiscale", "session", workload.env));
-  const takeTurn = async (subject) => {
-    if (elsewhere && subject.server.name.endsWith("kwiscale"))
-      subject.cookies = await signIn(elsewhere, workload.coldCookies);
-    return cpuPerOperation(subject.server, () => runWrk(subject, workload));
+  const takeTurn = async (subject, coldCookies = workload.coldCookies) => {
+    const isCold = elsewhere && subject.server.name === "kwiscale";
+    if (isCold) subject.cookies = await signIn(elsewhere, coldCookies);
+    const sample = await cpuPerOperation(subject.server, () => runWrk(subject, workload));
+    // A turn that ran long has sent some cookie twice, which was no miss.
+    return isCold && sample.operations >= coldCookies ? takeTurn(subject, 2 * coldCookies) : sample;
   };
 
   await takeTurns(subjects, takeTurn, workload.warmUpRounds ?? WARM_UP_ROUNDS);
@@ -64,7 +66,7 @@ async function checkReply({ server, cookies }, { path, body, reply }) {
   assert[typeof reply === "string" ? "equal" : "match"](await response.text(), reply);
 }
 
-async function runWrk({ server, cookies, file }, { path, body, follow, coldCookies }) {
+async function runWrk({ server, cookies, file }, { path, body, follow }) {
   writeFileSync(file, cookies.join("\n"));
   const script = ["-s", join(import.meta.dirname, "load.lua")];
   const forScript = [body ? "POST" : "GET", body ?? "", file, follow ? "follow" : ""];
@@ -82,6 +84,5 @@ async function runWrk({ server, cookies, file }, { path, body, follow, coldCooki
   const { stdout } = await running;
   const [operations, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(" ").map(Number);
   assert.equal(errors, 0, `${server.name} failed under load`);
-  assert.ok(cookies.length !== coldCookies || operations < coldCookies, "A cookie was used twice.");
   return { operations, rate: (operations / microseconds) * 1e6, p99: p99 / 1000 };
 }
