@@ -49,7 +49,7 @@ async function compareCpu(server, requests) {
 }
 
 export default async function parsers(only) {
-  const entryPoints = [join(import.meta.dirname, "../../src/config/environment.ts")];
+  const entryPoints = [join(import.meta.dirname, "../../src/config/env-file.ts")];
   await build({ entryPoints, outfile: ENV_READER, bundle: true, platform: "node", format: "esm" });
   const rows = [];
   for (const [parser, { ordinary, costly }] of Object.entries(PARSERS)) {
