@@ -5,6 +5,9 @@ import {
   medianRatio,
   mediansOf,
   printTable,
+  PROCESSES,
+  processesOf,
+  sampleByName,
   takeTurns,
   verdict,
 } from "../support/measure.js";
@@ -15,8 +18,6 @@ const OURS = { kwiscale: {}, "kwiscale through Redis": { hasRedis: true }, "kwis
 const PEERS = ["ws", "socket.io", "uWebSockets.js"];
 const ROOM_SIZE = 500;
 const IDLE_SOCKETS = 5000;
-/** Two processes of one server can differ by a tenth for their whole lives. */
-const PROCESSES = 3;
 const WARM_UP_ROUNDS = 5;
 
 /** A turn is short, so that all servers meet nearly the same machine within a round. */
@@ -50,7 +51,7 @@ async function start(name) {
 async function compareDeliveries(workloads) {
   const names = [...Object.keys(OURS), "bare", ...PEERS];
   const subjects = [];
-  for (const name of Array(PROCESSES).fill(names).flat()) {
+  for (const name of processesOf(names)) {
     const started = await start(name);
     subjects.push({ name, ...started, broadcast: await started.fill(ROOM_SIZE) });
   }
@@ -58,14 +59,12 @@ async function compareDeliveries(workloads) {
   const rows = [];
   for (const { title, burst, times, targets } of workloads) {
     const takeTurn = ({ server, broadcast }) => cpuPerOperation(server, () => broadcast(burst, times));
-    await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
-    const samples = await takeTurns(subjects, takeTurn);
-    const of = (name) => samples.filter((_list, index) => subjects[index].name === name).flat();
-    const ratio = ([peer, target]) => verdict(medianRatio(of("kwiscale"), of(peer)), target);
+    const samples = await sampleByName(subjects, takeTurn, WARM_UP_ROUNDS);
+    const ratio = ([peer, target]) => verdict(medianRatio(samples.kwiscale, samples[peer]), target);
     rows.push([
       title,
       ...names
-        .map((name) => mediansOf(of(name)))
+        .map((name) => mediansOf(samples[name]))
         .map(({ cpu, rate }) => `${figure(cpu)} (${figure(rate / 1000)}k)`),
       ...[...Object.entries(targets), ["bare"]].map(ratio),
     ]);

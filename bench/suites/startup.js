@@ -3,7 +3,15 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { SECRET, VIEWS } from "../support/fixtures.js";
-import { figure, mediansOf, printTable, ROUNDS, takeTurns, verdict } from "../support/measure.js";
+import {
+  figure,
+  medianRatio,
+  mediansOf,
+  printTable,
+  ROUNDS,
+  takeTurns,
+  verdict,
+} from "../support/measure.js";
 import { startProcess, tempDir } from "../support/server.js";
 
 const BENCH = join(import.meta.dirname, "..");
@@ -108,7 +116,6 @@ function typical(samples) {
   return figure(mediansOf(samples).time);
 }
 
-/** The median of each round's ratio, since starts that were timed side by side met the same machine. */
 function againstHono(times, name) {
-  return mediansOf(times[name].map(({ time }, round) => ({ ratio: time / times.hono[round].time }))).ratio;
+  return medianRatio(times[name], times.hono, "time");
 }

@@ -4,15 +4,14 @@ import {
   medianRatio,
   mediansOf,
   printTable,
-  takeTurns,
+  processesOf,
+  sampleByName,
   verdict,
 } from "../support/measure.js";
 import { installPeers, makeApp, startApp } from "../visit/apps.js";
 import { prepareVisitors, runVisits } from "../visit/visit.js";
 
 const SERVERS = ["kwiscale", "fastify", "adonis"];
-/** Two processes of one server can differ by a tenth for their whole lives. */
-const PROCESSES = 3;
 /** The servers take over a thousand visits to reach their speed. */
 const WARM_UP_ROUNDS = 100;
 /** A turn is a number of visits and not a time, so that every server's table grows alike. */
@@ -22,19 +21,15 @@ export default async function wholeVisit() {
   installPeers();
   const app = await makeApp();
   const subjects = [];
-  for (const name of Array(PROCESSES).fill(SERVERS).flat()) {
+  for (const name of processesOf(SERVERS)) {
     const server = await startApp(name, app);
-    subjects.push({ server, visitors: await prepareVisitors(server, app.stylesheet) });
+    subjects.push({ name, server, visitors: await prepareVisitors(server, app.stylesheet) });
   }
   const takeTurn = ({ server, visitors }) => cpuPerOperation(server, () => runVisits(server, visitors, TURN));
 
-  await takeTurns(subjects, takeTurn, WARM_UP_ROUNDS);
-  const samples = await takeTurns(subjects, takeTurn);
+  const { kwiscale: ours, fastify, adonis } = await sampleByName(subjects, takeTurn, WARM_UP_ROUNDS);
   for (const { server } of subjects) await server.stop();
 
-  const [ours, fastify, adonis] = SERVERS.map((name) =>
-    samples.filter((_list, index) => subjects[index].server.name === name).flat(),
-  );
   printTable(
     "µs of CPU for each visit",
     ["Workload", ...SERVERS, "Ours ÷ fastify", "Ours ÷ adonis"],

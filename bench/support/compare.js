@@ -3,11 +3,9 @@ import { execFile } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { cpuPerOperation, figure, mediansOf, ROUNDS, takeTurns } from "./measure.js";
+import { cpuPerOperation, figure, mediansOf, processesOf, sampleByName } from "./measure.js";
 import { startServer } from "./server.js";
 
-/** Two processes of one server can differ by a tenth for their whole lives. */
-const PROCESSES = 3;
 const WARM_UP_ROUNDS = 12;
 /** Short, so that all servers meet nearly the same machine within a round. */
 const TURN = 100;
@@ -21,7 +19,7 @@ export function cell(samples) {
 /** Gives each server's samples, in the same order for all. */
 export async function compare(workload, dir) {
   const subjects = [];
-  for (const name of Array(PROCESSES).fill(workload.servers).flat()) {
+  for (const name of processesOf(workload.servers)) {
     const variant = workload.variants?.[name];
     const env = { STATICS: dir, ...workload.env, ...variant };
     const server = await startServer(variant ? "kwiscale" : name, workload.setup, env);
@@ -44,12 +42,10 @@ export async function compare(workload, dir) {
     return isCold && sample.operations >= coldCookies ? takeTurn(subject, 2 * coldCookies) : sample;
   };
 
-  await takeTurns(subjects, takeTurn, workload.warmUpRounds ?? WARM_UP_ROUNDS);
-  const samples = await takeTurns(subjects, takeTurn, ROUNDS);
+  const samples = await sampleByName(subjects, takeTurn, workload.warmUpRounds ?? WARM_UP_ROUNDS);
   for (const { server } of subjects) await server.stop();
   if (elsewhere) await elsewhere.stop();
-  const ofServer = (name) => samples.filter((_list, index) => subjects[index].name === name).flat();
-  return Object.fromEntries(workload.servers.map((name) => [name, ofServer(name)]));
+  return samples;
 }
 
 async function signIn({ url }, count) {

@@ -1,4 +1,11 @@
 export const ROUNDS = Number(process.env.ROUNDS ?? 25);
+/** Two processes of one server can differ by a tenth for their whole lives. */
+export const PROCESSES = 3;
+
+/** Each name once for each of its processes. */
+export function processesOf(names) {
+  return Array(PROCESSES).fill(names).flat();
+}
 
 function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -23,6 +30,15 @@ export async function takeTurns(subjects, measure, rounds = ROUNDS) {
 /** The same, as one object of medians for each subject. */
 export async function interleave(subjects, measure, rounds) {
   return (await takeTurns(subjects, measure, rounds)).map(mediansOf);
+}
+
+/** Warms the subjects up, and gives the samples of those with each `name`, in the same order for all. */
+export async function sampleByName(subjects, measure, warmUpRounds) {
+  await takeTurns(subjects, measure, warmUpRounds);
+  const samples = await takeTurns(subjects, measure);
+  const byName = {};
+  for (const [index, { name }] of subjects.entries()) (byName[name] ??= []).push(...samples[index]);
+  return byName;
 }
 
 /** Samples that were taken side by side met the same machine, so their ratios vary far less than they do. */
