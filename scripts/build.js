@@ -44,6 +44,7 @@ async function build() {
       "src/testing/index.ts",
       "src/auth/index.ts",
       "src/database/index.ts",
+      "src/drizzle/index.ts",
       "cli/main.ts",
       "cli/dev/child.ts",
       "cli/build/server.ts",

@@ -7,7 +7,7 @@ import { sourcesIn } from "./support/sources.js";
 
 const LAYERS = [
   /^cli\//,
-  /^src\/(?:testing\/|auth\/|database\/|index\.|tooling\.)/,
+  /^src\/(?:testing\/|auth\/|database\/|drizzle\/|index\.|tooling\.)/,
   /^src\/app\./,
   /^src\/server\//,
   /^src\/telemetry\//,

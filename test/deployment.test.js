@@ -66,7 +66,7 @@ test(
     await kwiscale(["new", "resource", "post", "title:string", "body:text"], { cwd: project });
     const { root, cwd, env, command } = await buildImage(project);
     expect(existsSync(join(cwd, ".env"))).toBe(false);
-    expect(readdirSync(join(cwd, "node_modules"))).toEqual(["libsql"]);
+    expect(readdirSync(join(cwd, "node_modules"))).toContain("@photostructure");
 
     const data = (variables, prefix) => ({
       ...variables,

@@ -9,7 +9,7 @@ import { NODE, startProcess, tempDir } from "../support/server.js";
 const HERE = import.meta.dirname;
 const ROOT = join(HERE, "../..");
 const FIELDS = ["title:string", "body:text", "rating:number", "published:boolean"];
-const PACKAGES = ["@libsql", "@types", "drizzle-orm", "nodemailer", "tsx", "typescript", "zod"];
+const PACKAGES = ["@photostructure", "@types", "drizzle-orm", "nodemailer", "tsx", "typescript", "zod"];
 const SETTINGS = {
   HOST: "127.0.0.1",
   PORT: "0",

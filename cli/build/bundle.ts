@@ -11,6 +11,7 @@ import { bundlerFor, type Bundle } from "./esbuild.js";
 import {
   bundleFramework,
   bundlePackages,
+  claimSqlite,
   findAsFramework,
   SERVER_ENTRY,
   useFrameworkFile,
@@ -80,6 +81,7 @@ await serveBuild(import.meta.dirname, {
   for (const { files } of [app, await bundleFramework(bundle, app.inputs), ...apart])
     for (const { path, contents } of files) output.add(relative(root, path), contents);
   output.add("server.mjs", LAUNCHER);
+  claimSqlite(addOns, app.inputs, root);
   addOns.copyTo(output);
   return app.inputs.filter((path) => isOwn(path) && existsSync(path));
 }

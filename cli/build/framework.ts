@@ -2,8 +2,9 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type * as Esbuild from "esbuild";
 import { DEPENDENCIES, PEERS } from "../../src/support/bundled.js";
-import { findPackage } from "../../src/support/lazy.js";
+import { findPackage, SQLITE_ADD_ON } from "../../src/support/lazy.js";
 import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
+import type { AddOns } from "./add-ons.js";
 import type { Bundle, Bundler } from "./esbuild.js";
 
 // The framework and its packages are kept out of the app's file. Node would compile them all at each start,
@@ -42,6 +43,12 @@ export function bundleFramework(bundle: Bundler, appInputs: string[]): Promise<B
 const require = __kwiscaleRequire(import.meta.url);`,
     },
   });
+}
+
+/** The framework looks for its SQLite by name, so no import shows that a build needs it. */
+export function claimSqlite(addOns: AddOns, appInputs: string[], root: string): void {
+  if (!appInputs.includes(join(PACKAGE_DIR, "dist/src/database/index.js"))) return;
+  if (!addOns.claim(SQLITE_ADD_ON, root)) addOns.claim(SQLITE_ADD_ON, PACKAGE_DIR);
 }
 
 const leaveOutLazyPackages: Esbuild.Plugin = {
@@ -97,6 +104,10 @@ export const findAsFramework: Esbuild.Plugin = {
   name: "packages",
   setup: (build) =>
     build.onResolve({ filter: /^kwiscale-uses:/ }, ({ path, kind }) =>
-      build.resolve(path.replace("kwiscale-uses:", ""), { kind, resolveDir: PACKAGE_DIR }),
+      build.resolve(path.replace("kwiscale-uses:", ""), {
+        // The app asks whether an error is of the class that it imported.
+        kind: path.endsWith("@libsql/client") ? "import-statement" : kind,
+        resolveDir: PACKAGE_DIR,
+      }),
     ),
 };

@@ -81,7 +81,7 @@ export class Additions {
     if (existsSync(file) && readTextFile(file).includes("provideDatabase")) return;
     this.copy("database");
     this.addSetup("database.ts");
-    this.addDependencies("@libsql/client", "drizzle-orm");
+    this.addDependencies("@photostructure/sqlite", "drizzle-orm");
     this.#ignored.push("/data/");
   }
 

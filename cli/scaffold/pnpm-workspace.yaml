@@ -1,3 +1,4 @@
-# Only for pnpm, which asks about each install script. esbuild works without its own.
+# Only for pnpm, which asks about each install script. These packages work without theirs.
 allowBuilds:
+  "@photostructure/sqlite": false
   esbuild: false

@@ -1,4 +1,4 @@
-import { PATIENCE } from "./driver.js";
+import { LOCK_TIMEOUT } from "./driver.js";
 
 /** Serves in the order of asking. A long queue is no failure, but a holder that never lets go is. */
 export class Lock {
@@ -38,6 +38,6 @@ export class Lock {
   #watch(): void {
     this.#timer = setTimeout(() => {
       for (const waiter of this.#waiting.splice(0)) waiter.reject(new Error(this.#complaint));
-    }, PATIENCE);
+    }, LOCK_TIMEOUT);
   }
 }

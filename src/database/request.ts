@@ -4,17 +4,27 @@ import { isJsonType } from "../http/header-value.js";
 import type { Outcome } from "../injection/providers.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { ignore } from "../support/maybe.js";
-import { Work, type Owner } from "./work.js";
+import { UnitOfWork, type WorkOwner } from "./unit-of-work.js";
 
 export function hasSucceeded({ status, error }: Outcome): boolean {
   return !error && status < 400;
 }
 
 /** Only a request whose method may change things has a transaction, and only until its reply begins. */
-export function workFor(exchange: Exchange, owner: Omit<Owner, "wantsTransaction">): Work {
+export function workFor(
+  exchange: Exchange,
+  owner: Omit<WorkOwner, "wantsTransaction" | "report">,
+): UnitOfWork {
   const method = exchange.redisplay?.method ?? exchange.request.method!;
   const isAtomic = !SAFE_METHODS.has(method) && !exchange.isSent && !exchange.response.headersSent;
-  const work = new Work({ ...owner, wantsTransaction: () => receiveBody(exchange) }, isAtomic);
+  const work = new UnitOfWork(
+    {
+      ...owner,
+      wantsTransaction: () => receiveBody(exchange),
+      report: (error) => exchange.report(error, "A transaction timed out."),
+    },
+    isAtomic,
+  );
   if (isAtomic) finishBeforeStreaming(exchange, work);
   return work;
 }
@@ -32,7 +42,7 @@ async function receiveBody(exchange: Exchange): Promise<boolean> {
 }
 
 /** A stream's factories are disposed when it ends, which is too late for a lock. */
-function finishBeforeStreaming(exchange: Exchange, work: Work): void {
+function finishBeforeStreaming(exchange: Exchange, work: UnitOfWork): void {
   const { response } = exchange;
   (exchange.beforeLongReply ??= []).push(() => work.finish(hasSucceeded(exchange.outcome)));
 

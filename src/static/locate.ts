@@ -2,6 +2,7 @@ import { realpathSync, statSync, type Stats } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { errorCode } from "../support/errors.js";
+import { isNeverServed } from "./restrictions.js";
 
 /** A file, or with `root`, a relative name that may not leave that folder. */
 export interface FileName {
@@ -26,8 +27,8 @@ function allowedPath(root: string | undefined, name: string): string | undefined
   return isPublicName(name) ? join(root, name) : undefined;
 }
 
-function isInside(realRoot: string, realPath: string): boolean {
-  return realPath.startsWith(realRoot.endsWith(sep) ? realRoot : realRoot + sep);
+function isServed(realRoot: string, realPath: string): boolean {
+  return realPath.startsWith(realRoot.endsWith(sep) ? realRoot : realRoot + sep) && !isNeverServed(realPath);
 }
 
 export function absentOrThrow(error: unknown): undefined {
@@ -39,7 +40,7 @@ export async function locate({ root, name }: FileName): Promise<Located | undefi
   const path = allowedPath(root, name);
   if (path === undefined) return undefined;
   try {
-    if (root !== undefined && !isInside(...(await Promise.all([realpath(root), realpath(path)]))))
+    if (root !== undefined && !isServed(...(await Promise.all([realpath(root), realpath(path)]))))
       return undefined;
     const stats = await stat(path);
     return stats.isFile() ? { path, stats } : undefined;
@@ -52,7 +53,7 @@ export function locateSync({ root, name }: FileName): Located | undefined {
   const path = allowedPath(root, name);
   if (path === undefined) return undefined;
   try {
-    if (root !== undefined && !isInside(realpathSync.native(root), realpathSync.native(path)))
+    if (root !== undefined && !isServed(realpathSync.native(root), realpathSync.native(path)))
       return undefined;
     const stats = statSync(path);
     return stats.isFile() ? { path, stats } : undefined;

@@ -7,6 +7,7 @@ import type { MaybePromise } from "../support/maybe.js";
 import { FileIndex, RECHECK_AFTER, type FileEntry } from "./file-index.js";
 import type { FileName } from "./locate.js";
 import { Precompressed } from "./precompressed.js";
+import { isWithheld } from "./restrictions.js";
 
 const MAX_RECENT = 10_000;
 /** Go's routers end a folder's prefix with `*filepath` or `{file:.*}`, which goes without saying here. */
@@ -67,7 +68,7 @@ export class Statics {
 
   /** A file that a handler chose. It may be private and is seldom asked for twice, so only its hash is kept. */
   open(name: FileName): Promise<FileEntry | undefined> {
-    return this.#index.read({ ...name, keep: false });
+    return isWithheld(name) ? Promise.resolve(undefined) : this.#index.read({ ...name, keep: false });
   }
 
   /** The fingerprinted URL of a file in any of the folders, if there is one. */

@@ -44,7 +44,7 @@ export function bundledPeer(name: string): unknown {
     if (name === "nunjucks") return require("nunjucks");
     if (name === "pg") return require("pg");
   } catch (error) {
-    if (!String(error).includes(`Cannot find module '${name}'`)) throw error;
+    if (!new RegExp(`Cannot find (?:module|package) '${name}'`).test(String(error))) throw error;
   }
   return undefined;
 }

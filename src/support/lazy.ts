@@ -8,6 +8,9 @@ const require = createRequire(MODULE_URL);
 // In an ES module bundle, CommonJS packages look for this to load Node's own modules.
 if (IS_BUNDLED && import.meta.url) globalThis.require ??= require;
 
+/** No bundle can hold compiled code, so this peer lies beside the bundle. */
+export const SQLITE_ADD_ON = "@photostructure/sqlite";
+
 /** Makes a value on first use. */
 export function lazy<T>(make: () => T): () => T {
   let value: T | undefined;
@@ -39,13 +42,28 @@ function realPackage(name: string): string {
 /** The same, for a package that the user installs. */
 export function optionalPeer<T>(name: string, purpose: string): () => T {
   return lazy(() => {
-    const bundled = IS_BUNDLED && (ofBuild[name]?.() ?? bundledPeer(name));
-    if (bundled) return bundled as T;
-    const path = findPackage(name);
-    if (path) return require(path) as T;
+    const peer = installedPeer<T>(name);
+    if (peer) return peer;
     const install = name.startsWith("@") ? name : name.split("/")[0];
     throw new ConfigError(`${purpose} needs the package "${install}". Run: npm install ${install}`);
   });
+}
+
+/** Loads a package that the user may have installed. */
+export function installedPeer<T>(name: string): T | undefined {
+  const bundled = IS_BUNDLED && (ofBuild[name]?.() ?? bundledPeer(name));
+  if (bundled) return bundled as T;
+  const path = findPackage(name);
+  return path ? (require(path) as T) : undefined;
+}
+
+/** The same, for one that has a copy for `import` and a copy for `require`. It gives the one that the app uses. */
+export async function importedPeer<T>(name: string): Promise<T | undefined> {
+  const path = IS_BUNDLED ? undefined : findPackage(name);
+  if (!path || path in require.cache) return installedPeer(name);
+  return (import(/* @vite-ignore */ /* webpackIgnore: true */ name) as Promise<T>).catch(() =>
+    installedPeer(name),
+  );
 }
 
 /** Looks from the project first: a linked copy of kwiscale does not see the project's packages. */
@@ -58,9 +76,4 @@ export function findPackage(name: string, project = process.cwd()): string | und
     }
   }
   return undefined;
-}
-
-/** The compiled package that an installed peer depends on. No bundle can hold one, so it lies beside the bundle. */
-export function addOnOf(peer: string, name: string): unknown {
-  return (IS_BUNDLED ? require : createRequire(findPackage(peer)!))(name);
 }

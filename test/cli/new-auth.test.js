@@ -18,7 +18,7 @@ const cwd = join(parent, "blog");
 beforeAll(() => {
   execFileSync(process.execPath, [CLI, "new", "app", "blog"], { cwd: parent });
   linkPackages(cwd);
-  for (const name of ["@libsql", "drizzle-orm", "nodemailer"])
+  for (const name of ["@photostructure", "drizzle-orm", "nodemailer"])
     symlinkSync(join(ROOT, "node_modules", name), join(cwd, "node_modules", name));
   execFileSync(process.execPath, [CLI, "new", "auth"], { cwd });
   const config = readFileSync(join(cwd, "kwiscale.yaml"), "utf8");

@@ -30,7 +30,7 @@ async function newApp(checkout = ROOT) {
   const parent = tempDir();
   await succeeds(node(parent, join(checkout, "dist/cli/main.js"), "new", "app", "blog"));
   const dir = linkPackages(join(parent, "blog"));
-  for (const name of ["@libsql", "drizzle-orm", "nodemailer", "typescript"])
+  for (const name of ["@photostructure", "drizzle-orm", "nodemailer", "typescript"])
     symlinkSync(join(ROOT, "node_modules", name), join(dir, "node_modules", name));
   return dir;
 }

@@ -52,6 +52,7 @@ export function publicSurface() {
     kwiscale: exportsOf("."),
     "kwiscale/auth": exportsOf("./auth"),
     "kwiscale/database": exportsOf("./database"),
+    "kwiscale/drizzle": exportsOf("./drizzle"),
     "kwiscale/client": exportsOf("./client"),
     "kwiscale/testing": exportsOf("./testing"),
     App: membersOf(app),

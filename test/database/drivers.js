@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { createClient } from "@libsql/client";
-import { drizzle as overSqlite } from "drizzle-orm/libsql";
 import { drizzle as overPostgres } from "drizzle-orm/node-postgres";
 import * as pgCore from "drizzle-orm/pg-core";
 import * as sqliteCore from "drizzle-orm/sqlite-core";
 import { token } from "kwiscale";
 import { postgres, sqlite } from "kwiscale/database";
+import { drizzle as overSqlite } from "kwiscale/drizzle";
 import { tempDir } from "../support/files.js";
 import { startPostgres } from "../support/postgres.js";
 

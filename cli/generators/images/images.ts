@@ -3,7 +3,7 @@ import { RequestHandler, type App } from "kwiscale";
 import { ImageFolder } from "kwiscale/database";
 import { Db } from "./database.js";
 
-export const images = new ImageFolder(process.env.UPLOADS ?? join(import.meta.dirname, "data/uploads"), Db);
+export const images = new ImageFolder(process.env.UPLOADS || join(import.meta.dirname, "data/uploads"), Db);
 
 class UploadHandler extends RequestHandler {
   get(name: string) {

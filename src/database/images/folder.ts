@@ -1,20 +1,38 @@
-import { rm } from "node:fs/promises";
-import { basename, join, resolve } from "node:path";
-import { afterCommit, afterRollback } from "../provide.js";
+import { realpathSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join, resolve, sep } from "node:path";
+import type { App } from "../../app.js";
 import type { BaseHandler } from "../../handlers/base-handler.js";
 import { HttpError } from "../../http/errors.js";
-import { saveUpload, type Upload } from "../../http/uploads.js";
+import type { Upload } from "../../http/uploads.js";
 import type { Key } from "../../injection/providers.js";
+import { guardFolder, isNeverServed } from "../../static/restrictions.js";
+import { ConfigError } from "../../support/errors.js";
+import { imageChangesOf, openProvided } from "../provide.js";
+import type { ImageChanges } from "./changes.js";
 import { imageExtension } from "./formats.js";
+import { isImageName } from "./names.js";
+import { foldersOf, sweepAll } from "./sweep.js";
 
-/** Uploaded images, whose files come and go with the transactions of a database. */
+/**
+ * Keeps uploaded images, whose files come and go with the transactions of a database.
+ *
+ * @example export const images = new ImageFolder("data/uploads", Db);
+ */
 export class ImageFolder {
+  /** The folder's whole path. With it as `root`, `sendFile` gives stored images and nothing else. */
   readonly dir: string;
   readonly #database: Key<object>;
 
   constructor(dir: string, database: Key<object>) {
+    if (typeof dir !== "string" || dir.trim() === "")
+      throw new ConfigError(
+        'An ImageFolder was given an empty path. Set UPLOADS, or write "||" for "??" to fall back from an empty variable.',
+      );
     this.dir = resolve(dir);
     this.#database = database;
+    foldersOf(database).add(this.dir);
+    guardFolder(this.dir, isImageName);
   }
 
   /** Stores an upload under a random name, and gives that name. It is deleted unless the request commits. */
@@ -24,10 +42,8 @@ export class ImageFolder {
     const extension = await imageExtension(file);
     if (!extension) throw new HttpError(400, "The file is not a PNG, JPEG, GIF, WebP or AVIF image.");
 
-    const db = handler.inject(this.#database);
     const name = `${crypto.randomUUID()}.${extension}`;
-    await saveUpload(file as Upload, join(this.dir, name));
-    afterRollback(db, () => this.#delete(name));
+    await this.#changesOf(handler).add(this.dir, name, (file as Upload).path);
     return name;
   }
 
@@ -44,12 +60,37 @@ export class ImageFolder {
 
   /** Deletes a file once the request has committed. */
   remove(handler: BaseHandler, name: string | null | undefined): void {
-    if (!name) return;
-    if (name !== basename(name)) throw new TypeError(`${JSON.stringify(name)} is not the name of an image.`);
-    afterCommit(handler.inject(this.#database), () => this.#delete(name));
+    // The folder may hold the database too.
+    if (name && (name !== basename(name) || isPrivateFile(join(this.dir, name))))
+      throw new TypeError(`${JSON.stringify(name)} is not the name of an image.`);
+    const changes = this.#changesOf(handler);
+    changes.expectOverwrite(this.dir);
+    if (name) changes.remove(this.dir, name);
   }
 
-  #delete(name: string): Promise<void> {
-    return rm(join(this.dir, name), { force: true });
+  /**
+   * Deletes every stored image whose name is nowhere in the database, and gives their names. It reads all tables.
+   *
+   * @example const deleted = await images.sweep(app);
+   */
+  async sweep(app: App): Promise<string[]> {
+    const { database } = await openProvided(app, this.#database);
+    if (database.isTemporary && !this.dir.startsWith(resolve(tmpdir()) + sep))
+      throw new ConfigError(
+        `A test's database names none of the images in ${this.dir}. Give it a temporary folder.`,
+      );
+    return sweepAll(database.store, this.dir);
+  }
+
+  #changesOf(handler: BaseHandler): ImageChanges {
+    return imageChangesOf(handler.inject(this.#database));
+  }
+}
+
+function isPrivateFile(path: string): boolean {
+  try {
+    return isNeverServed(realpathSync.native(path));
+  } catch {
+    return false;
   }
 }

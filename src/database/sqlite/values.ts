@@ -1,18 +1,22 @@
-import type { InArgs, InValue, ResultSet, Row, Value } from "@libsql/client";
+import { storable } from "../statements.js";
+import type { SqliteArgument, SqliteArguments, SqliteResult, SqliteRow, SqliteValue } from "./types.js";
 
 // Between JavaScript's values and SQLite's, by the rules that libsql's client documents.
 
-export function toParameters(args: InArgs): unknown[] | Record<string, unknown> {
+export function toArguments(args: SqliteArguments): unknown[] | Record<string, unknown> {
   if (Array.isArray(args)) return args.map(toSqlite);
   const named = Object.entries(args).map(([name, value]) => [name.replace(/^[:@$]/, ""), toSqlite(value)]);
   return Object.fromEntries(named) as Record<string, unknown>;
 }
 
-/** The add-on ends the process on a boolean, and stores NaN as null. */
-function toSqlite(value: InValue): unknown {
-  if (typeof value === "string") return value.includes("\\u") ? withWholeCharacters(value) : value;
-  if (value === null || value instanceof Uint8Array) return value;
-  if (value instanceof ArrayBuffer) return Buffer.from(value);
+/** Node 22 stores an empty blob as null, unless there is memory behind it. */
+const EMPTY_BLOB = new Uint8Array(new ArrayBuffer(1), 0, 0);
+
+function toSqlite(value: SqliteArgument): unknown {
+  if (typeof value === "string") return storable(value.includes("\\u") ? withWholeCharacters(value) : value);
+  if (value === null) return value;
+  if (value instanceof Uint8Array) return value.length > 0 ? value : EMPTY_BLOB;
+  if (value instanceof ArrayBuffer) return toSqlite(new Uint8Array(value));
   if (typeof value === "bigint") {
     if (BigInt.asIntN(64, value) === value) return value;
     throw new RangeError(`SQLite cannot hold ${value}, which needs more than 64 bits.`);
@@ -27,10 +31,7 @@ function toSqlite(value: InValue): unknown {
 /** Each escape in turn, with half of a surrogate pair in the group. */
 const ESCAPE = /\\u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w|(\\u[dD][89a-fA-F]\w\w)|\\./g;
 
-/**
- * From half a character in JSON, `->>` makes text that is not UTF-8, and the add-on ends the process on reading it. So
- * it becomes U+FFFD, as it does in plain text.
- */
+/** From half a character in JSON, `->>` makes text that is not UTF-8. So it becomes U+FFFD, as in plain text. */
 function withWholeCharacters(text: string): string {
   const whole = text.replace(ESCAPE, (escape, half) => (half ? "\\ufffd" : escape));
   return whole !== text && isJson(text) ? whole : text;
@@ -45,18 +46,18 @@ function isJson(text: string): boolean {
   }
 }
 
-function fromSqlite(value: unknown): Value {
+function fromSqlite(value: unknown): SqliteValue {
   // Each blob comes in a buffer of its own.
   if (value instanceof Uint8Array) return value.buffer as ArrayBuffer;
-  if (typeof value !== "bigint") return value as Value;
+  if (typeof value !== "bigint") return value as SqliteValue;
   const number = Number(value);
   if (Number.isSafeInteger(number)) return number;
   throw new RangeError(`The integer ${value} is too large for a number. Select it as text.`);
 }
 
 /** Its values are there by name, and hidden from a listing, by position. Of two with one name, the first has it. */
-function toRow(names: string[], values: unknown[]): Row {
-  const row = Object.defineProperty({}, "length", { value: values.length }) as Row;
+function toRow(names: string[], values: unknown[]): SqliteRow {
+  const row = Object.defineProperty({}, "length", { value: values.length }) as SqliteRow;
   for (const [position, name] of names.entries()) {
     const value = fromSqlite(values[position]);
     Object.defineProperty(row, position, { value });
@@ -67,10 +68,10 @@ function toRow(names: string[], values: unknown[]): Row {
   return row;
 }
 
-export class SqliteResult implements ResultSet {
+export class ResultSet implements SqliteResult {
   readonly columns: string[];
   readonly columnTypes: string[];
-  readonly rows: Row[];
+  readonly rows: SqliteRow[];
   readonly rowsAffected: number;
   readonly lastInsertRowid: bigint | undefined;
 
@@ -88,7 +89,7 @@ export class SqliteResult implements ResultSet {
 
   toJSON(): object {
     const { columns, columnTypes, rowsAffected } = this;
-    const plain = (value: Value): Value =>
+    const plain = (value: SqliteValue): SqliteValue =>
       value instanceof ArrayBuffer ? Buffer.from(value).toString("base64") : value;
     const rows = this.rows.map((row) => Array.from(row, plain));
     return {

@@ -1,0 +1,77 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { ExplicitTransaction } from "./explicit-transaction.js";
+
+/** Put into a task's context. It gives that task's transaction, once there is one. */
+type Claim = () => ExplicitTransaction | undefined;
+
+const storage = new AsyncLocalStorage<Claim[]>();
+const valid = new Set<Claim>();
+
+/** Oldest first. */
+function heldClaims(): Claim[] {
+  return (storage.getStore() ?? []).filter((claim) => valid.has(claim));
+}
+
+/** Knows which task began which transaction, so that tasks which share a database do not take each other's. */
+export class TaskTransactions {
+  readonly #claims = new Set<Claim>();
+  /** Those that are used from a context with no claim. A wrapper has lost it, so they may be any task's. */
+  readonly #unclaimed = new Set<ExplicitTransaction>();
+
+  /** Whether no task has a transaction, or waits for one. */
+  get isEmpty(): boolean {
+    return this.#claims.size === 0;
+  }
+
+  /** The calling task's innermost transaction. */
+  get current(): ExplicitTransaction | undefined {
+    return this.isEmpty ? undefined : (this.#claimed().at(-1) ?? [...this.#unclaimed].at(-1));
+  }
+
+  /** Gives the calling task a claim for all that it goes on to do. What it gives ends that. */
+  claim(claim: Claim): () => void {
+    // Before Node 24, promises that are older than the storage share one context, which must not keep the claim.
+    if (valid.size === 0) void Promise.resolve().then(() => valid.size > 0 && storage.enterWith([]));
+    storage.enterWith([...heldClaims(), claim]);
+    valid.add(claim);
+    this.#claims.add(claim);
+    return () => {
+      valid.delete(claim);
+      this.#claims.delete(claim);
+      // Before Node 24, a storage that is in use slows every promise of the process.
+      if (valid.size === 0) storage.disable();
+    };
+  }
+
+  /** Begins a transaction as the calling task's. */
+  async begin(begin: () => Promise<ExplicitTransaction>): Promise<ExplicitTransaction> {
+    let explicit: ExplicitTransaction | undefined;
+    const release = this.claim(() => explicit);
+    const begun = (explicit = await begin().catch((error: unknown) => {
+      release();
+      throw error;
+    }));
+    begun.onUse = () => {
+      if (!this.#claimed().includes(begun)) this.#unclaimed.add(begun);
+    };
+    return begun.onEnd(() => {
+      this.#unclaimed.delete(begun);
+      release();
+    });
+  }
+
+  #claimed(): ExplicitTransaction[] {
+    return heldClaims().flatMap((claim) => (this.#claims.has(claim) && claim()) || []);
+  }
+}
+
+/** Makes the claim of `db.transaction(callback)` the callback's alone, and not also its caller's. */
+export function confineCallbacks(db: object): void {
+  const { transaction } = db as { transaction?: (...args: unknown[]) => unknown };
+  if (typeof transaction !== "function") return;
+  function value(this: object, ...args: unknown[]): unknown {
+    const call = (): unknown => transaction!.apply(this, args);
+    return args.some((arg) => typeof arg === "function") ? storage.run(heldClaims(), call) : call();
+  }
+  Reflect.defineProperty(db, "transaction", { value, configurable: true, writable: true });
+}

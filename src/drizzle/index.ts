@@ -1,0 +1,70 @@
+import type { DrizzleConfig } from "drizzle-orm";
+import type { BatchItem, BatchResponse } from "drizzle-orm/batch";
+import type { BaseSQLiteDatabase } from "drizzle-orm/sqlite-core";
+import { drizzle as overProxy } from "drizzle-orm/sqlite-proxy";
+import type { SqliteClient, SqliteResult } from "../database/index.js";
+import { forDrizzle } from "./rows.js";
+
+type Schema = Record<string, unknown>;
+
+/** A Drizzle database over the client of `sqlite()`. */
+export type DrizzleDatabase<S extends Schema = Record<string, never>> = BaseSQLiteDatabase<
+  "async",
+  SqliteResult,
+  S
+> & {
+  /** Runs queries in order, all or none. */
+  batch<T extends readonly [BatchItem<"sqlite">, ...BatchItem<"sqlite">[]]>(
+    queries: T,
+  ): Promise<BatchResponse<T>>;
+  $client: SqliteClient;
+};
+
+/**
+ * Makes a Drizzle database from the client of `sqlite()`. `config` is Drizzle's own.
+ *
+ * @example provideDatabase(app, Db, { driver: sqlite("app.sqlite"), wrap: (client) => drizzle(client) });
+ */
+export function drizzle<S extends Schema = Record<string, never>>(
+  client: SqliteClient,
+  config?: DrizzleConfig<S>,
+): DrizzleDatabase<S> {
+  const db = overProxy(
+    async (sql, args, method) => forDrizzle(await client.execute(sql, args), method),
+    async (queries) => {
+      const results = await client.batch(queries.map(({ sql, params }) => ({ sql, args: params })));
+      return results.map((result, index) => forDrizzle(result, queries[index]!.method));
+    },
+    config,
+  );
+  // Drizzle's proxy sends BEGIN as any other query, which would mix the transaction up with what runs beside it.
+  // So each has a proxy of its own, whose BEGIN and COMMIT are passed over.
+  db.transaction = async (action) => {
+    const transaction = await client.transaction();
+    let isOwnCommand = true;
+    const inner = overProxy(
+      async (sql, args, method) => {
+        if (!isOwnCommand || !/^(?:begin|commit|rollback)$/.test(sql))
+          return forDrizzle(await transaction.execute(sql, args), method);
+        return { rows: [] };
+      },
+      async () => [],
+      config,
+    );
+    try {
+      const result = await inner.transaction(async (tx) => {
+        isOwnCommand = false;
+        try {
+          return await action(tx);
+        } finally {
+          isOwnCommand = true;
+        }
+      });
+      await transaction.commit();
+      return result;
+    } finally {
+      await transaction.rollback();
+    }
+  };
+  return Object.assign(db, { $client: client }) as unknown as DrizzleDatabase<S>;
+}
