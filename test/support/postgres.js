@@ -1,43 +1,114 @@
-import { chownSync, existsSync, readdirSync } from "node:fs";
-import { execFileSync } from "node:child_process";
+import { execFile, execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { chownSync, existsSync, readdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { promisify } from "node:util";
 import pg from "pg";
-import { expect } from "vitest";
+import { onTestFinished } from "vitest";
 import { tempDir } from "./files.js";
-import { freePort, need, run, start } from "./programs.js";
+import { freePort, need } from "./programs.js";
 
 const DEBIAN = "/usr/lib/postgresql";
 
+/** Debian keeps it off the PATH. */
+export function debianInitdb() {
+  return (existsSync(DEBIAN) ? readdirSync(DEBIAN) : [])
+    .map((version) => join(DEBIAN, version, "bin/initdb"))
+    .findLast((file) => existsSync(file));
+}
+
 /** A PostgreSQL of the test's own, on loopback. */
 export async function startPostgres(context) {
-  const initdb =
-    (existsSync(DEBIAN) ? readdirSync(DEBIAN) : [])
-      .map((version) => join(DEBIAN, version, "bin/initdb"))
-      .findLast((file) => existsSync(file)) ?? need(context, "initdb");
-  const cwd = tempDir();
-  // It refuses to run as root.
-  const id = (flag) => Number(execFileSync("id", [flag, "nobody"]));
-  const user = process.getuid() === 0 ? { uid: id("-u"), gid: id("-g") } : {};
-  if (user.uid) chownSync(cwd, user.uid, user.gid);
-  const options = { cwd, ...user, env: { LC_ALL: "C" } };
-
-  const made = await run(
-    initdb,
-    ["-D", "data", "-U", "app", "-A", "trust", "-E", "UTF8", "--no-sync"],
-    options,
-  );
-  expect(made.code, made.stderr).toBe(0);
-  const port = await freePort();
-  const args = ["-D", "data", "-h", "127.0.0.1", "-p", String(port), "-k", "", "-F"];
-  await start(join(dirname(initdb), "postgres"), args, options).waitFor(/ready to accept connections/);
-
-  const url = `postgres://app@127.0.0.1:${port}/postgres`;
+  const server = await createPostgres(debianInitdb() ?? need(context, "initdb"), tempDir());
+  onTestFinished(() => server.stop());
+  await server.start();
+  const { url } = server;
   return {
     url,
     query: async (sql) => {
       const client = new pg.Client(url);
       await client.connect();
       return (await client.query(sql).finally(() => client.end())).rows;
+    },
+  };
+}
+
+/** A PgBouncer in transaction mode, in front of every database of the server at `url`. */
+export async function startPgBouncer(context, url) {
+  const server = await createPgBouncer(need(context, "pgbouncer"), tempDir(), url);
+  onTestFinished(() => server.stop());
+  await server.start();
+  return { url: server.url };
+}
+
+/** Makes a cluster in an empty folder. To stop it, SIGINT is the fast mode and SIGQUIT the immediate one. */
+export async function createPostgres(initdb, dir, { fsync = false } = {}) {
+  const options = unprivileged(dir);
+  const cluster = ["-D", "data", "-U", "app", "-A", "trust", "-E", "UTF8", "--no-sync"];
+  await promisify(execFile)(initdb, cluster, options);
+  const port = await freePort();
+  const args = ["-D", "data", "-h", "127.0.0.1", "-p", String(port), "-k", "", "-c", `fsync=${fsync}`];
+  return {
+    url: `postgres://app@127.0.0.1:${port}/postgres`,
+    ...daemon(join(dirname(initdb), "postgres"), args, options, /ready to accept connections/, "SIGINT"),
+  };
+}
+
+export async function createPgBouncer(program, dir, target) {
+  const url = new URL(target);
+  const port = await freePort();
+  writeFileSync(join(dir, "users.txt"), `"${url.username}" ""\n`);
+  writeFileSync(
+    join(dir, "pgbouncer.ini"),
+    `[databases]
+* = host=${url.hostname} port=${url.port}
+
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${port}
+unix_socket_dir =
+auth_type = trust
+auth_file = users.txt
+pool_mode = transaction
+; Clients then move between the server's connections, which shows any state that is left on one.
+server_round_robin = 1
+; By default, it shuns a server that was down for 15 seconds.
+server_login_retry = 1
+`,
+  );
+  url.port = String(port);
+  return { url: url.href, ...daemon(program, ["pgbouncer.ini"], unprivileged(dir), /process up/, "SIGKILL") };
+}
+
+/** Both refuse to run as root. */
+function unprivileged(cwd) {
+  const id = (flag) => Number(execFileSync("id", [flag, "nobody"]));
+  const user = process.getuid() === 0 ? { uid: id("-u"), gid: id("-g") } : {};
+  if (user.uid) chownSync(cwd, user.uid, user.gid);
+  return { cwd, ...user, env: { ...process.env, LC_ALL: "C" } };
+}
+
+/** A server that can be stopped and started again. */
+function daemon(program, args, options, ready, usualSignal) {
+  let child;
+  let closed;
+  return {
+    async start() {
+      child = spawn(program, args, { ...options, stdio: ["ignore", "ignore", "pipe"] });
+      closed = once(child, "close");
+      let log = "";
+      await new Promise((resolve, reject) => {
+        child.stderr.on("data", function read(chunk) {
+          if (!ready.test((log += chunk))) return;
+          child.stderr.off("data", read);
+          resolve();
+        });
+        closed.then(() => reject(new Error(`${program} did not start:\n${log}`)), reject);
+      });
+    },
+    async stop(signal = usualSignal) {
+      child?.kill(signal);
+      await closed;
     },
   };
 }
