@@ -8,6 +8,7 @@ const config = mergeConfig(base, {
   test: { deps: { interopDefault: false }, setupFiles: "test/support/expect-runtime.js" },
 });
 config.test.include = [
+  "test/database/{image-folder,images,migrations,requests,transactions}.test.js",
   "test/http/{bodies,cross-site,limits,tls,uploads}.test.js",
   "test/lifecycle/{errors,lifecycle,order}.test.js",
   "test/rooms/{bursts,contract,engine,joining}.test.js",

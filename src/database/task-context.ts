@@ -4,12 +4,24 @@ import type { ExplicitTransaction } from "./explicit-transaction.js";
 /** Put into a task's context. It gives that task's transaction, once there is one. */
 type Claim = () => ExplicitTransaction | undefined;
 
-const storage = new AsyncLocalStorage<Claim[]>();
+const storage = new AsyncLocalStorage<{ claims: Claim[]; isInCallback: boolean }>();
 const valid = new Set<Claim>();
+/**
+ * Before Node 24, a storage that is on slows every promise, so it is off between transactions. But what awaits while
+ * it is off has no context of its own, which a transaction without a callback needs. After one, it stays on.
+ */
+let staysOn = false;
+
+async function turnOnForGood(): Promise<void> {
+  staysOn = true;
+  // Begun while it was off, this goes on in the context that all such tasks share, and takes the claim out of it.
+  await Promise.resolve();
+  storage.enterWith({ claims: [], isInCallback: false });
+}
 
 /** Oldest first. */
 function heldClaims(): Claim[] {
-  return (storage.getStore() ?? []).filter((claim) => valid.has(claim));
+  return (storage.getStore()?.claims ?? []).filter((claim) => valid.has(claim));
 }
 
 /** Knows which task began which transaction, so that tasks which share a database do not take each other's. */
@@ -30,16 +42,15 @@ export class TaskTransactions {
 
   /** Gives the calling task a claim for all that it goes on to do. What it gives ends that. */
   claim(claim: Claim): () => void {
-    // Before Node 24, promises that are older than the storage share one context, which must not keep the claim.
-    if (valid.size === 0) void Promise.resolve().then(() => valid.size > 0 && storage.enterWith([]));
-    storage.enterWith([...heldClaims(), claim]);
+    const isInCallback = storage.getStore()?.isInCallback ?? false;
+    if (!isInCallback && !staysOn) void turnOnForGood();
+    storage.enterWith({ claims: [...heldClaims(), claim], isInCallback });
     valid.add(claim);
     this.#claims.add(claim);
     return () => {
       valid.delete(claim);
       this.#claims.delete(claim);
-      // Before Node 24, a storage that is in use slows every promise of the process.
-      if (valid.size === 0) storage.disable();
+      if (valid.size === 0 && !staysOn) storage.disable();
     };
   }
 
@@ -71,7 +82,8 @@ export function confineCallbacks(db: object): void {
   if (typeof transaction !== "function") return;
   function value(this: object, ...args: unknown[]): unknown {
     const call = (): unknown => transaction!.apply(this, args);
-    return args.some((arg) => typeof arg === "function") ? storage.run(heldClaims(), call) : call();
+    if (!args.some((arg) => typeof arg === "function")) return call();
+    return storage.run({ claims: heldClaims(), isInCallback: true }, call);
   }
   Reflect.defineProperty(db, "transaction", { value, configurable: true, writable: true });
 }

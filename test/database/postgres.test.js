@@ -1,0 +1,242 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { sql } from "drizzle-orm";
+import { drizzle } from "drizzle-orm/node-postgres";
+import { App } from "kwiscale";
+import { afterCommit, postgres, provideDatabase } from "kwiscale/database";
+import { expect, onTestFinished, test } from "vitest";
+import { deferred, handler, recordingLogger } from "../support/app.js";
+import { tempDir } from "../support/files.js";
+import { startPgBouncer, startPostgres } from "../support/postgres.js";
+import { Db } from "./drivers.js";
+
+const SCHEMA = {
+  "1_t.sql": `create table t (n int); insert into t values (1), (2); create sequence s;
+    create function clear() returns int language sql as 'delete from t; select 1';
+    create view cleared as select clear();`,
+};
+
+/** `act(verb)` runs a function of the pool and of Drizzle as a request, and gives its status and its JSON. */
+async function listen(url, files = SCHEMA, options) {
+  const log = recordingLogger();
+  const app = new App({ logger: log });
+  provideDatabase(app, Db, {
+    driver: postgres(url, options),
+    migrations: tempDir(files),
+    wrap: (pool) => drizzle(pool),
+  });
+  const verbs = [];
+  async function run() {
+    const db = this.inject(Db);
+    return { value: await verbs[this.vars.index].call(this, db.$client, db) };
+  }
+  app.addRoute("/{index}", handler({ get: run, post: run }));
+  onTestFinished(() => app.softStop());
+  const listening = await app.listen("127.0.0.1:0");
+  async function act(verb, method = "POST") {
+    const response = await fetch(`${listening.url}/${verbs.push(verb) - 1}`, { method });
+    return response.ok ? (await response.json()).value : response.status;
+  }
+  return { act, log };
+}
+
+const first = async (target, ...query) => Object.values((await target.query(...query)).rows[0])[0];
+
+test("whatever writes is rolled back with a refused request", async (context) => {
+  const { url, query } = await startPostgres(context);
+  const { act } = await listen(url);
+  for (const text of [
+    "select 1; truncate t",
+    "select 1 -- \r; truncate t",
+    String.raw`select E'\''; truncate t; --'`,
+    "select 1 /* /* */ ' */; truncate t; --'",
+    "select 1 as a$b$; truncate t; select 1 as c$b$",
+    "select clear()",
+    "table cleared",
+    "explain analyze select clear()",
+    "do $$ begin truncate t; end $$",
+  ]) {
+    const refused = async function (pool) {
+      await pool.query(text);
+      this.error((await first(pool, "select count(*) from t")) === "0" ? 422 : 409);
+    };
+    expect(await act(refused), text).toBe(422);
+    expect(await query("table t"), text).toHaveLength(2);
+  }
+  expect(await act((pool) => first(pool, "select nextval('s')"))).toBe("1");
+  const hidden = (pool) => pool.query(String.raw`select E'\''; commit; --'`).catch(({ message }) => message);
+  expect(await act(hidden)).toContain("Use db.transaction()");
+  expect(await act(async (pool) => (await pool.query("vacuum t")).command, "GET")).toBe("VACUUM");
+});
+
+test.for(["GET", "POST"])(
+  "in a %s, serializable transactions that clash are tried again",
+  async (method, context) => {
+    const { url, query } = await startPostgres(context);
+    const { act } = await listen(url);
+    // The first fails at its write. The second has no row in common with the other, and can fail as late as its commit.
+    for (const write of [() => sql`update t set n = n + 1`, (sum) => sql`insert into t values (${sum})`]) {
+      await query("truncate t; insert into t values (1), (2)");
+      const [read, written] = [
+        [deferred(), deferred()],
+        [deferred(), deferred()],
+      ];
+      const meet = (points, side) => (points[side].resolve(), points[1 - side].promise);
+      const attempts = [0, 1].map((side) =>
+        act(async (_, db) => {
+          for (let count = 1; count < 50; count++) {
+            try {
+              const clash = async (tx) => {
+                const { rows } = await tx.execute(sql`select sum(n) from t`);
+                await meet(read, side);
+                await tx.execute(write(rows[0].sum));
+                if (write.length > 0) await meet(written, side);
+              };
+              await db.transaction(clash, { isolationLevel: "serializable" });
+              return count;
+            } catch (error) {
+              if (error.cause?.code !== "40001") throw error;
+            }
+          }
+        }, method),
+      );
+      expect((await Promise.all(attempts)).toSorted((a, b) => a - b)).toEqual([1, 2]);
+      expect((await query("select n from t order by n")).map(({ n }) => n)).toEqual(
+        write.length ? [1, 2, 3, 6] : [3, 4],
+      );
+    }
+  },
+);
+
+test("a level after the first write is refused, and the request can go on", async (context) => {
+  const { url, query } = await startPostgres(context);
+  const { act } = await listen(url);
+  const late = async (pool, db) => {
+    await pool.query("insert into t values (3)");
+    return db
+      .transaction(async () => {}, { isolationLevel: "serializable" })
+      .catch(({ cause }) => cause.message);
+  };
+  expect(await act(late)).toContain("before the request's first write");
+  expect(await query("table t")).toHaveLength(3);
+});
+
+test("two clients are two sessions, or the second is refused", async (context) => {
+  const { act } = await listen((await startPostgres(context)).url);
+  const withTwo = (action) => async (pool) => {
+    const clients = [await pool.connect(), await pool.connect()];
+    return action(...clients).finally(() => clients.forEach((client) => client.release(true)));
+  };
+  const locks = withTwo(async (a, b) => {
+    const answers = [];
+    for (const [client, call] of [
+      [a, "try_advisory_lock"],
+      [b, "try_advisory_lock"],
+      [a, "advisory_unlock"],
+      [b, "try_advisory_lock"],
+      [b, "advisory_unlock"],
+    ])
+      answers.push(await first(client, `select pg_${call}($1)`, [42]));
+    return answers;
+  });
+  for (const method of ["GET", "POST"])
+    expect(await act(locks, method)).toEqual([true, false, true, true, true]);
+  const settings = withTwo(async (a, b) => {
+    await a.query("set lock_timeout = 7");
+    return [
+      await first(a, "show lock_timeout"),
+      await first(b, "show lock_timeout").catch(({ message }) => message),
+    ];
+  });
+  expect(await act(settings, "GET")).toEqual(["7ms", "0"]);
+  expect(await act(settings)).toEqual(["7ms", expect.stringContaining("share one connection")]);
+});
+
+test("an advisory lock guards a request's writes until they are stored, however many wait", async (context) => {
+  const { url, query } = await startPostgres(context);
+  const { act } = await listen(url, SCHEMA, { connections: 3 });
+  const increment = async (pool) => {
+    const client = await pool.connect();
+    await client.query("select pg_advisory_lock(-7)");
+    await client.query("insert into t values ($1)", [(await first(client, "select max(n) from t")) + 1]);
+    await client.query("select pg_advisory_unlock(-7)");
+    client.release();
+    return first(pool, "select 'ok' from pg_sleep(0.02)");
+  };
+  expect(await Promise.all(Array.from({ length: 8 }, () => act(increment)))).toEqual(Array(8).fill("ok"));
+  expect(await query("select max(n) from t")).toEqual([{ max: 10 }]);
+  await expect.poll(() => query("select 1 from pg_locks where locktype = 'advisory'")).toEqual([]);
+});
+
+test.for(["directly", "through PgBouncer"])(
+  "nothing of a migration's session outlives it, %s",
+  async (way, context) => {
+    const server = await startPostgres(context);
+    const { url } = way === "directly" ? server : await startPgBouncer(context, server.url);
+    const { act } = await listen(url, {
+      "1_settings.sql": `create role other; create table t (n int); create temp table scratch (n int);
+      select pg_advisory_lock(5); prepare p as select 1; SET statement_timeout = '20s'; set role other;
+      select pg_catalog.set_config('search_path', '', false);`,
+      "2_next.sql": "insert into t values (1)",
+    });
+    const state = `select concat_ws(' ', current_setting('statement_timeout'), current_user, to_regclass('scratch'),
+    (select count(*) from pg_prepared_statements), (select count(*) from t), pg_sleep(0.05))`;
+    const states = await Promise.all([1, 2, 3].map(() => act((pool) => first(pool, state), "GET")));
+    expect(states).toEqual(Array(3).fill("0 app 0 1 "));
+    expect(await server.query("select 1 from pg_locks where locktype = 'advisory'")).toEqual([]);
+  },
+);
+
+test("a role that may create nothing starts, unless a migration is due", async (context) => {
+  const { url, query } = await startPostgres(context);
+  await listen(url);
+  await query(
+    "create role plain login; revoke create on schema public from public; grant select on t to plain",
+  );
+  const plain = url.replace("app@", "plain@");
+  await expect(listen(plain)).rejects.toThrow("kwiscale_migrations cannot be read: permission denied");
+  await query("grant select on kwiscale_migrations to plain");
+  expect(await (await listen(plain)).act((pool) => first(pool, "select count(*) from t"))).toBe("2");
+  await expect(listen(plain, { ...SCHEMA, "2_u.sql": "create table u ()" })).rejects.toThrow(
+    "2_u.sql failed: permission denied",
+  );
+});
+
+test("a commit whose answer is lost is asked about", async (context) => {
+  const { url, query } = await startPostgres(context);
+  let fault;
+  const proxy = createServer((near) => {
+    if (fault === "away") return near.destroy();
+    const far = connect(new URL(url).port, "127.0.0.1");
+    for (const [socket, other] of [
+      [near, far],
+      [far, near],
+    ])
+      socket.on("error", () => {}).on("close", () => other.end());
+    far.pipe(near);
+    near.on("data", (bytes) => {
+      if (!fault || !bytes.includes("commit\0")) return void far.write(bytes);
+      if (fault !== "unsent") far.write(bytes);
+      fault = fault === "then away" ? "away" : undefined;
+      near.destroy();
+    });
+  }).listen(0, "127.0.0.1");
+  await once(proxy, "listening");
+  onTestFinished(() => void proxy.close());
+  const { act, log } = await listen(Object.assign(new URL(url), { port: proxy.address().port }).href);
+  const ran = [];
+  const insert = (n, kind) =>
+    act(async (pool, db) => {
+      await pool.query("insert into t values ($1)", [n]);
+      afterCommit(db, () => ran.push(n));
+      fault = kind;
+      return "ok";
+    });
+  expect(await insert(3, "unanswered")).toBe("ok");
+  expect(await insert(4, "unsent")).toBe(500);
+  expect(log.take()).not.toContain("may or may not");
+  expect(await insert(5, "then away")).toBe(500);
+  expect(log.take()).toContain("may or may not");
+  expect(await query("select n from t where n > 2")).toEqual([{ n: 3 }, { n: 5 }]);
+  expect(ran).toEqual([3]);
+});
