@@ -58,7 +58,7 @@ function typed(field: Field, shape: Shape | undefined): unknown {
 }
 
 /** The member of a union that the fields are meant for: by its constants, or else by its keys. */
-function memberFor(field: Field, union: Shape): Shape {
+export function memberFor(field: Field, union: Shape): Shape {
   if (union.options.length === 1) return union;
   const sent = [...field.children];
   const members = union.narrow(Object.fromEntries(sent.map(([key, child]) => [key, child.values.at(-1)])));
@@ -70,7 +70,7 @@ function memberFor(field: Field, union: Shape): Shape {
   return [fitting, complete].find((found) => found.length === 1)?.[0] ?? union;
 }
 
-function isList(field: Field, { types }: Shape): boolean {
+export function isList(field: Field, { types }: Shape): boolean {
   if (!types.has("array") || !field.hasOnlyIndexes) return false;
   const isSingle = field.values.length === 1 && field.children.size === 0 && !field.isMarkedList;
   return !(isSingle && types.has("string"));
@@ -126,7 +126,7 @@ function convert(field: Field, shape: Shape, isForm: boolean, depth: number): un
   return typeof value === "string" ? convertText(value, shape) : value;
 }
 
-function convertText(text: string, { options, types }: Shape): unknown {
+export function convertText(text: string, { options, types }: Shape): unknown {
   const natives = options.map((option) => option[NATIVE]);
   const takesAnyText = options.some(
     (option) =>

@@ -1,6 +1,6 @@
 import type { ValidationError } from "../http/errors.js";
 import { parseBoolean } from "../support/text.js";
-import { keysOf } from "./names.js";
+import { keysIn } from "./names.js";
 import type { Entry } from "./nest.js";
 import type { Shape } from "./shape.js";
 
@@ -106,10 +106,6 @@ export class FailedForm {
 /** `a[b][]` and `a.b` name the same field. */
 export function dotted(name: string): string {
   return name.replaceAll("[]", "").replace(/\[([^[\]]*)\]/g, ".$1");
-}
-
-function keysIn(name: string, root: Shape): string[] {
-  return root.declares(name) ? [name] : keysOf(name, root, Infinity).filter(Boolean);
 }
 
 function isSecret(name: string): boolean {

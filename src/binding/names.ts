@@ -4,7 +4,7 @@ import type { Shape } from "./shape.js";
  * The keys in a field's name, up to `most`. `a[b]` and `a.b` both give "a" and "b", and `a[]` gives "a" and "".
  * What is in brackets is one key, whatever it holds.
  */
-export function keysOf(name: string, root: Shape, most: number): string[] {
+export function keysOf(name: string, root: Shape | undefined, most: number): string[] {
   const keys: string[] = [];
   let shape: Shape | undefined = root;
   for (let at = 0; at < name.length && keys.length < most;) {
@@ -20,6 +20,11 @@ export function keysOf(name: string, root: Shape, most: number): string[] {
     at = isBracketed ? end + 1 : end;
   }
   return keys;
+}
+
+/** The keys that lead to a field. A name that the schema has as it stands is one key. */
+export function keysIn(name: string, root: Shape, most = Infinity): string[] {
+  return !/[.[]/.test(name) || root.declares(name) ? [name] : keysOf(name, root, most).filter(Boolean);
 }
 
 function closingBracket(name: string, from: number): number {

@@ -8,6 +8,7 @@ import type { Key, Needs } from "../injection/providers.js";
 import { setOwnHeader, setStatus } from "../lifecycle/answer.js";
 import type { Exchange } from "../lifecycle/exchange.js";
 import { EXCHANGE, ROLE, takeExchange } from "../lifecycle/instantiate.js";
+import { readJson, readPosted, readQuery, readVars } from "../lifecycle/request-fields.js";
 import { cookiePath } from "../routing/base-path.js";
 import { paramsOf } from "../routing/router.js";
 import type { UrlParams, UrlQuery } from "../routing/url.js";
@@ -64,11 +65,12 @@ export abstract class BaseHandler {
 
   /** The path's parameters by name, as decoded text. */
   get vars(): Record<string, string> {
-    return this[EXCHANGE].vars;
+    return readVars(this[EXCHANGE]);
   }
 
+  /** The query. If the route has a `query` schema, a name finds the field that the schema gets. */
   get query(): URLSearchParams {
-    return this[EXCHANGE].query;
+    return readQuery(this[EXCHANGE]);
   }
 
   /** The client's address. Forwarded headers count only under `trustProxy`. */
@@ -103,31 +105,30 @@ export abstract class BaseHandler {
 
   /** Unchecked. Declare a `body` schema and call `input` to get a typed value. */
   jsonPayload<T = unknown>(): Promise<T> {
-    return this[EXCHANGE].useBody().json() as Promise<T>;
+    return readJson(this[EXCHANGE]) as Promise<T>;
   }
 
-  /** The fallback is given for an empty value too. */
+  /**
+   * Gives a form's field, or the fallback if it is absent or empty. If the verb has a `form` or `body` schema, it
+   * is the field that the schema gets, however the client spelled its name.
+   */
   postValue(name: string, fallback = ""): Promise<string> {
     return handled(this.postValues().then((fields) => fields.get(name) || fallback));
   }
 
+  /** Gives all the fields that are text. `get`, `getAll` and `has` find a field as `postValue` does. */
   postValues(): Promise<URLSearchParams> {
-    return handled(
-      this[EXCHANGE].useBody()
-        .form()
-        .then((form) => form.fields),
-    );
+    return handled(readPosted(this[EXCHANGE]).then(({ fields }) => fields));
   }
 
+  /** Gives the first upload of a field, which it finds as `postValue` does. */
   getPostFile(name: string): Promise<Upload | undefined> {
     return handled(this.getPostFiles(name).then((files) => files[0]));
   }
 
+  /** Gives every upload of a field. */
   getPostFiles(name: string): Promise<Upload[]> {
-    const form = this[EXCHANGE].useBody().form();
-    return handled(
-      form.then(({ files }) => files.filter(([field]) => field === name).map(([, file]) => file)),
-    );
+    return handled(readPosted(this[EXCHANGE]).then((posted) => posted.files(name)));
   }
 
   /** Copies an upload to the file `to`, making its folder. A form without that file is a 400. */

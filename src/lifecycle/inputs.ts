@@ -1,5 +1,6 @@
 import type { Schema } from "../binding/json-schema.js";
 import type { ValidationError } from "../http/errors.js";
+import type { PostedFields } from "./request-fields.js";
 
 /** What the schemas made of a request. */
 export class Inputs {
@@ -7,4 +8,8 @@ export class Inputs {
   readonly values = new Map<Schema, unknown>();
   /** A failed check that is waiting for `invalid()`. */
   rejection: ValidationError | undefined;
+  /** The query as its schemas read it, once user code has asked for it. */
+  query: URLSearchParams | undefined;
+  /** The same for the body. */
+  posted: Promise<PostedFields> | undefined;
 }

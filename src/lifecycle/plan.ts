@@ -36,6 +36,8 @@ export interface Step {
   /** The middleware that it is a part of. */
   middleware?: AnyMiddleware;
   isConnect?: boolean;
+  /** The schema for the path or the query that it checks. */
+  binder?: Binder;
 }
 
 export function failing(error: unknown): Run {

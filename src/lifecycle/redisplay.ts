@@ -74,7 +74,9 @@ export class Redisplay {
     exchange.plan = { steps, limits: plan.limits, responseShape: undefined };
     exchange.nextStep = 0;
     exchange.scope = undefined;
-    exchange.useInputs().rejection = undefined;
+    const inputs = exchange.useInputs();
+    // The page may read the query by other schemas than the verb did.
+    inputs.rejection = inputs.query = undefined;
   }
 
   /** Data is no page, and under a 400 it would also escape its `response` schema. */

@@ -212,14 +212,14 @@ export class Planner {
           { name: item.name || "anonymous", run: callConnect(item), middleware: item, isConnect: true },
         ];
       const before = middlewareBefore(item);
-      const runs = [
-        this.#construct({ Class: item, ...KINDS.middleware, middleware: list }),
+      const own = [
+        unnamed(this.#construct({ Class: item, ...KINDS.middleware, middleware: list })),
         ...bindSteps(schemasOf(item, ["params", "query"]), ["params", "query"], false),
-        callHandle,
+        unnamed(callHandle),
       ];
       return [
         ...this.#middlewareSteps(before),
-        ...runs.map((run) => ({ name: item.name, run, middleware: item })),
+        ...own.map((step) => ({ ...step, name: item.name, middleware: item })),
       ];
     });
   }
@@ -238,7 +238,7 @@ export class Planner {
     const initName = hasInit ? `${handler.name}.init` : name;
     return [
       // init() is always called: one that is an instance's field cannot be seen from here, and may be a guard.
-      ...[make, ...early, callInit].map((run) => ({ name: initName, run })),
+      ...[unnamed(make), ...early, unnamed(callInit)].map((step) => ({ ...step, name: initName })),
       ...[...(early.length > 0 ? [callInvalid] : []), ...afterInit].map((run) => ({ name, run })),
     ];
   }
@@ -270,8 +270,8 @@ function bindersOf(schemas: SchemaLists, places: Place[]): Binder[] {
   return binders;
 }
 
-function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Run[] {
-  return bindersOf(schemas, places).map((binder) => bind(binder, guardsFollow));
+function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Step[] {
+  return bindersOf(schemas, places).map((binder) => ({ ...unnamed(bind(binder, guardsFollow)), binder }));
 }
 
 function checkSocketStyle(handler: Declaring, schemas: SchemaLists): void {
