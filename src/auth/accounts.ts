@@ -108,9 +108,10 @@ export async function checkSession(handler: BaseHandler): Promise<Account | unde
   const claim = claimOf(handler);
   if (checked.has(exchange) || !claim) return checked.get(exchange);
   const account = await findAccount(handler, claim.id);
-  if (account && stampOf(account.passwordHash) === claim.stamp) checked.set(exchange, account);
-  else if (exchange.isSent || exchange.response.headersSent) checked.set(exchange, undefined);
-  else signOut(handler);
+  const holds = account && stampOf(account.passwordHash) === claim.stamp;
+  // Not a sign-out: this browser may be the one that changed the password, and have a newer session by now.
+  if (!holds && !exchange.isSent && !exchange.response.headersSent) exchange.useSession().clean(true);
+  checked.set(exchange, holds ? account : undefined);
   return checked.get(exchange);
 }
 

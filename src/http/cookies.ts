@@ -1,4 +1,3 @@
-import type { IncomingMessage } from "node:http";
 import { lazyPackage } from "../support/lazy.js";
 
 const cookie = lazyPackage<typeof import("cookie")>("cookie");
@@ -22,14 +21,19 @@ export interface CookieOptions {
 /** Browsers drop a cookie whose name and value are longer, without a word. */
 export const MAX_COOKIE_SIZE = 4096;
 
-export function readCookie(request: IncomingMessage, name: string): string | undefined {
+/** A request, as far as its cookies go. */
+export interface HasCookies {
+  headers: { cookie?: string };
+}
+
+export function readCookie(request: HasCookies, name: string): string | undefined {
   const header = request.headers.cookie;
   const raw = header?.includes(name) ? parseRaw(header)[name] : undefined;
   return raw && decode(raw);
 }
 
 /** A browser sends several cookies of one name if their paths or domains differ. */
-export function readCookies(request: IncomingMessage, name: string, most: number): string[] {
+export function readCookies(request: HasCookies, name: string, most: number): string[] {
   const values = new Set<string>();
   for (const pair of request.headers.cookie?.split(";") ?? []) {
     const raw = pair.includes(name) ? parseRaw(pair)[name] : undefined;

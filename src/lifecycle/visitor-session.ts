@@ -1,43 +1,23 @@
-import { readCookie, readCookies } from "../http/cookies.js";
 import { SAFE_METHODS } from "../http/cross-site.js";
-import type { StoredSession } from "../sessions/engine.js";
+import { findSession } from "../sessions/find-session.js";
 import { Session } from "../sessions/session.js";
 import { after, type MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 
 // The two moments at which a request meets the session store.
 
-/** Each costs a decryption or a trip to the store. */
-const MOST_COOKIES = 4;
 /** Proxies and CDNs obey these before Cache-Control. */
 const FOR_SHARED_CACHES = /-cache-control$|^surrogate-control$|^x-accel-expires$/;
 
 export function loadSession(exchange: Exchange): MaybePromise<void> {
   const { sessions, config } = exchange.runtime;
-  const cookie = (exchange.sessionCookie = readCookie(exchange.request, config.session.name));
-  if (cookie === undefined) return void (exchange.canUseSession = true);
-  return after(cookie ? sessions.load(cookie) : undefined, (stored) => {
-    if (stored) return adopt(exchange, stored);
-    const others = readCookies(exchange.request, config.session.name, MOST_COOKIES).filter(
-      (other) => other !== cookie,
-    );
-    return loadFirstLive(exchange, others);
-  });
-}
-
-/** A stale cookie from another path or domain can come before the live one. */
-function loadFirstLive(exchange: Exchange, [cookie, ...rest]: string[]): MaybePromise<void> {
-  if (cookie === undefined) return adopt(exchange, undefined);
-  return after(exchange.runtime.sessions.load(cookie), (stored) => {
-    if (!stored) return loadFirstLive(exchange, rest);
+  const { request } = exchange;
+  if (!request.headers.cookie?.includes(config.session.name)) return void (exchange.canUseSession = true);
+  return after(findSession(sessions, request, config.session.name), ({ stored, cookie, history }) => {
     exchange.sessionCookie = cookie;
-    adopt(exchange, stored);
+    exchange.session = new Session(stored, history);
+    exchange.canUseSession = true;
   });
-}
-
-function adopt(exchange: Exchange, stored: StoredSession | undefined): void {
-  exchange.session = new Session(stored);
-  exchange.canUseSession = true;
 }
 
 export function saveSession(exchange: Exchange, session: Session): MaybePromise<void> {
@@ -58,7 +38,7 @@ export function saveSession(exchange: Exchange, session: Session): MaybePromise<
     throw new Error("The session changed, but this.response was written to before it could be saved.");
   return after(
     runtime.sessions.save(session, exchange.sessionCookie, runtime.proxy.isHttps(request)),
-    (cookie) => sendCookie(exchange, cookie),
+    (cookies) => sendCookies(exchange, cookies),
   );
 }
 
@@ -67,23 +47,19 @@ async function renewSession(exchange: Exchange, session: Session): Promise<void>
   const { runtime, request, sessionCookie } = exchange;
   session.lock("it has been saved for this response");
   try {
-    const cookie = await runtime.sessions.renew(
-      session.loaded!,
-      sessionCookie!,
-      runtime.proxy.isHttps(request),
-    );
-    exchange.isPersonal ||= cookie !== undefined;
-    sendCookie(exchange, cookie);
+    const cookies = await runtime.sessions.renew(session, sessionCookie!, runtime.proxy.isHttps(request));
+    exchange.isPersonal ||= cookies.length > 0;
+    sendCookies(exchange, cookies);
   } catch (error) {
     exchange.log.warn({ err: error }, "A rolling session could not be renewed.");
   }
 }
 
-function sendCookie({ response, reply, admitted }: Exchange, cookie: string | undefined): void {
-  if (cookie === undefined) return;
-  if (reply.source || admitted || response.hasHeader("set-cookie"))
-    response.appendHeader("set-cookie", cookie);
-  else reply.headers["set-cookie"] = cookie;
+function sendCookies({ response, reply, admitted }: Exchange, cookies: string[]): void {
+  if (cookies.length === 0) return;
+  if (cookies.length > 1 || reply.source || admitted || response.hasHeader("set-cookie"))
+    response.appendHeader("set-cookie", cookies);
+  else reply.headers["set-cookie"] = cookies[0]!;
 }
 
 /** Whether a cookie would reach this visitor, and no shared cache could hand it to another. */

@@ -1,5 +1,7 @@
 import { isRecord } from "../support/json.js";
 import type { StoredSession } from "./engine.js";
+import type { HistoryCookies } from "./history-cookies.js";
+import type { TransitionKind } from "./history.js";
 import { takeRandom } from "../support/random.js";
 
 export interface Flash {
@@ -14,20 +16,25 @@ const MAX_DEPTH = 64;
 export class Session {
   /** As the request found it. */
   readonly loaded: StoredSession | undefined;
+  /** The browser's recent changes of session, if it sent any. */
+  readonly history: HistoryCookies | undefined;
   readonly loadedAt = performance.now();
   /** Undefined until something is set. */
   current: StoredSession | undefined;
   changedKeys: Set<string> | undefined;
   /** `cleanSession` was called. */
   wasCleaned = false;
+  /** It was cleaned only because it no longer held, which says nothing of the sessions that followed it. */
+  wasStale = false;
   /** The engine was given it to store. */
   wasWritten = false;
   /** Why nothing can change any more. */
   #lock: string | undefined;
   #flashes: Flash[] | undefined;
 
-  constructor(loaded?: StoredSession) {
+  constructor(loaded?: StoredSession, history?: HistoryCookies) {
     this.loaded = this.current = loaded;
+    this.history = history;
   }
 
   get isChanged(): boolean {
@@ -36,8 +43,32 @@ export class Session {
 
   /** A new session that has no owner, and nothing in it but flash messages. */
   get isOnlyFlashes(): boolean {
-    if (this.loaded || !this.current || this.current.owner !== undefined) return false;
-    return Object.keys(this.current.data).join() === FLASH_KEY;
+    return !this.loaded && this.current !== undefined && this.#isEmptyButForFlashes;
+  }
+
+  /** It was cleaned, and nothing but flash messages has been set since. */
+  get isSignedOut(): boolean {
+    return this.wasCleaned && (!this.current || this.#isEmptyButForFlashes);
+  }
+
+  /** Whether the session that was loaded goes on, under its own id or a new one. */
+  get isContinued(): boolean {
+    const { loaded, current } = this;
+    if (!loaded || !current || current.owner !== loaded.owner) return false;
+    return !this.wasCleaned || current.owner !== undefined;
+  }
+
+  /** What kind of change it is, if the request leaves another session than it found. */
+  get transition(): TransitionKind {
+    const owner = this.current?.owner;
+    if (this.wasCleaned) return this.wasStale && owner === undefined ? "start" : "end";
+    if (owner !== this.loaded?.owner) return "end";
+    return this.loaded ? "move" : "start";
+  }
+
+  get #isEmptyButForFlashes(): boolean {
+    const { owner, data } = this.current!;
+    return owner === undefined && Object.keys(data).join() === FLASH_KEY;
   }
 
   /** A copy: the stored data is never changed in place, so an engine can give one object to many requests. */
@@ -60,9 +91,10 @@ export class Session {
     this.#change(key, rest);
   }
 
-  clean(): void {
+  clean(isStale = false): void {
     this.#assertUnlocked();
     this.current = this.changedKeys = undefined;
+    this.wasStale = isStale;
     this.wasCleaned = true;
   }
 

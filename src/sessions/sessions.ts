@@ -1,5 +1,4 @@
 import type { ResolvedConfig } from "../config/settings.js";
-import { cookieAttributes, formatCookie, MAX_COOKIE_SIZE } from "../http/cookies.js";
 import { HttpError, UnavailableError } from "../http/errors.js";
 import { ConfigError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
@@ -7,11 +6,13 @@ import { after, isPromise, withDeadline, type MaybePromise } from "../support/ma
 import { Registry } from "../support/registry.js";
 import { CookieEngine } from "./cookie.js";
 import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
+import { HistoryCookies, HistoryReader, MAX_COPY_SIZE, type Change } from "./history-cookies.js";
 import { MemoryEngine } from "./memory.js";
 import { takeRandom } from "../support/random.js";
 import { Recent } from "./recent.js";
 import { RedisEngine } from "./redis.js";
 import { Renewals } from "./renewals.js";
+import { SessionCookies } from "./session-cookies.js";
 import type { Session } from "./session.js";
 
 const cookieEngine: SessionEngineFactory = (setup) => new CookieEngine(setup, "iron");
@@ -39,8 +40,9 @@ export interface Sessions {
 }
 
 const STORE_DEADLINE = 3000;
-/** A handshake that a browser sent before a sign-out may arrive this long after it. */
+/** A request that a browser sent before a sign-out may arrive this long after it. */
 const IN_FLIGHT = 5000;
+const MAX_DRIFT = 50;
 const SET_A_SECRET = "Set session.secret to 32 or more random characters.";
 
 /** Loads and saves the sessions of one app. */
@@ -48,13 +50,15 @@ export class SessionStore implements Sessions {
   /** Why a random secret will not do, if it will not. */
   secretIsNeeded: string | undefined =
     process.env.NODE_ENV === "production" ? "NODE_ENV is production" : undefined;
+  readonly histories: HistoryReader;
   readonly #config: ResolvedConfig["session"];
   readonly #log: Logger;
   readonly #onEnded: (ids: string[]) => void;
-  /** The same for every session, so they are formatted once. */
-  readonly #attributes: { http?: string; https?: string } = {};
-  /** When sessions ended, for the handshakes that were under way. */
+  readonly #cookies: SessionCookies;
+  /** When sessions ended, for the requests that were under way. */
   readonly #endedAt = new Recent<number>(10_000, 600_000);
+  /** Of those that a sign-out or another's sign-in ended in this process, when that request began. */
+  readonly #signedOutAt = new Recent<number>(10_000, 600_000);
   /** Only under `session.rolling`. */
   readonly #renewals: Renewals | undefined;
   #instance: SessionEngine | undefined;
@@ -63,6 +67,8 @@ export class SessionStore implements Sessions {
   constructor(config: ResolvedConfig["session"], log: Logger, onEnded: (ids: string[]) => void) {
     this.#config = config;
     this.#log = log;
+    this.histories = new HistoryReader(config.name);
+    this.#cookies = new SessionCookies(config);
     this.#onEnded = onEnded;
     this.#renewals = config.rolling ? new Renewals(config.ttl) : undefined;
   }
@@ -102,20 +108,36 @@ export class SessionStore implements Sessions {
     { loaded, loadedAt, current }: Session,
     cookie: string | undefined,
   ): MaybePromise<boolean> {
-    if ((this.#endedAt.get(current!.id) ?? -Infinity) > loadedAt - IN_FLIGHT) return true;
+    if (this.#endedInFlight(current!.id, loadedAt)) return true;
     return loaded?.id === current!.id && this.#hasEnded(cookie!);
   }
 
-  /** Stores a changed session, and gives the Set-Cookie header to send, if any. */
-  save(session: Session, cookie: string | undefined, isHttps: boolean): MaybePromise<string | undefined> {
-    const { loaded, current } = session;
+  /** Stores a changed session, and gives the Set-Cookie headers to send. */
+  save(session: Session, cookie: string | undefined, isHttps: boolean): MaybePromise<string[]> {
+    const { loaded, current, history } = session;
     if (loaded) this.#renewals?.noteWrite(loaded.id);
     if (current) this.#renewals?.noteWrite(current.id);
     if (loaded && loaded.id !== current?.id) return this.#replace(session, loaded, cookie!, isHttps);
+    if (loaded && this.#endedInFlight(loaded.id, session.loadedAt)) return [];
+    const isSignOut = Boolean(cookie) && session.wasCleaned;
+    // A visitor's first session follows no other, so it needs no history.
+    const followsAnother = !loaded && (history?.isRecent || (cookie && session.transition === "end"));
+    const change = followsAnother ? changeOf(session) : undefined;
     if (!current || (!loaded && isBlank(current)))
-      return cookie && session.wasCleaned ? this.#header("", isHttps) : undefined;
+      return isSignOut ? this.#headers(session, "", change, isHttps) : [];
     session.wasWritten = true;
-    return this.#write(current, loaded ? session.changedKeys : undefined, isHttps);
+    return after(this.#write(current, loaded ? session.changedKeys : undefined), (value) =>
+      this.#headers(session, value, change, isHttps),
+    );
+  }
+
+  /** Deletes a session that its browser knows to have ended, if the engine holds it. */
+  end(session: StoredSession): MaybePromise<void> {
+    if (this.#engine() instanceof CookieEngine) return;
+    return after(
+      this.#ask((engine) => engine.destroy(session)),
+      () => this.#onEnded([session.id]),
+    );
   }
 
   isDueForRenewal({ loaded, loadedAt }: Session): boolean {
@@ -123,16 +145,17 @@ export class SessionStore implements Sessions {
     return this.#renewals.isDue(loaded, loadedAt) && this.#endedAt.get(loaded.id) === undefined;
   }
 
-  /** Gives an unchanged session its whole `ttl` again, and gives the Set-Cookie header to send, if any. */
-  async renew({ id }: StoredSession, cookie: string, isHttps: boolean): Promise<string | undefined> {
+  /** Gives an unchanged session its whole `ttl` again, and gives the Set-Cookie headers to send. */
+  async renew(session: Session, cookie: string, isHttps: boolean): Promise<string[]> {
+    const { id } = session.loaded!;
     const renewals = this.#renewals!;
     const began = renewals.noteWrite(id);
     const isOvertaken = (): boolean => !renewals.isLatest(id, began) || this.#endedAt.get(id) !== undefined;
     // An engine may write all that it is given, so it is given what it holds now, not what the request found.
     const stored = await this.load(cookie);
-    if (!stored || isOvertaken()) return undefined;
-    const header = await this.#write({ id, owner: stored.owner, data: stored.data }, new Set(), isHttps);
-    return isOvertaken() ? undefined : header;
+    if (!stored || isOvertaken()) return [];
+    const value = await this.#write({ id, owner: stored.owner, data: stored.data }, new Set());
+    return isOvertaken() ? [] : this.#headers(session, value, undefined, isHttps);
   }
 
   async revoke(owner: string | number): Promise<string[]> {
@@ -155,54 +178,61 @@ export class SessionStore implements Sessions {
     return this.canRevoke && after(this.load(cookie), (session) => !session);
   }
 
+  #endedInFlight(id: string, loadedAt: number): boolean {
+    return (this.#endedAt.get(id) ?? -Infinity) > loadedAt - IN_FLIGHT;
+  }
+
   /** The new session is stored first, so that a failure leaves the visitor with the old one. */
-  async #replace(
-    { current, wasCleaned }: Session,
-    old: StoredSession,
-    cookie: string,
-    isHttps: boolean,
-  ): Promise<string | undefined> {
-    const header = current ? await this.#write(current, undefined, isHttps) : this.#header("", isHttps);
+  async #replace(session: Session, old: StoredSession, cookie: string, isHttps: boolean): Promise<string[]> {
+    const { current, wasCleaned, wasStale, loadedAt, history } = session;
+    const change = changeOf(session);
+    const isOvertaken = (this.#signedOutAt.get(old.id) ?? -Infinity) > loadedAt;
+    if (isOvertaken && session.isContinued) return [];
+    // The browser may have a newer session by now, so its cookie is left alone.
+    if (session.isSignedOut && (wasStale ? this.#endedInFlight(old.id, loadedAt) : isOvertaken))
+      return [this.#cookies.history((history ?? new HistoryCookies()).note(change), isHttps)];
+
+    const value = current ? await this.#write(current, undefined) : "";
     // A new id must not bring a session back that was revoked while this request ran. Asked before the write,
     // a revoke could still come between the two.
     if (!wasCleaned && old.owner !== undefined && (await this.#hasEnded(cookie))) {
       await this.#ask((engine) => engine.destroy(current!));
-      return undefined;
+      return [];
     }
     await this.#ask((engine) => engine.destroy(old));
+    if (change.kind === "end" && !session.isContinued && !isOvertaken)
+      this.#signedOutAt.set(old.id, loadedAt);
     this.#onEnded([old.id]);
-    return header;
+    return this.#headers(session, value, change, isHttps);
   }
 
-  #write(
-    session: StoredSession,
-    changed: Set<string> | undefined,
-    isHttps: boolean,
-  ): MaybePromise<string | undefined> {
+  /** Gives the cookie's value, or undefined if the session was destroyed meanwhile. */
+  #write(session: StoredSession, changed: Set<string> | undefined): MaybePromise<string | undefined> {
     this.#checkSecret();
     const change = { isNew: !changed, keys: changed ?? new Set(Object.keys(session.data)) };
     return after(
       this.#ask((engine) => engine.save(session, change)),
-      (value) => (value === undefined ? undefined : this.#header(value, isHttps)),
+      (value) => {
+        if (value) this.#cookies.checkSize(value);
+        return value;
+      },
     );
   }
 
-  /** An empty value deletes the cookie. */
-  #header(value: string, isHttps: boolean): string {
-    const { name, ttl, cookie } = this.#config;
-    if (!value) return formatCookie(name, "", { ...cookie, maxAge: 0 }, isHttps);
-    const attributes = (this.#attributes[isHttps ? "https" : "http"] ??= cookieAttributes(
-      name,
-      { ...cookie, maxAge: Math.ceil(ttl / 1000) },
-      isHttps,
-    ));
-    const pair = `${name}=${/^[\w.*~-]+$/.test(value) ? value : encodeURIComponent(value)}`;
-    const size = pair.length;
-    if (size <= MAX_COOKIE_SIZE) return pair + attributes;
-    throw new Error(
-      `The session's cookie would be ${size} bytes, and browsers keep only ${MAX_COOKIE_SIZE}. ` +
-        'Store less in it, or set session.engine to "memory" or "redis".',
-    );
+  /** An empty value deletes the session's cookie. */
+  #headers(
+    { current, history }: Session,
+    value: string | undefined,
+    change: Change | undefined,
+    isHttps: boolean,
+  ): string[] {
+    if (value === undefined) return [];
+    const own = this.#cookies.session(value, isHttps);
+    if (!history && !change) return [own];
+    const others = (history ?? new HistoryCookies()).beside(value ? current!.id : undefined, value, change);
+    const headers = [own, ...others.map((other) => this.#cookies.history(other, isHttps))];
+    // A script may keep just the first cookie of a reply, or just the last. It never sends a history.
+    return !history && value.length <= MAX_COPY_SIZE ? [...headers, own] : headers;
   }
 
   /** A store that fails or hangs is a 503, never an empty session. */
@@ -234,6 +264,14 @@ export class SessionStore implements Sessions {
       this.#log.warn(`Sessions use a random secret, which changes at each start. ${SET_A_SECRET}`);
     this.#hasWarned = true;
   }
+}
+
+function changeOf({ transition, loaded, loadedAt }: Session): Change {
+  // Two requests can begin in one millisecond. The finer clock is used unless it has drifted, as after a sleep.
+  const fine = performance.timeOrigin + loadedAt;
+  const coarse = Date.now() - (performance.now() - loadedAt);
+  const time = 1000 * (Math.abs(fine - coarse) < MAX_DRIFT ? fine : coarse);
+  return { kind: transition, endedId: loaded?.id, time };
 }
 
 function isBlank({ owner, data }: StoredSession): boolean {

@@ -29,6 +29,11 @@ export class CookieJar {
   }
 
   /** @internal */
+  names(): string[] {
+    return this.#live().map(({ name }) => name);
+  }
+
+  /** @internal */
   receive(headers: string[], requestPath: string): void {
     for (const header of headers) {
       const {

@@ -3,6 +3,7 @@ import { testing } from "../database/under-test.js";
 import type { SessionData } from "../handlers/base-handler.js";
 import { underBase } from "../routing/base-path.js";
 import { formatQuery, type UrlQuery } from "../routing/url.js";
+import { findSession } from "../sessions/find-session.js";
 import { Session } from "../sessions/session.js";
 import { CookieJar } from "./cookie-jar.js";
 import { openSocket, type SocketOptions, type TestSocket } from "./test-socket.js";
@@ -118,14 +119,17 @@ class TestClient {
     const session = new Session();
     for (const [key, value] of Object.entries(values)) session.set(key, value);
     session.regenerate(owner?.toString());
-    this.cookies.clear(this.#app.config.session.name);
-    const header = await this.#app.internals.runtime.sessions.save(session, undefined, false);
-    this.cookies.receive(header ? [header] : [], "/");
+    const { name } = this.#app.config.session;
+    for (const held of this.cookies.names())
+      if (held === name || held.startsWith(`${name}.`)) this.cookies.clear(held);
+    this.cookies.receive(await this.#app.internals.runtime.sessions.save(session, undefined, false), "/");
   }
 
+  /** Gives the values of the session that the visitor's next request would have. */
   async getSession(): Promise<SessionValues> {
-    const cookie = this.cookies.get(this.#app.config.session.name);
-    return (cookie ? await this.#app.internals.runtime.sessions.load(cookie) : undefined)?.data ?? {};
+    const { config, sessions } = this.#app.internals.runtime;
+    const request = { headers: { cookie: this.cookies.headerFor(config.session.cookie.path) } };
+    return (await findSession(sessions, request, config.session.name)).stored?.data ?? {};
   }
 
   /** Another visitor to the same app, with no cookies. */
