@@ -192,6 +192,8 @@ test("nothing is lost when reading the file has cost the process its locks", asy
   await loseLog();
   await db.execute("insert into notes values ('after')");
   expect(await outside("select group_concat(text) from notes")).toBe("before,after");
+  // The locks are back, so the shell has left the log alone.
+  expect(existsSync(`${file}-wal`)).toBe(true);
   expect(await first("select count(*) from notes")).toBe(2);
 });
 

@@ -14,7 +14,7 @@ export interface Connection {
 
 /** A copy of SQLite. */
 export interface Engine {
-  /** Whether it is libsql, which lacks the fix for lost commits and closes its files late. */
+  /** Whether it is libsql, which lacks the fix for lost commits. */
   readonly isLibsql: boolean;
   connect(file: string, isReadOnly: boolean): MaybePromise<Connection>;
 }

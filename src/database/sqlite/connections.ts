@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { IS_BUN } from "../../support/platform.js";
 import type { MaybePromise } from "../../support/maybe.js";
 import { LOCK_TIMEOUT } from "../driver.js";
 import type { Connection, Engine } from "./connection.js";
@@ -20,8 +21,7 @@ export class Connections {
 
   readonly writer: Connection;
   readonly reader: Connection;
-  /** None under libsql, which cannot be reopened. */
-  readonly watch: FileWatch | undefined;
+  readonly watch: FileWatch;
   readonly #engine: Engine;
   readonly #file: string;
   /** The pragmas that the app has set, which every reader must have. */
@@ -32,7 +32,7 @@ export class Connections {
   constructor(engine: Engine, file: string, writer: Connection, reader: Connection) {
     this.writer = writer;
     this.reader = reader;
-    this.watch = engine.isLibsql ? undefined : new FileWatch(file);
+    this.watch = new FileWatch(file);
     this.#engine = engine;
     this.#file = file;
   }
@@ -60,7 +60,7 @@ export class Connections {
   async close(): Promise<void> {
     this.#closeReaders();
     try {
-      // libsql really closes only once its statements are collected.
+      // The packages really close only once their statements are collected.
       await this.writer.script("pragma wal_checkpoint(truncate)");
     } catch {
       // The rows are safe in the log, where the next start finds them.
@@ -69,9 +69,11 @@ export class Connections {
   }
 
   /** Closes a reader last. A writer would go on to delete the log, whose name is another's by now. */
-  abandon(): void {
+  async abandon(): Promise<void> {
     this.writer.close();
+    await finishClosing();
     this.#closeReaders();
+    await finishClosing();
   }
 
   #closeReaders(): void {
@@ -115,4 +117,12 @@ export async function whenFree<T>(action: () => MaybePromise<T>): Promise<T> {
     }
     await sleep(1 + Math.random() * 5);
   }
+}
+
+/** Collects the statements of closed connections, until which the packages keep their files open. It is slow. */
+async function finishClosing(): Promise<void> {
+  if (IS_BUN || "Deno" in globalThis) return;
+  process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
+  (process.getBuiltinModule("node:vm").runInNewContext("gc") as () => void)();
+  await sleep(1);
 }

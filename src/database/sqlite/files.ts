@@ -27,6 +27,11 @@ export class FileWatch {
     return this.#inodeOf("") === this.#inodes[0] && this.#inodeOf("-wal") === this.#inodes[1];
   }
 
+  /** False if SQLite still uses the index of an earlier log, which other processes cannot see. */
+  get hasIndex(): boolean {
+    return this.#inodes[2] !== undefined;
+  }
+
   /** Whether another client has ended the log, which loses nothing. Any other change throws. */
   hasLogEnded(): boolean {
     if (this.isIntact) return false;

@@ -25,10 +25,12 @@ export class LibsqlConnection implements Connection {
     return this.#transaction?.closed === false;
   }
 
-  execute(statement: Statement): Promise<SqliteResult> {
+  async execute(statement: Statement): Promise<SqliteResult> {
     // libsql would end the process.
     if (statement.args && !Array.isArray(statement.args)) refuseNameless(parametersOf(statement.sql));
     this.compiledCount++;
+    // It names the columns of "*" by the schema that it last read, which a migration may have changed since.
+    if (statement.sql.includes("*")) await this.script("select 1 from sqlite_master limit 1");
     return this.#target().execute({ args: [], ...statement } as Libsql.InStatement);
   }
 

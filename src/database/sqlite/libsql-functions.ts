@@ -6,7 +6,9 @@ import type { Database } from "./node-connection.js";
 
 type Argument = string | number | bigint | Uint8Array;
 
-const letters = (text: Argument): string[] => Array.from(String(text));
+const textOf = (value: Argument): string =>
+  value instanceof Uint8Array ? Buffer.from(value).toString().split("\0")[0]! : String(value);
+const letters = (text: Argument): string[] => Array.from(textOf(text));
 const room = (text: Argument, width: Argument): number => Math.max(0, Number(width) - letters(text).length);
 const integer = (value: number): bigint | number => (Number.isSafeInteger(value) ? BigInt(value) : value);
 const hexOf = (uuid: Argument): string | undefined =>
@@ -17,9 +19,9 @@ const hexOf = (uuid: Argument): string | undefined =>
   )?.[0];
 const ceil = (x: Argument): unknown => (typeof x === "bigint" ? x : integer(Math.ceil(Number(x))));
 const charindex = (part: Argument, text: Argument, from: Argument = 1): bigint => {
-  const whole = String(text);
+  const whole = textOf(text);
   const index = whole.indexOf(
-    String(part),
+    textOf(part),
     letters(text)
       .slice(0, Math.max(0, Number(from) - 1))
       .join("").length,
@@ -33,8 +35,8 @@ const sha3 = (data: Argument, bits: Argument = 256): Buffer =>
 
 /** Each gives null for a null. */
 const SCALARS: Record<string, (...args: Argument[]) => unknown> = {
-  regexp: (pattern, text) => BigInt(new RegExp(String(pattern), "s").test(String(text))),
-  regexpi: (pattern, text) => BigInt(new RegExp(String(pattern), "si").test(String(text))),
+  regexp: (pattern, text) => BigInt(new RegExp(textOf(pattern), "s").test(textOf(text))),
+  regexpi: (pattern, text) => BigInt(new RegExp(textOf(pattern), "si").test(textOf(text))),
   uuid_str: (uuid) => hexOf(uuid)?.replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-") ?? null,
   uuid_blob: (uuid) => (hexOf(uuid) ? Buffer.from(hexOf(uuid)!, "hex") : null),
   sha3,
@@ -49,22 +51,22 @@ const SCALARS: Record<string, (...args: Argument[]) => unknown> = {
   atn2: (y, x) => Math.atan2(Number(y), Number(x)),
   charindex,
   reverse: (text) => letters(text).reverse().join(""),
-  replicate: (text, times) => String(text).repeat(Number(times)),
+  replicate: (text, times) => textOf(text).repeat(Number(times)),
   leftstr: (text, count) =>
     letters(text)
       .slice(0, Math.max(0, Number(count)))
       .join(""),
   rightstr: (text, count) => (Number(count) > 0 ? letters(text).slice(-Number(count)).join("") : ""),
-  padl: (text, width) => " ".repeat(room(text, width)) + String(text),
-  padr: (text, width) => String(text) + " ".repeat(room(text, width)),
+  padl: (text, width) => " ".repeat(room(text, width)) + textOf(text),
+  padr: (text, width) => textOf(text) + " ".repeat(room(text, width)),
   padc: (text, width) =>
-    " ".repeat(room(text, width) >> 1) + String(text) + " ".repeat((room(text, width) + 1) >> 1),
+    " ".repeat(room(text, width) >> 1) + textOf(text) + " ".repeat((room(text, width) + 1) >> 1),
   strfilter: (text, kept) =>
     letters(text)
-      .filter((letter) => String(kept).includes(letter))
+      .filter((letter) => textOf(kept).includes(letter))
       .join(""),
   proper: (text) =>
-    String(text)
+    textOf(text)
       .replace(/[A-Z]/g, (letter) => letter.toLowerCase())
       .replace(/(?<=^|[ \t])[a-z]/g, (letter) => letter.toUpperCase()),
 };

@@ -82,35 +82,21 @@ export class SqliteStore implements Store {
 
   async begin(): Promise<ConnectionTransaction> {
     await this.#lock.acquire();
-    let transaction: ConnectionTransaction | undefined;
     try {
-      await this.#queue.inTurn(async () => {
-        await this.#followLog();
-        const { writer } = this.#connections;
-        if (writer.isInTransaction) await writer.script("rollback");
-        await writer.script("begin immediate");
-      }, LOCK_TIMEOUT);
-      const connections = this.#connections;
-      transaction = new ConnectionTransaction(connections.writer, {
+      const refuseIfDisturbed = await this.#queue.inTurn(() => this.#takeWriteLock(), LOCK_TIMEOUT);
+      const { writer } = this.#connections;
+      return new ConnectionTransaction(writer, {
         execute: async (statement) => {
-          const result = await this.#execute(connections.writer, statement);
+          const result = await this.#execute(writer, statement);
           await this.#followWriter(statement.sql);
           return result;
         },
         afterScript: (sql) => this.#followWriter(sql),
-        beforeCommit: async () => {
-          if (connections.watch && (connections.watch.hasLogEnded() || (await dataVersion()) !== version))
-            throw new Error(SECOND_CLIENT);
-        },
+        beforeCommit: refuseIfDisturbed,
         release: () => this.#lock.release(),
       });
-      const dataVersion = async (): Promise<unknown> =>
-        (await whenFree(() => connections.reader.execute(DATA_VERSION))).rows[0]![0];
-      const version = connections.watch && (await dataVersion());
-      return transaction;
     } catch (error) {
-      if (transaction) await transaction.rollback();
-      else this.#lock.release();
+      this.#lock.release();
       throw error;
     }
   }
@@ -163,9 +149,27 @@ export class SqliteStore implements Store {
   }
 
   async close(): Promise<void> {
-    if (this.#connections.watch?.isIntact === false) this.#connections.abandon();
-    else await this.#connections.close();
+    if (this.#connections.watch.isIntact) await this.#connections.close();
+    else await this.#connections.abandon();
     await this.#remove?.();
+  }
+
+  /** Gives a check that the lock has held. */
+  async #takeWriteLock(): Promise<() => Promise<void>> {
+    await this.#followLog();
+    const { writer, reader, watch } = this.#connections;
+    const rollBack = (): unknown => writer.isInTransaction && writer.script("rollback");
+    const dataVersion = async (): Promise<unknown> =>
+      (await whenFree(() => reader.execute(DATA_VERSION))).rows[0]![0];
+    await rollBack();
+    await writer.script("begin immediate");
+    const version = await dataVersion().catch(async (error: unknown) => {
+      await rollBack();
+      throw error;
+    });
+    return async () => {
+      if (watch.hasLogEnded() || (await dataVersion()) !== version) throw new Error(SECOND_CLIENT);
+    };
   }
 
   /** VACUUM and its like refuse to run in a transaction. A copy needs no lock at all. */
@@ -200,15 +204,20 @@ export class SqliteStore implements Store {
 
   /** Opens the file anew if another client has ended its log. An open transaction then fails. */
   async #followLog(): Promise<void> {
-    if (!this.#reopening && this.#connections.watch?.hasLogEnded())
+    if (!this.#reopening && this.#connections.watch.hasLogEnded())
       this.#reopening = this.#reopen().finally(() => (this.#reopening = undefined));
     await this.#reopening;
     this.#nextWatch = performance.now() + WATCH_INTERVAL;
   }
 
   async #reopen(): Promise<void> {
-    this.#connections.abandon();
-    this.#connections = await Connections.open(this.#engine, this.#file, !this.#remove);
+    await this.#connections.abandon();
+    const reopened = await Connections.open(this.#engine, this.#file, !this.#remove);
+    if (reopened.watch.hasIndex) return void (this.#connections = reopened);
+    await reopened.abandon();
+    throw new Error(
+      `Another client has ended the log of ${this.#file}, which cannot be opened anew. Restart the app.`,
+    );
   }
 }
 
