@@ -1,5 +1,6 @@
 import { basename, dirname, join } from "node:path";
 import { BROWSER_SCRIPTS, SCRIPTS_FOLDER } from "../src/support/browser-scripts.js";
+import { refuseEmptyPath } from "../src/support/empty-path.js";
 import { ConfigError } from "../src/support/errors.js";
 import { PACKAGE_DIR } from "../src/support/package-dir.js";
 import { AddOns, includedPackage } from "./build/add-ons.js";
@@ -14,6 +15,8 @@ import { configFile, printAndExit, shown, type Options } from "./project.js";
 export default function build(options: Options): Promise<void> {
   const file = configFile(options);
   const root = dirname(file);
+  const included = options.include ?? [];
+  for (const path of included) refuseEmptyPath(path, "--include");
   return printAndExit(async () => {
     const output = new Output(join(root, "dist"));
     output.add(basename(file), configWithoutSecrets(file));
@@ -25,7 +28,6 @@ export default function build(options: Options): Promise<void> {
 
     for (const [name, path] of Object.entries(BROWSER_SCRIPTS))
       output.copy(join(SCRIPTS_FOLDER, name), join(PACKAGE_DIR, path));
-    const included = options.include ?? [];
     const addOns = new AddOns(
       root,
       included.flatMap((path) => includedPackage(path) ?? []),

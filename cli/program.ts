@@ -1,4 +1,5 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
+import { isBlank } from "../src/support/empty-path.js";
 import { escapeControls } from "../src/support/escape.js";
 import { complete, completionScript, SHELLS } from "./completion.js";
 import { manifest } from "./manifest.js";
@@ -20,21 +21,27 @@ function workerCount(text: string): number {
   return Number(text);
 }
 
+/** A blank path, such as a variable with no value gives, leaves the option at its default. */
+function pathOrDefault(text: string): string {
+  return isBlank(text) ? "" : text;
+}
+
 export function buildProgram(): Command {
   const program = new Command("kwiscale")
     .description("Makes, checks and serves Kwiscale apps.")
     .version(manifest.version, "-v, --version")
     .addOption(
-      new Option(
-        "--project <dir>",
-        `the app's folder (default: the one you are in, or ${DEFAULT_PROJECT})`,
-      ).env("KWISCALE_PROJECT"),
+      new Option("--project <dir>", `the app's folder (default: the one you are in, or ${DEFAULT_PROJECT})`)
+        .env("KWISCALE_PROJECT")
+        .argParser(pathOrDefault),
     )
     .addOption(
       new Option(
         "--handlers <dir>",
         `the folder of handlers in it (default: as configured, or ${DEFAULT_HANDLERS})`,
-      ).env("KWISCALE_HANDLERS"),
+      )
+        .env("KWISCALE_HANDLERS")
+        .argParser(pathOrDefault),
     )
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({
@@ -52,7 +59,7 @@ export function buildProgram(): Command {
     parent
       .command(name)
       .description(description)
-      .option("--config <file>", "the configuration (default: kwiscale.yaml)");
+      .option("--config <file>", "the configuration (default: kwiscale.yaml)", pathOrDefault);
   const listen = ["--listen <address>", 'a port or an address, such as 8000 or "127.0.0.1:8000"'] as const;
 
   const make = program.command("new").description("make an app, a handler, accounts or a resource");

@@ -10,7 +10,9 @@ import { Follow, Profile } from "./handlers/profiles.js";
 import { CurrentUser, Login, Register } from "./handlers/users.js";
 
 export default async function setup(app: App) {
-  const database = await Database.open(process.env.DATABASE ?? join(import.meta.dirname, "conduit.sqlite"));
+  const database = await Database.open(
+    process.env.DATABASE?.trim() || join(import.meta.dirname, "conduit.sqlite"),
+  );
   app.provide(Database, database, { close: () => database.close() });
   app.provide(Tokens, await Tokens.open(database));
   app.provideFactory(Viewer, findViewer, { needs: [Database, Tokens] });

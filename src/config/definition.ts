@@ -45,10 +45,10 @@ const origin = scalar(
   },
 );
 
-const pem = scalar("the path of a PEM file", { type: "string" }, (value, from) => {
+const pem = scalar("the path of a PEM file", { type: "string" }, (value, from, path) => {
   if (value instanceof Uint8Array) return Buffer.from(value);
   if (typeof value !== "string") return undefined;
-  return value.includes("-----BEGIN") ? Buffer.from(value) : filePath.read(value, [], from);
+  return value.includes("-----BEGIN") ? Buffer.from(value) : filePath.read(value, path, from);
 });
 
 const logger = scalar("a logger with pino's methods", undefined, (value) =>

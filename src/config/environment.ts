@@ -1,3 +1,4 @@
+import { isBlank } from "../support/empty-path.js";
 import { isRecord } from "../support/json.js";
 import type { Environment } from "./env-file.js";
 import { configError, type KeyPath, type Origin } from "./setting.js";
@@ -16,13 +17,14 @@ export function interpolate(
   root: unknown,
   environment: Environment,
   origin: Origin,
+  onEmpty: (path: KeyPath, variable: string) => void,
   onUnset?: OnUnset,
 ): unknown {
   let values = 0;
   let characters = 0;
 
   function fill(text: string, path: KeyPath): unknown {
-    const filled = fillText(text, environment);
+    const filled = fillText(text, environment, (variable) => onEmpty(path, variable));
     if (typeof filled === "string") return filled;
     if (!filled) throw configError(path, origin, MALFORMED);
     const error = configError(
@@ -49,18 +51,24 @@ export function interpolate(
 }
 
 /** Undefined if the text is malformed. A default that is not used needs none of its variables. */
-function fillText(text: string, environment: Environment): string | { unset: string } | undefined {
+function fillText(
+  text: string,
+  environment: Environment,
+  onEmpty: (variable: string) => void,
+): string | { unset: string } | undefined {
   /** For each open brace, what its "}" prints, and whether the text before it was in use. */
   const open: { closing: string; wasUsed: boolean }[] = [];
   let isUsed = true;
   let result = "";
   let unset: string | undefined;
 
-  for (const [token, name, ending] of text.matchAll(TOKEN)) {
+  for (const { 0: token, 1: name, 2: ending, index } of text.matchAll(TOKEN)) {
     if (token === "${") return undefined;
     if (name !== undefined) {
       const value = Object.hasOwn(environment, name) ? environment[name] : undefined;
       if (isUsed) result += value ?? "";
+      const takesDefault = ending === ":-" && !value && text[index + token.length] !== "}";
+      if (isUsed && !takesDefault && isBlank(value ?? "")) onEmpty(name);
       if (ending === ":-") {
         open.push({ closing: "", wasUsed: isUsed });
         isUsed &&= !value;

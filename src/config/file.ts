@@ -1,12 +1,13 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { refuseEmptyPath } from "../support/empty-path.js";
 import { ConfigError } from "../support/errors.js";
 import { isRecord } from "../support/json.js";
 import { lazy } from "../support/lazy.js";
 import { readTextFile } from "../support/text.js";
 import { readEnvFile } from "./env-file.js";
 import { interpolate, type OnUnset } from "./environment.js";
-import { looseKey, type Origin } from "./setting.js";
+import { looseKey, type KeyPath, type Origin } from "./setting.js";
 import { Settings } from "./settings.js";
 import type { Config } from "./types.js";
 import { locateKey, outlineYaml, parseYaml } from "./yaml.js";
@@ -20,6 +21,7 @@ export function configFileIn(dir: string): string | undefined {
 
 /** Takes a file, or a folder to look in. */
 export function findConfigFile(path = "."): string {
+  refuseEmptyPath(path, "The configuration file");
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats) throw new ConfigError(`The configuration file ${resolve(path)} does not exist.`);
   const file = stats.isDirectory() ? configFileIn(path) : resolve(path);
@@ -37,13 +39,17 @@ export function readConfigFile(
   const file = findConfigFile(path);
   const text = readTextFile(file);
   const outline = lazy(() => outlineYaml(text));
+  const emptyVariables = new Map<string, string>();
+  const noteEmpty = (keys: KeyPath, variable: string): void =>
+    void emptyVariables.set(keys.join("."), variable);
   const origin: Origin = {
     dir: dirname(file),
     locate: (keys) => ({ file, ...locateKey(text, outline(), keys) }),
+    emptyVariableAt: (keys) => emptyVariables.get(keys.join(".")),
   };
   const environment = { ...readEnvFile(origin.dir), ...process.env };
   const all = parseYaml(text, file);
   const isWanted = ([key]: [string, unknown]): boolean => only!.map(looseKey).includes(looseKey(key));
   const wanted = only && isRecord(all) ? Object.fromEntries(Object.entries(all).filter(isWanted)) : all;
-  return new Settings(interpolate(wanted, environment, origin, onUnset), origin, overrides);
+  return new Settings(interpolate(wanted, environment, origin, noteEmpty, onUnset), origin, overrides);
 }

@@ -1,4 +1,5 @@
-import { resolve } from "node:path";
+import { join, resolve, sep } from "node:path";
+import { isBlank } from "../support/empty-path.js";
 import { ConfigError, type SourcePosition } from "../support/errors.js";
 import { isRecord } from "../support/json.js";
 import { suggest } from "../support/suggest.js";
@@ -14,11 +15,15 @@ export interface Origin {
   dir: string;
   /** Only for a file. */
   locate?: (path: KeyPath) => SourcePosition;
+  /** The name of a variable that was empty where a value uses it. Only for a file. */
+  emptyVariableAt?: (path: KeyPath) => string | undefined;
 }
 
 export interface Setting<T> {
   /** Undefined for a key that only code can set. */
   schema: Record<string, unknown> | undefined;
+  /** White space alone then counts as no value. */
+  isPath?: boolean;
   read(value: unknown, path: KeyPath, origin: Origin): T;
 }
 
@@ -35,18 +40,22 @@ export function isAbsent(value: unknown): boolean {
   return value === undefined || value === null || value === "";
 }
 
+function isAbsentFor(setting: Setting<unknown>, value: unknown): boolean {
+  return isAbsent(value) || (setting.isPath === true && isBlank(value));
+}
+
 const VARIABLE = { type: "string", pattern: "\\$\\{" };
 
 /** A value that `parse` converts, or refuses with undefined. */
 export function scalar<T>(
   expected: string,
   schema: Setting<T>["schema"],
-  parse: (value: unknown, origin: Origin) => T | undefined,
+  parse: (value: unknown, origin: Origin, path: KeyPath) => T | undefined,
 ): Setting<T> {
   return {
     schema,
     read(value, path, origin) {
-      const parsed = isAbsent(value) ? undefined : parse(value, origin);
+      const parsed = isAbsent(value) ? undefined : parse(value, origin, path);
       if (parsed === undefined) throw configError(path, origin, `must be ${expected}.`);
       return parsed;
     },
@@ -65,9 +74,27 @@ export const flag = scalar(
   (value) => (typeof value === "object" ? undefined : parseBoolean(String(value as string))),
 );
 
-export const filePath = scalar("a path", { type: "string" }, (value, { dir, locate }) =>
-  typeof value === "string" ? resolve(dir, locate ? value.replaceAll("\\", "/") : value) : undefined,
-);
+export const filePath: Setting<string> = {
+  ...scalar("a path", { type: "string" }, (value, origin, path) => {
+    if (typeof value !== "string" || isBlank(value)) return undefined;
+    const written = origin.locate ? value.replaceAll("\\", "/") : value;
+    const variable = origin.emptyVariableAt?.(path);
+    if (variable !== undefined && holdsApp(written, origin.dir))
+      throw configError(
+        path,
+        origin,
+        `names the app's own folder, or one above it, because the variable ${variable} is empty. Give it a value.`,
+      );
+    return resolve(origin.dir, written);
+  }),
+  isPath: true,
+};
+
+/** As "./${NAME}" and "${NAME}/" do when the variable is empty. */
+function holdsApp(written: string, dir: string): boolean {
+  const folder = join(resolve(dir, written.replace(/\s*\/\s*/g, "/").trim()), sep);
+  return join(dir, sep).startsWith(folder);
+}
 
 export function oneOf<const T extends string>(...choices: T[]): Setting<T> {
   return scalar(`one of ${choices.join(", ")}`, { anyOf: [{ enum: choices }, VARIABLE] }, (value) =>
@@ -133,7 +160,7 @@ export function listOf<T>(item: Setting<T>): Setting<T[]> {
     read: (value, path, origin) =>
       Array.isArray(value)
         ? value.flatMap((entry, index) =>
-            isAbsent(entry) ? [] : [item.read(entry, [...path, index], origin)],
+            isAbsentFor(item, entry) ? [] : [item.read(entry, [...path, index], origin)],
           )
         : [item.read(value, path, origin)],
   };
@@ -160,6 +187,7 @@ export function either<A, B>(
 ): Setting<A | B> {
   return {
     schema: { anyOf: [first.schema, second.schema].filter(Boolean) },
+    isPath: first.isPath || second.isPath,
     read: (value, path, origin) => (isFirst(value) ? first : second).read(value, path, origin),
   };
 }
@@ -178,7 +206,7 @@ export function optional<T>(
   return {
     schema: setting.schema && { description, default: fallback, anyOf: [setting.schema, { type: "null" }] },
     read(value, path, origin) {
-      const chosen = isAbsent(value) ? copyOf(fallback) : value;
+      const chosen = isAbsentFor(setting, value) ? copyOf(fallback) : value;
       return chosen === undefined ? undefined : setting.read(chosen, path, origin);
     },
   };

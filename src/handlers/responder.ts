@@ -7,13 +7,14 @@ import { EXCHANGE } from "../lifecycle/instantiate.js";
 import { noteOrigin } from "../lifecycle/prune-reply.js";
 import { renderFor } from "../lifecycle/share.js";
 import { attachment, replyWithFile } from "../static/file-reply.js";
+import { refuseEmptyPath } from "../support/empty-path.js";
 import { encodeLocation } from "../support/escape.js";
 import { toJson } from "../support/json.js";
 import type { TemplateArguments, TemplateName } from "../templates/declared.js";
 import { BaseHandler } from "./base-handler.js";
 
 export interface SendFileOptions {
-  /** The folder that the path may not leave. Always give it when the path holds a client's text. */
+  /** The folder that the path may not leave. Always give it when the path holds a client's text. It cannot be empty. */
   root?: string;
   /** Makes the browser save the file, under its own name or this one. */
   download?: boolean | string;
@@ -56,6 +57,7 @@ export abstract class Responder extends BaseHandler {
   /** With ETags and ranges. A file that is not there is a 404. */
   sendFile(path: string, { root, download }: SendFileOptions = {}): void {
     const exchange = this[EXCHANGE];
+    if (root !== undefined) refuseEmptyPath(root, "sendFile: root");
     if (root === undefined && path.split(/[/\\]/).includes("..")) throw new HttpError(404);
     if (!beginAnswer(exchange)) return;
     noteOrigin(exchange, "file");

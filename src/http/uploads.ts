@@ -2,6 +2,7 @@ import { openAsBlob } from "node:fs";
 import { copyFile, mkdir, mkdtemp, open, rename, rm, type FileHandle } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { refuseEmptyPath } from "../support/empty-path.js";
 import type { MaybePromise } from "../support/maybe.js";
 import { ByteCollector } from "./byte-collector.js";
 
@@ -51,6 +52,7 @@ export class Spool {
 
 /** Copies, so that the upload stays readable, and renames last, so that nobody sees half a file. */
 export async function saveUpload(upload: Upload, to: string): Promise<void> {
+  refuseEmptyPath(to, "savePostFile: the place to save to");
   const partial = join(dirname(to), `.${crypto.randomUUID()}.partial`);
   await mkdir(dirname(to), { recursive: true });
   try {

@@ -1,6 +1,7 @@
 import { basename, resolve } from "node:path";
 import { decodeSegments } from "../routing/tree.js";
 import { encodePath } from "../routing/url.js";
+import { refuseEmptyPath } from "../support/empty-path.js";
 import { ConfigError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
 import type { MaybePromise } from "../support/maybe.js";
@@ -36,7 +37,9 @@ export class Statics {
     this.precompressed = new Precompressed(this.#index, log);
   }
 
-  addFolder(dir: string, prefix = basename(resolve(dir))): void {
+  addFolder(dir: string, prefix?: string): void {
+    refuseEmptyPath(dir, "setStatic: the folder");
+    prefix ??= basename(resolve(dir));
     this.mounts.push({
       prefix: encodePath(`/${prefix.replace(CATCH_ALL, "")}/`.replace(/\/+/g, "/")),
       path: resolve(dir),
@@ -47,6 +50,7 @@ export class Statics {
   addFile(urlPath: string, file: string): void {
     if (!urlPath.startsWith("/"))
       throw new ConfigError(`serveFile: the path "${urlPath}" must start with "/".`);
+    refuseEmptyPath(file, `serveFile: the file for "${urlPath}"`);
     const prefix = encodePath(urlPath);
     if (this.mounts.some((mount) => !mount.isFolder && mount.prefix === prefix)) {
       throw new ConfigError(`serveFile: "${urlPath}" is served already.`);
