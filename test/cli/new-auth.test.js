@@ -7,6 +7,7 @@ import { SMTPServer } from "smtp-server";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { status, text } from "../support/app.js";
 import { linkPackages, ROOT, tempDir, writeFiles } from "../support/files.js";
+import { mailServer } from "../support/mail.js";
 import { CLI, kwiscale, run, startServer } from "../support/programs.js";
 
 const OTTER = { email: "otter@example.com", password: "down by the river" };
@@ -202,3 +203,16 @@ test(
     expect(server.output).not.toContain("riverbank");
   },
 );
+
+test("the SMTP password is not given to a server that has no STARTTLS", async () => {
+  const { seen, port } = await mailServer();
+  const server = await serve("gcm", {
+    SMTP_URL: `smtp://otter:riverbank@mail.test:${port}`,
+    NODE_OPTIONS: `--import=${new URL("../support/local-names.js", import.meta.url).href}`,
+  });
+  await server.browser()("/sign-up", OTTER);
+  await server.browser()("/forgot-password", { email: OTTER.email });
+  await server.waitFor(/STARTTLS/);
+  expect(seen).toEqual({ logins: [], mails: 0 });
+  expect(server.output).not.toContain("riverbank");
+});

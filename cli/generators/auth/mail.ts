@@ -1,4 +1,5 @@
 import type { App } from "kwiscale";
+import { secureSmtpUrl } from "kwiscale/auth";
 
 export interface Mail {
   to: string;
@@ -32,5 +33,5 @@ export async function sendMail(app: App, mail: Mail) {
 
   const { createTransport } = await import("nodemailer");
   const from = MAIL_FROM || `no-reply@${ORIGIN ? new URL(ORIGIN).hostname : "localhost"}`;
-  await createTransport(SMTP_URL).sendMail({ from, ...mail });
+  await createTransport(secureSmtpUrl(SMTP_URL)).sendMail({ from, ...mail });
 }
