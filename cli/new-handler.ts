@@ -40,20 +40,29 @@ export default function newHandler(options: Options, name: string, route?: strin
     );
     changes.create(files.find(slug) ?? join(dir, slug + (usesEta ? ".eta" : ".njk")), source);
   }
+  const neighbor = routesOf(layout.config).find(({ path }) => path === pattern.path);
+  const middleware = middlewareForGet(neighbor?.middleware);
   // In a value, "${" would be read as a variable.
   const entry = {
     handler: className,
     ...(alias !== undefined && { alias: alias.replaceAll("${", "$$$${") }),
+    ...(middleware.length > 0 && { middleware }),
   };
   const { place, ownPath, prefix } = placeFor(layout, pattern.path);
   changes.update(layout.file, withRoute(layout.file, ownPath, entry, place));
 
   console.log(changes.apply().join("\n"));
   if (prefix) console.log(`The route is in the group "${prefix}", behind its middleware.`);
-  if (routesOf(layout.config).some(({ path, middleware }) => path === pattern.path && middleware))
-    console.log(`The middleware of the other handler on this path does not cover ${className}.`);
+  if (middleware.length > 0) console.log("The route has the middleware of the other route on this path.");
+  if (neighbor) console.log(`A guard in the class of the other handler does not cover ${className}.`);
   if (layout.isOverridden)
     console.log(
       `The configuration does not load ${shown(layout.handlersDir)}. Set "handlers" in it, or serve with --handlers.`,
     );
+}
+
+/** A page and its socket show the same things, so what guards one must guard the other. */
+function middlewareForGet(middleware: unknown[] | Record<string, unknown[]> = []): unknown[] {
+  if (Array.isArray(middleware)) return middleware;
+  return Object.entries(middleware).flatMap(([verb, list]) => (verb.toLowerCase() === "get" ? list : []));
 }

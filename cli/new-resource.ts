@@ -30,6 +30,10 @@ export default function newResource(options: Options, name: string, specs: strin
   addRoutes(additions, names);
   additions.addToNav(`<a href="<%= url("${names.routes.list}") %>">${capital(names.many)}</a>`);
   additions.apply();
+  if (!additions.layout.sources.find(/\bprovideAccounts\(/))
+    console.log(
+      `\nThis app has no accounts, so anyone may add, change and delete ${names.many}. Before you deploy it, run: npx kwiscale new auth`,
+    );
 }
 
 function addImages(additions: Additions): void {

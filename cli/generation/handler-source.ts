@@ -77,12 +77,16 @@ export function handlerSource(
 
   let body: string;
   if (kind === "socket") {
-    body = `  onConnect(${signature(parameters)}) {
-    this.log.info(${data && `${data}, `}"connected");
+    body = `  static limits = { message: "64kb", messageRate: 10 };
+
+  // Whoever connects gets all that is sent to this path's room. Middleware decides who may.
+  onConnect(${signature(parameters)}) {
+    this.log.debug(${data && `${data}, `}"connected");
   }
 
+  // This answers only the sender. Before you pass messages on to the room, add a guard and a message schema.
   onJSON(message: unknown) {
-    this.sendJSONToThisRoom(message);
+    this.sendJSON(message);
   }`;
   } else {
     const answer =

@@ -96,7 +96,15 @@ ${withChain("    ", "const rows = await db", query)}
 }
 
 /** Open lists connect here, which puts them in the room that has this path as its name. */
-export class ${classesOf(names).socket} extends WebSocketHandler {}`;
+export class ${classesOf(names).socket} extends WebSocketHandler {
+  // Lists only listen, and what a client sends is dropped.
+  static limits = { message: "1kb", messageRate: 1 };
+}`;
+}
+
+/** The default would let one request put 256 MB on the disk. */
+function uploadLimit(images: Field[]): string {
+  return images.length > 0 ? `\n  static limits = { upload: "${20 * images.length}mb" };` : "";
 }
 
 function creating(names: Names, images: Field[]): string {
@@ -105,7 +113,7 @@ function creating(names: Names, images: Field[]): string {
   return `export class ${classesOf(names).new} extends RequestHandler {
   static middleware = [RequireAuthor];
   static schema = { post: { form: ${pascal}Form } };
-  static redisplay = true;
+  static redisplay = true;${uploadLimit(images)}
 
   get() {
     this.render("${slug}/new");
@@ -169,7 +177,7 @@ function editing(names: Names, images: Field[]): string {
   return `export class ${classesOf(names).edit} extends RequestHandler {
   static middleware = [RequireAuthor, RequireOwner];
   static schema = { post: { form: ${pascal}Form } };
-  static redisplay = true;
+  static redisplay = true;${uploadLimit(images)}
 
   async get() {
     this.render("${slug}/edit", { ${row}: await find${pascal}(this) });
