@@ -24,7 +24,7 @@ export default function newApp(options: Options, name = options.project || DEFAU
     );
   if (
     !handlers.split("/").every((part) => FOLDER_NAME.test(part)) ||
-    /^(?:statics|templates|node_modules)(?:\/|$)/.test(handlers)
+    /^(?:statics|templates|node_modules|dist|data|uploads|backups?)(?:\/|$)/.test(handlers)
   ) {
     throw new ConfigError(
       `--handlers must name a folder of its own inside the app, not ${JSON.stringify(options.handlers)}.`,

@@ -7,6 +7,7 @@ import { ConfigError } from "../../src/support/errors.js";
 import { SCRIPTS_FOLDER } from "../../src/support/browser-scripts.js";
 import { isBuild } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
+import { DATA_FOLDERS, privateKindOf } from "../private-files.js";
 import { isMigration, shown } from "../project.js";
 import { isInside, type Output } from "./output.js";
 
@@ -19,18 +20,20 @@ export async function addAssets(output: Output, project: Project, included: stri
   const root = dirname(project.configFile);
   const { config, internals } = project.app;
   const copy = (files: string[]): void => files.forEach((file) => output.copy(relative(root, file), file));
+  const named = included.map((path) => below(root, resolve(root, path)));
+  const copyFound = (files: string[]): void => copy(withoutPrivate(files, root, named));
   const configured = (dir: string | undefined): string[] =>
     dir && existsSync(dir) && !isOnServer(dir, project) ? filesIn(below(root, dir)) : [];
 
-  copy(configured(config.template.dir));
+  copyFound(configured(config.template.dir));
   // The server does not follow a link out of the folder, and a copy would publish what it leads to.
-  copy(
+  copyFound(
     configured(config.staticDir).filter((file) =>
       isInside(realpathSync(config.staticDir!), realpathSync(file)),
     ),
   );
-  copy(filesIn(root, ["data", "test"]).filter(isMigration));
-  for (const path of included) copy(filesIn(below(root, resolve(root, path))));
+  copy(filesIn(root, [...DATA_FOLDERS, "test"]).filter(isMigration));
+  for (const path of named) copyFound(filesIn(path));
 
   const served = [SCRIPTS_FOLDER];
   for (const { path } of internals.runtime.statics.mounts) {
@@ -44,6 +47,30 @@ export async function addAssets(output: Output, project: Project, included: stri
   }
   const statics = [...output.files.keys()].filter((name) => served.some((dir) => isInside(dir, name)));
   await Promise.all(statics.map((name) => addCompressed(output, name)));
+}
+
+/** Leaves out secrets and stored data, and says so. What `--include` names itself is meant to go along. */
+function withoutPrivate(files: string[], root: string, named: string[]): string[] {
+  const uploads = ["data/uploads", process.env.UPLOADS?.trim()].flatMap((dir) =>
+    dir ? resolve(root, dir) : [],
+  );
+  const leftOut = new Map<string, string>();
+  const kept = files.filter((file) => {
+    const folder = uploads.find((dir) => dir !== root && isInside(root, dir) && isInside(dir, file));
+    const isMeant = named.some((path) => isInside(folder ?? file, path) && isInside(path, file));
+    const kind = privateKindOf(file) ?? privateKindOf(realpathSync(file));
+    if (kind === "variables" && named.includes(file))
+      throw new ConfigError(`${shown(file)} must not go into a build.`);
+    if (folder && !isMeant) leftOut.set(folder, "uploads");
+    else if (kind && !named.includes(file)) leftOut.set(file, kind);
+    else return true;
+    return false;
+  });
+  for (const [path, kind] of leftOut) {
+    const hint = kind === "variables" ? "" : ` If the build needs it, add: --include ${relative(root, path)}`;
+    console.error(`kwiscale: ${shown(path)} holds ${kind}, and was not copied.${hint}`);
+  }
+  return kept;
 }
 
 /** An absolute path means the same after the build is moved. */

@@ -3,6 +3,7 @@ import { sep } from "node:path";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { readTextFile } from "../../src/support/text.js";
 import { locateKey, looseKey, outlineYaml, parseYaml, readEnvFile, type KeyPath } from "../../src/tooling.js";
+import { isEnvFile } from "../private-files.js";
 import { shown } from "../project.js";
 import { parsesTo } from "../yaml.js";
 import type { Output } from "./output.js";
@@ -13,7 +14,6 @@ const SECRET_TEXT = /:\/\/[^\s/:@]*:[^\s/@]+@|-----BEGIN [A-Z ]*PRIVATE KEY/;
 const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----(?:\s|\\[nr])*(?:Proc-Type:|[A-Za-z0-9+/]{40})/;
 const SECRET_VARIABLE = /(?:^|_)(?:KEY|PASS|SECRET)(?:_|$)/i;
 const PUBLIC_VARIABLE = /(?:^|_)(?:PUBLIC|PUBLISHABLE)_|_(?:ID|PATH|FILE|NAME|PREFIX)$/i;
-const ENV_FILE = /^\.env(?:\..+)?(?<!\.(?:example|sample|template))$/;
 /** Their keys are paths, or the names of an API's fields. */
 const DESCRIPTIVE = ["routes", "groups", "openapi"];
 /** A shorter value could stand in a file by chance. */
@@ -41,9 +41,9 @@ function withoutComments(text: string, config: unknown): string {
   }, text);
 }
 
-/** Finds the secrets of `.env`, `.env.production` and their like wherever else they were written. */
+/** Finds the secrets of `.env`, `.env.production`, `app.env` and their like wherever else they were written. */
 export function refuseEnvValues(output: Output, root: string): void {
-  for (const envFile of readdirSync(root).filter((name) => ENV_FILE.test(name))) {
+  for (const envFile of readdirSync(root).filter(isEnvFile)) {
     for (const [variable, value] of secretsOf(root, envFile)) {
       for (const [name, { content, source }] of output.files) {
         if (content.includes(value))

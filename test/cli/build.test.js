@@ -231,6 +231,11 @@ test.each([
     { ".env.production": `STRIPE_KEY=${SECRET}`, "statics/a.js": `"${SECRET}"` },
     /STRIPE_KEY in .env.production.*statics.a.js/,
   ],
+  [
+    "a key of app.env",
+    { "app.env": `STRIPE_KEY=${SECRET}`, "statics/a.js": `"${SECRET}"` },
+    /STRIPE_KEY in app.env.*statics.a.js/,
+  ],
   ["a private key in a file", { "statics/key.pem": KEY }, /statics.key.pem holds a private key/],
   [
     "a private key in a module",
