@@ -1,4 +1,5 @@
 import { App } from "../src/index.js";
+import { checkAdvisories } from "./check/advisories.js";
 import { checkApp, checkFolders } from "./check/app.js";
 import { writeDeclarations } from "./check/declarations.js";
 import { checkHtmlContexts } from "./check/html-context.js";
@@ -39,7 +40,12 @@ export async function findProblems(
 
   const project = new Project(app, file);
   writeDeclarations(project);
-  problems.push(...checkApp(project), ...checkFolders(project), ...project.unreadable);
+  problems.push(
+    ...checkApp(project),
+    ...checkFolders(project),
+    ...checkAdvisories(project),
+    ...project.unreadable,
+  );
   for (const template of project.templates)
     problems.push(...checkLinks(template, project), ...checkSlips(template, project));
   problems.push(...checkHtmlContexts(project), ...checkTypes(project));

@@ -42,6 +42,7 @@ export { ETA_EXTENSIONS, NUNJUCKS_EXTENSIONS, TemplateFiles } from "./templates/
 export { isEta } from "./templates/renderer.js";
 
 // Serving.
+export { secureSmtpUrl } from "./auth/smtp-url.js";
 export { page, wantsHtml } from "./http/error-page.js";
 export { HTML } from "./http/reply.js";
 export { createAppServer, listen } from "./server/listen.js";

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import type * as Esbuild from "esbuild";
 import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
+import { findAdvisories } from "../advisories.js";
 import type { Project } from "../check/project.js";
 import type { Options } from "../project.js";
 import type { AddOns } from "./add-ons.js";
@@ -46,6 +47,7 @@ export async function addBundle(
   const packages = await bundlePackages(bundle, root);
   const configName = basename(project.configFile);
   const config = parseAhead(String(output.files.get(configName)!.content), configName);
+  const advisories = findAdvisories(project.app, project.configFile);
   const bundleApp = (shared: LazyPackage[]): Promise<Bundle> =>
     bundle("app.mjs", {
       stdin: {
@@ -53,6 +55,7 @@ export async function addBundle(
 await serveBuild(import.meta.dirname, {
   options: ${JSON.stringify(optionsOf(project, handlers))},
   config: ${JSON.stringify(config)},
+  advisories: ${JSON.stringify(advisories)},
   modules: { ${moduleLoaders(project).join(", ")} },
   packages: { ${packages.map((each) => packageLoader(each, shared.includes(each))).join(", ")} },
 });`,

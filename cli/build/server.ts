@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { useBundledPackages, type PackageLoaders } from "../../src/support/lazy.js";
 import { useBundledModules, useParsedYaml, type ModuleLoader, type ParsedYaml } from "../../src/tooling.js";
+import type { Advisory } from "../advisories.js";
 import { describeError, type Options } from "../project.js";
 import serve from "../serve.js";
 
@@ -17,10 +18,14 @@ interface Build {
   /** By their paths in the project. */
   modules: Record<string, ModuleLoader>;
   packages: PackageLoaders;
+  advisories: Advisory[];
 }
 
 /** What a build's server.mjs runs. */
-export async function serveBuild(dir: string, { options, config, modules, packages }: Build): Promise<void> {
+export async function serveBuild(
+  dir: string,
+  { options, config, modules, packages, advisories }: Build,
+): Promise<void> {
   // PID 1 ignores a signal that it has no listener for, and the start can be long.
   const abort = (signal: NodeJS.Signals): never => process.exit(128 + constants.signals[signal]);
   for (const signal of SIGNALS) process.on(signal, abort);
@@ -28,7 +33,7 @@ export async function serveBuild(dir: string, { options, config, modules, packag
     useParsedYaml(config);
     useBundledPackages(packages);
     useBundledModules(new Map(Object.entries(modules).map(([name, load]) => [join(dir, name), load])));
-    await serve({ ...options, ...readArguments(), project: dir });
+    await serve({ ...options, ...readArguments(), project: dir }, advisories);
   } catch (error) {
     console.error(`kwiscale: ${describeError(error)}`);
     process.exit(1);

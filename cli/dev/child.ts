@@ -1,3 +1,5 @@
+import { findAdvisories } from "../advisories.js";
+import { heedAdvisories } from "../advisories/at-start.js";
 import { writeDeclarations } from "../check/declarations.js";
 import { Project } from "../check/project.js";
 import { describeError, loadApp, type Options } from "../project.js";
@@ -14,6 +16,7 @@ process.setSourceMapsEnabled(true);
 
 try {
   const app = await loadApp(options, { debug: true, staticCache: false });
+  heedAdvisories(app, findAdvisories(app, options.config!));
   const { server, url, port } = await app.listen(options.listen);
   const live = new LiveReload();
   server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP, app.config.basePath));
