@@ -1,5 +1,4 @@
 import { Additions } from "./generation/additions.js";
-import { completeIgnoreFiles } from "./generation/ignore-files.js";
 import type { Options } from "./project.js";
 
 const CREATE_USERS = `create table users (
@@ -24,5 +23,4 @@ export default function newAuth(options: Options): void {
   additions.addDependencies("nodemailer", "zod");
   additions.addToNav('<%~ include("/partials/account") %>');
   additions.apply();
-  completeIgnoreFiles(additions.layout.dir);
 }

@@ -2,7 +2,6 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { readTextFile } from "../src/support/text.js";
 import { Additions } from "./generation/additions.js";
-import { completeIgnoreFiles } from "./generation/ignore-files.js";
 import { migrationSource, schemaSource, tableSource } from "./generation/resource/data.js";
 import { fieldsOf, imagesOf } from "./generation/resource/fields.js";
 import { classesOf, handlersSource } from "./generation/resource/handlers.js";
@@ -31,7 +30,6 @@ export default function newResource(options: Options, name: string, specs: strin
   addRoutes(additions, names);
   additions.addToNav(`<a href="<%= url("${names.routes.list}") %>">${capital(names.many)}</a>`);
   additions.apply();
-  completeIgnoreFiles(additions.layout.dir);
   if (!additions.layout.sources.find(/\bprovideAccounts\(/))
     console.log(
       `\nThis app has no accounts, so anyone may add, change and delete ${names.many}. Before you deploy it, run: npx kwiscale new auth`,

@@ -7,6 +7,7 @@ import { isEta, routesOf } from "../../src/tooling.js";
 import { shown, specifier, type Options } from "../project.js";
 import { Changes } from "./changes.js";
 import { ConfigEditor } from "./edit-yaml.js";
+import { completeIgnoreFiles } from "./ignore-files.js";
 import { readLayout, type Layout } from "./layout.js";
 import { PackageJson } from "./package-json.js";
 import { placeFor, refuseClash } from "./routes.js";
@@ -124,6 +125,7 @@ export class Additions {
     this.#changes.update(this.layout.file, this.#config.bytes);
     const mustInstall = this.#package.write(this.#changes);
     console.log(this.#changes.apply().join("\n"));
+    completeIgnoreFiles(this.layout.dir);
     if (this.layout.isOverridden)
       console.log(`The configuration does not load ${shown(this.layout.handlersDir)}. Set "handlers" in it.`);
     if (mustInstall) console.log("\nNow run: npm install");

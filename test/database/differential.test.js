@@ -35,7 +35,7 @@ async function playSeeds({ options, schema, subject, real, reset, dump, waits })
   const totals = { agreed: 0, failedAlike: 0, refused: 0, waited: 0 };
   for (let seed = 1; seed <= SEEDS; seed++) {
     const place = ["POST", "GET", "job"][seed % 3];
-    let outcome;
+    let outcome = Promise.resolve({});
     verb = async (ours) => {
       // In a POST this begins the transaction, so that every other is a part of it.
       await Promise.all([reset(raw(ours)), reset(raw(real))]);

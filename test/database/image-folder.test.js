@@ -85,7 +85,7 @@ test("a test's empty database cannot sweep the real images", async () => {
 describe.each(Object.keys(DRIVERS))("%s", (name) => {
   test("overlapping changes to one row leave just the file that it names", async (context) => {
     const { images, act, query } = await listen((await DRIVERS[name](context)).options);
-    const change = (kind, afterRead = () => {}) =>
+    const change = (kind, afterRead = async () => {}) =>
       act(async function (query, file) {
         const [{ cover }] = await query(sql`select cover from posts where id = 1`);
         await afterRead();

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { IS_BUN } from "../../support/platform.js";
+import { IS_BUN, IS_DENO } from "../../support/platform.js";
 import type { MaybePromise } from "../../support/maybe.js";
 import { LOCK_TIMEOUT } from "../driver.js";
 import type { Connection, Engine } from "./connection.js";
@@ -121,7 +121,7 @@ export async function whenFree<T>(action: () => MaybePromise<T>): Promise<T> {
 
 /** Collects the statements of closed connections, until which the packages keep their files open. It is slow. */
 async function finishClosing(): Promise<void> {
-  if (IS_BUN || "Deno" in globalThis) return;
+  if (IS_BUN || IS_DENO) return;
   process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
   (process.getBuiltinModule("node:vm").runInNewContext("gc") as () => void)();
   await sleep(1);

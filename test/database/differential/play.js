@@ -62,7 +62,7 @@ export async function play({ subject, ours, real, seed, steps, waits }) {
     history.push(`${task.id}: ${call.name}`);
     const given = await answer;
     const where = `Seed ${seed}:\n${history.slice(-25).join("\n")}\n`;
-    if (call.refusal && call.refusal.test(given.error?.message)) return void counts.refused++;
+    if (call.refusal && call.refusal.test(given.error?.message)) return counts.refused++;
     const expected = await task.real(call);
     if (call.end && subject.isSpoilt?.(given, expected)) counts.refused++;
     else {

@@ -59,7 +59,8 @@ function statement(random) {
       read(
         "select name regexp '^[a-c]', reverse(name), floor(amount / 1e299), log(2) from items order by id",
       ),
-    () => read("select median(id), mode(id), round(stdev(id), 6), lower_quartile(id) from items"),
+    () =>
+      read("select median(id), mode(id), round(stdev(id), 6) + 0 * max(id), lower_quartile(id) from items"),
     () => read("pragma table_info(items)"),
     () => write("selec"),
     () =>
