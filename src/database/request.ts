@@ -22,6 +22,11 @@ export function workFor(
       ...owner,
       wantsTransaction: () => receiveBody(exchange),
       report: (error) => exchange.report(error, "A transaction timed out."),
+      onCommit(isStored) {
+        // The session must not speak of rows that do not exist, whose ids will be another's.
+        if (isStored) exchange.hasCommitted = true;
+        else exchange.session?.revert();
+      },
     },
     isAtomic,
   );

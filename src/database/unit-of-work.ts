@@ -17,6 +17,8 @@ export interface WorkOwner {
   launch(action: Action): void;
   /** Logs a failure that may never reach the code that caused it. */
   report(error: Error): void;
+  /** Is told whether the writes of a request that succeeded were stored. */
+  onCommit?(isStored: boolean): void;
 }
 
 /** Follows the queries of one unit of work. */
@@ -167,6 +169,7 @@ export class UnitOfWork {
       .hold(() => (succeeded ? this.#commit() : this.#rollBack()))
       .catch(async (error: unknown) => {
         await this.#rollBack();
+        if (succeeded) this.#owner.onCommit?.(false);
         throw error;
       }));
   }
@@ -216,7 +219,10 @@ export class UnitOfWork {
     if (this.#expiry) throw this.#expiry;
     const shared = this.#shared;
     this.#shared = undefined;
-    if (shared) await this.#hooks.commit(shared);
+    if (shared) {
+      await this.#hooks.commit(shared);
+      this.#owner.onCommit?.(true);
+    }
     this.#state = "committed";
     this.#hooks.end("committed");
   }

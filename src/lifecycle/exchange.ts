@@ -55,6 +55,8 @@ export class Exchange {
   hasLeftSteps = false;
   /** The response has left, or its stream has begun. */
   isSent = false;
+  /** Its writes to a database are stored. */
+  hasCommitted = false;
   /** Oldest first. */
   readonly instances: BaseHandler[] = [];
   reply = new Reply();

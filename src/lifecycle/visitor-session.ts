@@ -1,7 +1,7 @@
 import { SAFE_METHODS } from "../http/cross-site.js";
 import { findSession } from "../sessions/find-session.js";
 import { Session } from "../sessions/session.js";
-import { after, type MaybePromise } from "../support/maybe.js";
+import { after, attempt, type MaybePromise } from "../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 
 // The two moments at which a request meets the session store.
@@ -36,10 +36,12 @@ export function saveSession(exchange: Exchange, session: Session): MaybePromise<
   }
   if (response.headersSent)
     throw new Error("The session changed, but this.response was written to before it could be saved.");
-  return after(
-    runtime.sessions.save(session, exchange.sessionCookie, runtime.proxy.isHttps(request)),
-    (cookies) => sendCookies(exchange, cookies),
-  );
+  const save = (): MaybePromise<string[]> =>
+    runtime.sessions.save(session, exchange.sessionCookie, runtime.proxy.isHttps(request));
+  const send = (cookies: string[]): void => sendCookies(exchange, cookies);
+  if (!exchange.hasCommitted || !session.hasChangedOnlyFlashes) return after(save(), send);
+  // An error page would have the visitor send again what is stored already.
+  return attempt(save, send, (error) => exchange.report(error, "A flash message could not be saved."));
 }
 
 /** The visitor did not ask for this, so it never fails the page. A later request tries again. */

@@ -46,6 +46,12 @@ export class Session {
     return !this.loaded && this.current !== undefined && this.#isEmptyButForFlashes;
   }
 
+  get hasChangedOnlyFlashes(): boolean {
+    const { loaded, current } = this;
+    if (this.wasCleaned || (loaded ? loaded.id !== current?.id : current?.owner !== undefined)) return false;
+    return this.changedKeys?.size === 1 && this.changedKeys.has(FLASH_KEY);
+  }
+
   /** It was cleaned, and nothing but flash messages has been set since. */
   get isSignedOut(): boolean {
     return this.wasCleaned && (!this.current || this.#isEmptyButForFlashes);
@@ -96,6 +102,13 @@ export class Session {
     this.current = this.changedKeys = undefined;
     this.wasStale = isStale;
     this.wasCleaned = true;
+  }
+
+  /** Takes back the request's changes. A sign-out stands. */
+  revert(): void {
+    this.wasCleaned = this.isSignedOut;
+    this.current = this.wasCleaned ? undefined : this.loaded;
+    this.changedKeys = undefined;
   }
 
   regenerate(owner: string | undefined): void {

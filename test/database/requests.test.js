@@ -86,6 +86,32 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     expect(await json(write("a\0b", list))).toContain("a\uFFFDb");
   });
 
+  test("the session follows a failed commit, and a lost flash does not disown one", async (context) => {
+    const { act, add, tags, stored, log, client } = await start(context);
+    await client.setSession({ user: 1 });
+    const failing = (change) =>
+      act(async function (db) {
+        await db.insert(tags).values({ note: "none" });
+        change(this);
+        this.flash("success", "Stored.");
+        return "ok";
+      });
+    expect(await status(failing((request) => request.setSession("user", 2)))).toBe(500);
+    expect(await client.getSession()).toEqual({ user: 1 });
+    expect(await status(failing((request) => request.cleanSession()))).toBe(500);
+    expect(await client.getSession()).toEqual({});
+    expect(log.take()).toMatch(/foreign key/i);
+
+    const flashing = act(async function (db) {
+      await add(db, "kept");
+      this.flash("success", "long".repeat(2000));
+      return "ok";
+    });
+    expect(await status(flashing)).toBe(200);
+    expect(log.take()).toContain("A flash message could not be saved.");
+    expect(await stored()).toEqual(["kept"]);
+  });
+
   test("others see nothing uncommitted, and many writers all get their turn", async (context) => {
     const { act, add, stored } = await start(context);
     const [written, go] = [deferred(), deferred()];
