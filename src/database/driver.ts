@@ -30,7 +30,7 @@ export interface Store {
   /** Whether a statement can run without the right to write. */
   isRead(sql: string): boolean;
   read(statement: Statement): Promise<Result>;
-  /** The same, but it changes nothing and gives undefined if the statement turns out to write. */
+  /** The same, but it changes nothing, and gives undefined if the statement turns out to write. */
   tryRead(statement: Statement): Promise<Result | undefined>;
   /** Runs a statement that commits by itself. */
   write(statement: Statement): Promise<Result>;

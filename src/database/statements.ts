@@ -35,7 +35,7 @@ export function isBlank(sql: string, dialect: Dialect): boolean {
 
 const READ = /^[\s(]*(?:select|with|values|table|explain|show)\b/i;
 const WRITE =
-  /\b(?:insert|update|delete|into|execute|for\s+(?:key\s+)?share|pg_\w*advisory\w*|pg_notify|set_config)\b|;\s*[^\s;]/i;
+  /\b(?:insert|update|delete|into|execute|for\s+(?:key\s+)?share|pg_\w*advisory\w*|pg_notify|set_config|(?:next|set)val)\b|;\s*[^\s;]/i;
 
 /** Whatever is in doubt counts as a write, as do several statements and a `select` that locks rows. */
 export function isRead(code: string): boolean {

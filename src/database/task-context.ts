@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import { ignore } from "../support/maybe.js";
 import type { ExplicitTransaction } from "./explicit-transaction.js";
 
 /** Put into a task's context. It gives that task's transaction, once there is one. */
@@ -24,9 +25,14 @@ function heldClaims(): Claim[] {
   return (storage.getStore()?.claims ?? []).filter((claim) => valid.has(claim));
 }
 
+function isWithinCallback(): boolean {
+  return storage.getStore()?.isInCallback ?? false;
+}
+
 /** Knows which task began which transaction, so that tasks which share a database do not take each other's. */
 export class TaskTransactions {
   readonly #claims = new Set<Claim>();
+  readonly #releases = new Map<ExplicitTransaction, () => void>();
   /** Those that are used from a context with no claim. A wrapper has lost it, so they may be any task's. */
   readonly #unclaimed = new Set<ExplicitTransaction>();
 
@@ -40,9 +46,28 @@ export class TaskTransactions {
     return this.isEmpty ? undefined : (this.#claimed().at(-1) ?? [...this.#unclaimed].at(-1));
   }
 
-  /** Gives the calling task a claim for all that it goes on to do. What it gives ends that. */
-  claim(claim: Claim): () => void {
-    const isInCallback = storage.getStore()?.isInCallback ?? false;
+  /** Gives a claim to the callback of `db.transaction()`, if that is who calls. What it gives ends the claim. */
+  claimInCallback(claim: Claim): () => void {
+    return isWithinCallback() ? this.#claim(claim) : ignore;
+  }
+
+  /**
+   * A claim that was made at the call has also reached the code that started the task. Called from the task itself,
+   * this moves the claim there.
+   */
+  narrow(explicit: ExplicitTransaction): void {
+    if (isWithinCallback() || explicit.isOver) return;
+    const release = this.#releases.get(explicit);
+    this.#releases.set(
+      explicit,
+      this.#claim(() => explicit),
+    );
+    release?.();
+  }
+
+  /** Gives the calling task a claim for all that it goes on to do. */
+  #claim(claim: Claim): () => void {
+    const isInCallback = isWithinCallback();
     if (!isInCallback && !staysOn) void turnOnForGood();
     storage.enterWith({ claims: [...heldClaims(), claim], isInCallback });
     valid.add(claim);
@@ -57,17 +82,19 @@ export class TaskTransactions {
   /** Begins a transaction as the calling task's. */
   async begin(begin: () => Promise<ExplicitTransaction>): Promise<ExplicitTransaction> {
     let explicit: ExplicitTransaction | undefined;
-    const release = this.claim(() => explicit);
+    const release = this.#claim(() => explicit);
     const begun = (explicit = await begin().catch((error: unknown) => {
       release();
       throw error;
     }));
+    this.#releases.set(begun, release);
     begun.onUse = () => {
       if (!this.#claimed().includes(begun)) this.#unclaimed.add(begun);
     };
     return begun.onEnd(() => {
       this.#unclaimed.delete(begun);
-      release();
+      this.#releases.get(begun)!();
+      this.#releases.delete(begun);
     });
   }
 

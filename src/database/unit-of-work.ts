@@ -37,6 +37,8 @@ const SAVEPOINT = "kwiscale_nested";
 /** The queries of one injected database, and the transaction that they share. */
 export class UnitOfWork {
   observer: QueryObserver | undefined;
+  /** A client has left something on the transaction's connection, so the transaction cannot begin anew on another. */
+  isBoundToConnection = false;
   readonly tasks = new TaskTransactions();
   readonly #owner: WorkOwner;
   /** Writes and nested transactions take turns, so that a rollback undoes nothing but its own. */
@@ -77,15 +79,14 @@ export class UnitOfWork {
     return !this.isAtomic && !this.tasks.current;
   }
 
-  get hasSharedTransaction(): boolean {
-    return this.#shared !== undefined;
-  }
-
   async run(statement: Statement): Promise<Result> {
     const { store } = this;
     const result = store.isRead(statement.sql) && (await this.#read(statement));
     if (result) return result;
     refuseTransactionControl(statement.sql, store.dialect);
+    // PostgreSQL has many writers, so only what was asked for together is kept in order.
+    if (!this.isAtomic && store.dialect === "postgres")
+      return this.#aheadOfReads(Promise.resolve(this.#recentWrite).then(() => store.write(statement)));
     return this.#aheadOfReads(
       this.#turn.hold(async () => {
         const shared = await this.#useShared();
@@ -132,11 +133,6 @@ export class UnitOfWork {
     const own = this.tasks.current;
     if (own) own.hooks.add(hook);
     else this.#addToShared([hook]);
-  }
-
-  /** Ties a hook to the request's transaction, whichever task asks. */
-  addSharedHook(hook: TransactionHook): void {
-    this.#addToShared([hook]);
   }
 
   /** Has `cleanUp` run once the request is over. What it gives takes that back. */
@@ -293,7 +289,9 @@ export class UnitOfWork {
     const explicit = this.#explicit(shared, {
       keep: () => shared.script(`release ${SAVEPOINT}`),
       undo: () =>
-        isFirst ? this.#discard(shared) : shared.script(`rollback to ${SAVEPOINT}; release ${SAVEPOINT}`),
+        isFirst && !this.isBoundToConnection
+          ? this.#discard(shared)
+          : shared.script(`rollback to ${SAVEPOINT}; release ${SAVEPOINT}`),
     });
     this.#nested = { explicit, isFirst };
     return explicit.onEnd(() => (this.#nested = undefined));

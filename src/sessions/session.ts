@@ -67,6 +67,8 @@ export class Session {
   /** What kind of change it is, if the request leaves another session than it found. */
   get transition(): TransitionKind {
     const owner = this.current?.owner;
+    // To sign in again as the same account, as a new password does, is no reason to outlive a sign-out.
+    if (this.isContinued) return "move";
     if (this.wasCleaned) return this.wasStale && owner === undefined ? "start" : "end";
     if (owner !== this.loaded?.owner) return "end";
     return this.loaded ? "move" : "start";

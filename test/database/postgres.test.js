@@ -4,6 +4,7 @@ import { sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
 import { App } from "kwiscale";
 import { afterCommit, postgres, provideDatabase } from "kwiscale/database";
+import pg from "pg";
 import { expect, onTestFinished, test } from "vitest";
 import { deferred, handler, recordingLogger } from "../support/app.js";
 import { tempDir } from "../support/files.js";
@@ -13,6 +14,8 @@ import { Db } from "./drivers.js";
 const SCHEMA = {
   "1_t.sql": `create table t (n int); insert into t values (1), (2); create sequence s;
     create function clear() returns int language sql as 'delete from t; select 1';
+    create function swallow() returns bool language plpgsql
+      as 'begin delete from t; return true; exception when others then return false; end';
     create view cleared as select clear();`,
 };
 
@@ -52,6 +55,7 @@ test("whatever writes is rolled back with a refused request", async (context) =>
     "select 1 /* /* */ ' */; truncate t; --'",
     "select 1 as a$b$; truncate t; select 1 as c$b$",
     "select clear()",
+    "select swallow()",
     "table cleared",
     "explain analyze select clear()",
     "do $$ begin truncate t; end $$",
@@ -239,4 +243,92 @@ test("a commit whose answer is lost is asked about", async (context) => {
   expect(log.take()).toContain("may or may not");
   expect(await query("select n from t where n > 2")).toEqual([{ n: 3 }, { n: 5 }]);
   expect(ran).toEqual([3]);
+});
+
+test("a request can take again the locks that it holds or has freed, and leaves none behind", async (context) => {
+  const { url, query } = await startPostgres(context);
+  const { act } = await listen(url, SCHEMA, { connections: 2 });
+  const withLock = async (pool, take, key, inside) => {
+    const client = await pool.connect();
+    const answer = await first(client, take, [key]);
+    await client.query("insert into t values ($1)", [key]);
+    await inside?.(client);
+    const isFreed = await first(client, "select pg_advisory_unlock($1)", [key]);
+    client.release();
+    return answer !== false && isFreed;
+  };
+  const [wait, attempt] = ["select pg_advisory_lock($1)", "select pg_try_advisory_lock($1)"];
+  const all = async (pool) => [
+    await withLock(pool, wait, 1),
+    await withLock(pool, wait, 1),
+    await withLock(pool, attempt, 1),
+    await withLock(pool, "select pg_advisory_lock(n) from t where n = $1", 2),
+    await withLock(pool, wait, 3, (client) => client.query("select pg_advisory_xact_lock(3)")),
+    await withLock(pool, wait, 4, () => withLock(pool, wait, 5)),
+    ...(await Promise.all([withLock(pool, wait, 6), withLock(pool, wait, 6)])),
+  ];
+  expect(await act(all)).toEqual(Array(8).fill(true));
+  await expect.poll(() => query("select 1 from pg_locks where locktype = 'advisory'")).toEqual([]);
+});
+
+test("a client's setting stays its own after the request's commit, and reaches no other request", async (context) => {
+  const { url } = await startPostgres(context);
+  const { act } = await listen(url, SCHEMA, { connections: 2 });
+  const tenantOf = (target) => first(target, "select coalesce(current_setting('app.tenant', true), '')");
+  let held;
+  const setting = async (pool) => {
+    held = await pool.connect();
+    return first(held, "select set_config('app.tenant', 'acme', false)");
+  };
+  expect(await act(setting)).toBe("acme");
+  expect([await act(tenantOf, "GET"), await tenantOf(held)]).toEqual(["", "acme"]);
+  held.release();
+  expect(await Promise.all([1, 2, 3, 4].map(() => act(tenantOf, "GET")))).toEqual(["", "", "", ""]);
+});
+
+test("a function's notification waits for the commit, and a later transaction says why it cannot be retried", async (context) => {
+  const { url, query } = await startPostgres(context);
+  const { act } = await listen(url);
+  await query("create function tell(text) returns void language sql as $$select pg_notify('news', $1)$$");
+  const listener = new pg.Client(url);
+  const heard = [];
+  await listener.on("notification", ({ payload }) => heard.push(payload)).connect();
+  onTestFinished(() => listener.end());
+  await listener.query("listen news");
+  const tell = (text) =>
+    act(async function (pool) {
+      await pool.query("select tell($1)", [text]);
+      return text === "kept" || this.error(422);
+    });
+  expect([await tell("refused"), await tell("kept")]).toEqual([422, true]);
+  await expect.poll(() => heard).toEqual(["kept"]);
+
+  const twice = async (_, db) => {
+    const run = (text) =>
+      db
+        .transaction((tx) => tx.execute(sql.raw(text)), { isolationLevel: "repeatable read" })
+        .catch(({ cause }) => cause);
+    await run("insert into t values (3)");
+    await query("update t set n = 0 where n = 1");
+    return [(await run("update t set n = 9")).code, (await run("update t set n = 9")).message];
+  };
+  expect(await act(twice)).toEqual(["40001", expect.stringContaining("cannot be tried again")]);
+});
+
+test("outside a transaction, one task's write does not wait for another's", async (context) => {
+  const { url } = await startPostgres(context);
+  const { act } = await listen(url);
+  const both = async (pool) => {
+    const holder = await pool.connect();
+    await holder.query("begin");
+    await holder.query("update t set n = 5");
+    const blocked = pool.query("update t set n = n + 1");
+    await holder.query("select 1");
+    await new Promise(setImmediate);
+    await pool.query("insert into t values (0)");
+    await holder.query("commit");
+    holder.release();
+    return (await blocked).command;
+  };
+  expect(await act(both, "GET")).toBe("UPDATE");
 });

@@ -26,9 +26,8 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
   const WAYS = {
     callback: (db, action) => db.transaction(async (tx) => (await action(tx), tx.rollback())).catch(() => {}),
     async client({ $client }, action) {
-      await sleep(0);
       const tx = await ($client.connect?.() ?? $client.transaction());
-      await tx.query?.("begin");
+      await (tx.query?.("begin") ?? tx.execute("select 1"));
       await action();
       await (tx.query?.("rollback") ?? tx.rollback());
       tx.release?.();

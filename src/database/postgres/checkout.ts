@@ -3,21 +3,33 @@ import { LOCK_TIMEOUT, type Result, type Transaction } from "../driver.js";
 import type { ExplicitTransaction } from "../explicit-transaction.js";
 import { codeOf, refuseTransactionControl } from "../statements.js";
 import type { UnitOfWork } from "../unit-of-work.js";
-import { query, type PostgresStatement } from "./connect.js";
-import { confirmSerializable, isolate } from "./isolation.js";
+import { query, type Lease, type PostgresStatement } from "./connect.js";
+import { confirmSerializable, isolate, noteFailure } from "./isolation.js";
 import type { PostgresStore } from "./store.js";
-import { PostgresTransaction, type Lease } from "./transaction.js";
+import { PostgresTransaction } from "./transaction.js";
 
 const BEGIN = /^\s*(?:begin|start\s+transaction)\b[\w\s,]*;?\s*$/i;
 const END = /^\s*(commit|end|rollback|abort)(?:\s+(?:work|transaction))?\s*;?\s*$/i;
-/** A statement that is there only to take or free locks that last as long as a connection. */
-const SESSION_LOCK = /^\s*select\b(?!.*\b(?:from|into)\b|.*;\s*\S).*\bpg_(?:try_)?advisory_(?:un)?lock/is;
-const SESSION_STATE =
-  /(?:^|;)\s*(?:set(?!\s+(?:local|transaction|constraints)\b)|reset|prepare|listen|discard|create\s+temp\w*)\b|\bset_config\s*\((?![^)]*\btrue\s*\))|\bpg_(?:try_)?advisory_lock/i;
+/** These take or free a lock that lasts as long as its connection. */
+const SESSION_LOCK = /\bpg_(?:try_)?advisory_(?:un)?lock/i;
+const ONLY_LOCKS = /^\s*select\b(?!.*\b(?:from|into)\b|.*;\s*\S|.*_xact_)/is;
+const SETTING =
+  /(?:^|;)\s*(?:set(?!\s+(?:local|transaction|constraints)\b)|reset|prepare|listen|discard|create\s+temp\w*)\b|\bset_config\s*\((?![^)]*\btrue\s*\))/i;
+const SHARED =
+  "In a request with a transaction, all clients share one connection, so one's settings, temporary tables and locks would be the other's too. Release one before the next is used, or use openDatabase().";
+
+/** Has the transaction, if it has written, hold each of its connection's advisory locks until it ends. */
+const KEEP_LOCKS = `select case
+    when objsubid = 2 and mode = 'ShareLock' then pg_advisory_xact_lock_shared(classid::int, objid::int)
+    when objsubid = 2 then pg_advisory_xact_lock(classid::int, objid::int)
+    when mode = 'ShareLock' then pg_advisory_xact_lock_shared(classid::bigint << 32 | objid::bigint)
+    else pg_advisory_xact_lock(classid::bigint << 32 | objid::bigint) end
+  from pg_locks
+  where locktype = 'advisory' and granted and pid = pg_backend_pid() and txid_current_if_assigned() is not null`;
 
 /**
  * A client from `pool.connect()`. It has a connection of its own, except that in a request with a transaction its
- * queries are a part of that. There it takes a connection only for its advisory locks.
+ * queries are a part of that. If it leaves a setting or a lock on that connection, it keeps the connection.
  */
 export class Checkout {
   readonly #work: UnitOfWork;
@@ -27,10 +39,9 @@ export class Checkout {
   #lease: Promise<Lease> | undefined;
   #explicit: ExplicitTransaction | undefined;
   #isSerializable = false;
-  /** It has changed something of the request's connection that the others would see. */
-  #hasSessionState = false;
-  /** Its connection holds locks until the request's transaction ends. */
-  #isHoldingLocks = false;
+  #hasSettings = false;
+  /** Where it takes advisory locks in a request. Only one client can use the request's connection for them. */
+  #locksOn: "request" | Promise<Lease> | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
   constructor(work: UnitOfWork, siblings: Set<Checkout>) {
@@ -38,7 +49,7 @@ export class Checkout {
     this.#siblings = siblings.add(this);
     this.#forgetters = [
       // Drizzle's BEGIN comes from a context of its own, so its task is known only here.
-      work.tasks.claim(() => this.#explicit),
+      work.tasks.claimInCallback(() => this.#explicit),
       // One that is never released would be missing from the pool for good.
       work.onClose(() => setTimeout(() => this.release(true), LOCK_TIMEOUT).unref()),
     ];
@@ -63,25 +74,59 @@ export class Checkout {
     const giveBack = async (): Promise<void> => {
       await this.#last;
       await this.#explicit?.rollback().catch(ignore);
-      const lease = await this.#lease;
-      if (!lease) return;
-      // A broken connection's locks go with it, so it too must outlast the request's writes.
-      if (!this.#work.hasSharedTransaction) return lease.release(isBroken || this.#isHoldingLocks);
-      this.#afterRequest(() => lease.release(isBroken || this.#isHoldingLocks));
+      (await this.#lease?.catch(ignore))?.release(isBroken);
+      if (typeof this.#locksOn === "object") (await this.#locksOn).release(true);
     };
     giveBack().catch(ignore);
   }
 
+  get #others(): Checkout[] {
+    return [...this.#siblings].filter((other) => other !== this);
+  }
+
   async #runInTurn(statement: PostgresStatement, code: string): Promise<Result> {
+    const explicit = this.#explicit;
     const end = END.exec(code)?.[1];
-    if (end) return this.#end(/^(?:commit|end)$/i.test(end));
-    const { isAtomic } = this.#work;
-    if (isAtomic && SESSION_LOCK.test(code)) return this.#runOnLocks(statement, code);
-    if (isAtomic) this.#refuseSharedSession(code);
-    if (this.#explicit) return this.#explicit.run(statement);
-    if (isAtomic) return this.#work.run(statement);
-    refuseTransactionControl(statement.sql, "postgres");
-    return query((await this.#useLease()).client, statement);
+    try {
+      if (end) return await this.#end(/^(?:commit|end)$/i.test(end));
+      if (typeof this.#locksOn === "object" && /advisory/i.test(code))
+        return await this.#lockApart(statement, code);
+      if (this.#work.isAtomic) return await this.#runInRequest(statement, code);
+      if (explicit) return await explicit.run(statement);
+      refuseTransactionControl(statement.sql, "postgres");
+      return await query((await this.#useLease()).client, statement);
+    } catch (error) {
+      if (explicit) noteFailure(explicit.transaction, error);
+      throw error;
+    }
+  }
+
+  async #runInRequest(statement: PostgresStatement, code: string): Promise<Result> {
+    const target = this.#explicit ?? this.#work;
+    const [isSetting, isLock] = [SETTING.test(code), SESSION_LOCK.test(code)];
+    if (this.#others.some((other) => other.#hasSettings || (isSetting && other.#explicit)))
+      throw new Error(SHARED);
+    if (!isSetting && !isLock) return target.run(statement);
+
+    this.#hasSettings ||= isSetting;
+    if (isLock) {
+      if (this.#others.some((other) => other.#locksOn === "request")) return this.#lockApart(statement, code);
+      this.#locksOn = "request";
+      // The next holder must see the writes that a lock guarded, unless that is another client of this request.
+      if (/_unlock/i.test(code) && !this.#others.some((other) => other.#locksOn))
+        await target.run({ sql: KEEP_LOCKS });
+    }
+    const keep = (lease: Lease): void => {
+      this.#lease ??= Promise.resolve(lease.share());
+      this.#work.isBoundToConnection = true;
+    };
+    return target.run({ ...statement, keep } as PostgresStatement);
+  }
+
+  async #lockApart(statement: PostgresStatement, code: string): Promise<Result> {
+    if (!ONLY_LOCKS.test(code)) throw new Error(SHARED);
+    if (typeof this.#locksOn !== "object") this.#locksOn = (this.#work.store as PostgresStore).leaseApart();
+    return query((await this.#locksOn).client, statement);
   }
 
   async #begin(code: string, previous: Promise<unknown>): Promise<Result> {
@@ -119,55 +164,13 @@ export class Checkout {
     return emptyResult(isCommit ? "COMMIT" : "ROLLBACK");
   }
 
-  /** A lock that guards the request's writes is freed only when they are stored, or the next holder would miss them. */
-  async #runOnLocks(statement: PostgresStatement, code: string): Promise<Result> {
-    const { client } = await this.#useLease();
-    if (this.#work.hasSharedTransaction && /\bpg_advisory_unlock/i.test(code)) {
-      await client.query(TAKE_LOCKS_AGAIN);
-      if (!this.#isHoldingLocks) this.#afterRequest(() => this.#freeLocks());
-      this.#isHoldingLocks = true;
-    }
-    return query(client, statement);
-  }
-
-  async #freeLocks(): Promise<void> {
-    if (!this.#siblings.has(this)) return;
-    this.#isHoldingLocks = false;
-    await (await this.#useLease()).client.query("commit");
-  }
-
-  #afterRequest(action: () => unknown): void {
-    this.#work.addSharedHook({ committed: action, rolledBack: action, unknown: action });
-  }
-
-  #refuseSharedSession(code: string): void {
-    const changes = SESSION_STATE.test(code);
-    const others = [...this.#siblings].filter((other) => other !== this);
-    if (others.some((other) => other.#hasSessionState || (changes && other.#explicit !== undefined))) {
-      throw new Error(
-        "In a request with a transaction, all clients share one connection, so one's settings and temporary tables would be the other's too. Release one before the next is used, or use openDatabase().",
-      );
-    }
-    this.#hasSessionState ||= changes;
-  }
-
   #useLease(): Promise<Lease> {
-    return (this.#lease ??= (this.#work.store as PostgresStore)
-      .lease(this.#work.isAtomic)
-      .catch((error: unknown) => {
-        this.#lease = undefined;
-        throw error;
-      }));
+    return (this.#lease ??= (this.#work.store as PostgresStore).lease().catch((error: unknown) => {
+      this.#lease = undefined;
+      throw error;
+    }));
   }
 }
-
-/** Begins a transaction that holds each of the connection's advisory locks once more. */
-const TAKE_LOCKS_AGAIN = `begin; select case
-    when objsubid = 2 and mode = 'ShareLock' then pg_advisory_xact_lock_shared(classid::int, objid::int)
-    when objsubid = 2 then pg_advisory_xact_lock(classid::int, objid::int)
-    when mode = 'ShareLock' then pg_advisory_xact_lock_shared(classid::bigint << 32 | objid::bigint)
-    else pg_advisory_xact_lock(classid::bigint << 32 | objid::bigint) end
-  from pg_locks where locktype = 'advisory' and granted and pid = pg_backend_pid()`;
 
 function emptyResult(command: string): Result {
   return { command, rows: [], fields: [], rowCount: null, oid: null } as Result;

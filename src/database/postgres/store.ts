@@ -1,11 +1,10 @@
 import type * as Pg from "pg";
-import { errorCode } from "../../support/errors.js";
 import { ignore } from "../../support/maybe.js";
 import { LOCK_TIMEOUT, type Result, type Statement, type Store, type Transaction } from "../driver.js";
 import { codeOf, isRead } from "../statements.js";
-import { connect, pg, query } from "./connect.js";
+import { connect, pg, query, type Lease, type PostgresStatement } from "./connect.js";
 import { givesReceipts, wasCommitted } from "./lost-commit.js";
-import { PostgresTransaction, type Lease } from "./transaction.js";
+import { PostgresTransaction } from "./transaction.js";
 
 /** "kwiscale", read as a number. */
 const MIGRATION_LOCK = 0x6b77697363616c65n;
@@ -13,7 +12,9 @@ const MIGRATION_LOCK = 0x6b77697363616c65n;
 const RESET_SESSION =
   "close all; reset session authorization; reset role; reset all; deallocate all; unlisten *; " +
   "select pg_catalog.pg_advisory_unlock_all(); discard temp; discard sequences";
-const READ_ONLY_TRANSACTION = "25006";
+/** A notification gets its transaction an id only at the commit. */
+const HAS_WRITTEN = `select 1 where txid_current_if_assigned() is not null
+  or exists (select from pg_proc where proname = any($1) and prosrc ~* 'notify')`;
 
 const TABLES = `select format('%I.%I', nspname, relname) as name
   from pg_class join pg_namespace on pg_namespace.oid = relnamespace
@@ -34,16 +35,15 @@ export class PostgresStore implements Store {
   readonly dialect = "postgres";
   readonly #url: string;
   readonly #pool: Pg.Pool;
-  /** Apart, so that those who wait for a lock cannot take the connection that its holder needs. */
-  readonly #lockPool: Pg.Pool;
   readonly #remove: (() => Promise<unknown>) | undefined;
   readonly #wasCommitted: Lease["wasCommitted"];
   readonly #leases = new Set<Lease>();
 
   constructor(url: string, max: number, hasReceipts: boolean, remove?: () => Promise<unknown>) {
     this.#url = url;
-    this.#pool = newPool(url, max);
-    this.#lockPool = newPool(url, max);
+    this.#pool = new (pg().Pool)({ connectionString: url, max, connectionTimeoutMillis: LOCK_TIMEOUT });
+    // The pool replaces a lost connection, and a query that was using it fails by itself.
+    this.#pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
     this.#remove = remove;
     this.#wasCommitted = hasReceipts ? (receipt) => wasCommitted(url, receipt) : undefined;
   }
@@ -56,21 +56,29 @@ export class PostgresStore implements Store {
     return query(this.#pool, statement);
   }
 
-  /** A `select` may call a function that writes, and only the server knows. */
+  /** A `select` may call a function that writes, and only the server knows. So it is tried, and undone if it did. */
   async tryRead(statement: Statement): Promise<Result | undefined> {
-    const transaction = await this.#beginReading("begin read only");
+    if (!this.#wasCommitted) return this.read(statement);
+    const functions =
+      codeOf(statement.sql, "postgres")
+        .toLowerCase()
+        .match(/\w+(?=\s*\()/g) ?? [];
+    const transaction = await this.#beginReading("begin");
     try {
       const result = await transaction.read(statement);
+      if ((await transaction.read({ sql: HAS_WRITTEN, args: [functions] })).rows.length > 0) return undefined;
       await transaction.commit();
       return result;
-    } catch (error) {
+    } finally {
       await transaction.rollback();
-      if (errorCode(error) !== READ_ONLY_TRANSACTION) throw error;
-      return undefined;
     }
   }
 
-  write(statement: Statement): Promise<Result> {
+  async write(statement: PostgresStatement): Promise<Result> {
+    if (statement.keep)
+      throw new Error(
+        "A client can have settings and locks only once the request's body has arrived. Read that first.",
+      );
     return query(this.#pool, statement);
   }
 
@@ -83,9 +91,8 @@ export class PostgresStore implements Store {
   }
 
   async beginMigration(): Promise<Transaction> {
-    const client = await connect(this.#url);
     return PostgresTransaction.begin(
-      { client, release: () => void client.end().catch(ignore), reset: RESET_SESSION },
+      { ...(await this.leaseApart()), wasCommitted: undefined, reset: RESET_SESSION },
       `begin isolation level read committed; select pg_advisory_xact_lock(${MIGRATION_LOCK})`,
     );
   }
@@ -114,34 +121,44 @@ export class PostgresStore implements Store {
     }
   }
 
-  /** A connection that is its holder's alone until it is released. */
-  async lease(isForLocks = false): Promise<Lease> {
-    const client = await (isForLocks ? this.#lockPool : this.#pool).connect();
-    const lease: Lease = {
-      client,
-      release: (isBroken) => {
-        if (this.#leases.delete(lease)) client.release(isBroken);
-      },
-      wasCommitted: this.#wasCommitted,
-    };
-    this.#leases.add(lease);
-    return lease;
+  async lease(): Promise<Lease> {
+    const client = await this.#pool.connect();
+    return this.#lend(client, (isSpent) => client.release(isSpent));
+  }
+
+  /** Outside the pool, so that those who wait for a lock cannot take the connection that its holder needs. */
+  async leaseApart(): Promise<Lease> {
+    const client = await connect(this.#url);
+    return this.#lend(client, () => void client.end().catch(ignore));
   }
 
   async close(): Promise<void> {
     // The pool would wait for ever for one that was never released.
     for (const lease of this.#leases) lease.release(true);
-    await Promise.all([this.#pool.end(), this.#lockPool.end()]);
+    await this.#pool.end();
     await this.#remove?.();
+  }
+
+  #lend(client: Pg.ClientBase, giveBack: (isSpent: boolean) => void): Lease {
+    let [holders, isSpent] = [0, false];
+    const hold = (): Lease => {
+      const lease: Lease = {
+        client,
+        wasCommitted: this.#wasCommitted,
+        share: () => ((isSpent = true), hold()),
+        release: (isBroken) => {
+          isSpent ||= isBroken;
+          if (this.#leases.delete(lease) && --holders === 0) giveBack(isSpent);
+        },
+      };
+      holders++;
+      this.#leases.add(lease);
+      return lease;
+    };
+    return hold();
   }
 
   async #beginReading(sql: string): Promise<Transaction> {
     return PostgresTransaction.begin({ ...(await this.lease()), wasCommitted: undefined }, sql);
   }
-}
-
-function newPool(url: string, max: number): Pg.Pool {
-  const pool = new (pg().Pool)({ connectionString: url, max, connectionTimeoutMillis: LOCK_TIMEOUT });
-  // The pool replaces a lost connection, and a query that was using it fails by itself.
-  return pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
 }

@@ -8,18 +8,8 @@ import {
   type Statement,
   type Transaction,
 } from "../driver.js";
-import { query } from "./connect.js";
+import { query, type Lease, type PostgresStatement } from "./connect.js";
 import { RECEIPT, type Receipt } from "./lost-commit.js";
-
-/** A connection that is lent to a transaction. */
-export interface Lease {
-  client: Pg.ClientBase;
-  release(isBroken: boolean): void;
-  /** Absent if the server cannot tell. */
-  wasCommitted?: (receipt: Receipt) => Promise<boolean | undefined>;
-  /** Runs just before the commit, and just after a rollback. */
-  reset?: string;
-}
 
 const SAVEPOINT = "kwiscale_write";
 /** "kwis", read as a number. It keeps our named locks apart from the app's. */
@@ -57,6 +47,7 @@ export class PostgresTransaction implements Transaction {
   }
 
   read(statement: Statement): Promise<Result> {
+    this.#offerLease(statement);
     return this.#inTurn((client) => query(client, statement));
   }
 
@@ -64,6 +55,7 @@ export class PostgresTransaction implements Transaction {
   write(statement: Statement): Promise<Result> {
     // These concern the whole transaction, and would end with the savepoint.
     if (/^\s*set\s+(?:local\s+)?transaction/i.test(statement.sql)) return this.read(statement);
+    this.#offerLease(statement);
     return this.#inTurn(async (client) => {
       await client.query(`savepoint ${SAVEPOINT}`);
       try {
@@ -108,6 +100,10 @@ export class PostgresTransaction implements Transaction {
 
   async rollback(): Promise<void> {
     await this.#end(`rollback; ${this.#lease.reset ?? ""}`).catch(ignore);
+  }
+
+  #offerLease({ keep }: PostgresStatement): void {
+    if (!this.#isOver) keep?.(this.#lease);
   }
 
   #end(sql: string): Promise<Pg.QueryResult> {

@@ -43,10 +43,19 @@ export class WorkClient implements SqliteClient {
     await this.#work.batch(false, (explicit) => explicit.script(sql));
   }
 
-  async transaction(mode: TransactionMode = "write"): Promise<SqliteTransaction> {
-    if (mode === "read") return new WorkTransaction(await this.#work.beginRead());
-    if (mode === "write" || mode === "deferred") return new WorkTransaction(await this.#work.begin());
-    throw new RangeError('A transaction\'s mode is "write", "read" or "deferred".');
+  transaction(mode: TransactionMode = "write"): Promise<SqliteTransaction> {
+    const work = this.#work;
+    if (mode === "read") return work.beginRead().then((explicit) => new WorkTransaction(explicit));
+    return new Promise((resolve, reject) => {
+      if (mode !== "write" && mode !== "deferred")
+        throw new RangeError('A transaction\'s mode is "write", "read" or "deferred".');
+      work.begin().then((explicit) => {
+        // What awaits this runs before that microtask, so a query until then is surely from the task that began it.
+        let isOwnTask = true;
+        resolve(new WorkTransaction(explicit, () => isOwnTask && work.tasks.narrow(explicit)));
+        queueMicrotask(() => (isOwnTask = false));
+      }, reject);
+    });
   }
 
   async migrate(): Promise<never> {
@@ -68,11 +77,13 @@ export class WorkClient implements SqliteClient {
 
 class WorkTransaction implements SqliteTransaction {
   readonly #explicit: ExplicitTransaction;
+  readonly #onQuery: (() => unknown) | undefined;
   /** So that a call which was not awaited is still done before the next. */
   #last: Promise<unknown> = Promise.resolve();
   #isClosed = false;
 
-  constructor(explicit: ExplicitTransaction) {
+  constructor(explicit: ExplicitTransaction, onQuery?: () => unknown) {
+    this.#onQuery = onQuery;
     this.#explicit = explicit;
   }
 
@@ -111,6 +122,7 @@ class WorkTransaction implements SqliteTransaction {
 
   #inTurn<T>(action: (explicit: ExplicitTransaction) => Promise<T>): Promise<T> {
     const explicit = this.#explicit;
+    this.#onQuery?.();
     const result = this.#last.catch(ignore).then(() => {
       if (explicit.isOver)
         throw clientError(explicit.abandonment?.message ?? TRANSACTION_OVER, "TRANSACTION_CLOSED");
