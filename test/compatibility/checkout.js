@@ -28,7 +28,8 @@ export function builtRelease(release) {
   try {
     checkOut(release, partial);
     run("npm", ["run", "setup"], partial);
-    renameSync(partial, dir);
+    // Another test may have built it meanwhile.
+    if (!existsSync(dir)) renameSync(partial, dir);
   } finally {
     rmSync(partial, { recursive: true, force: true });
   }

@@ -1,8 +1,11 @@
 /** The commits that have been released. To hold the code to another, add it here. */
-export const RELEASES = ["7df6737"];
+export const RELEASES = ["7df6737", "e96bee0"];
 
 /**
- * Released tests that are not run, by their full names. Only one that pins a wrong result or a generator's
+ * Each release's tests that are not run, by their full names. Only one that pins a wrong result or a generator's
  * output belongs here, with the reason.
  */
-export const SET_ASIDE = {};
+export const SET_ASIDE = {
+  "7df6737": {},
+  e96bee0: {},
+};

@@ -1,11 +1,13 @@
-// npm run test:released [-- FILTER…]
+// npm run test:released [-- RELEASE… FILTER…]
 // Runs each release's own tests, examples and manual, taken from git, against the present build.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import {
   appendFileSync,
   cpSync,
+  mkdirSync,
   mkdtempSync,
+  readdirSync,
   readFileSync,
   realpathSync,
   rmSync,
@@ -20,7 +22,9 @@ import { RELEASES, SET_ASIDE } from "./releases.js";
 const SURFACE = "test/fixtures/public-surface.json";
 const EXAMPLE = "kwiscale.yaml.example";
 const readJson = (...path) => JSON.parse(readFileSync(join(...path), "utf8"));
-const filters = process.argv.slice(2);
+const words = process.argv.slice(2);
+const chosen = RELEASES.filter((release) => words.includes(release));
+const filters = words.filter((word) => !RELEASES.includes(word));
 
 // The few tests that import a parser's source get the present one, not the release's own.
 const CONFIG = `import { mergeConfig } from "vitest/config";
@@ -48,11 +52,25 @@ function stage(release, dir) {
   // A release's example must name every key. It still runs as it was, with the present one after it as a comment.
   appendFileSync(join(dir, EXAMPLE), readFileSync(join(ROOT, EXAMPLE), "utf8").replace(/^/gm, "# "));
   symlinkSync(join(ROOT, "node_modules"), join(dir, "node_modules"));
+  // Its own tests run beside the releases before it, which need not be built again.
+  mkdirSync(join(ROOT, ".releases"), { recursive: true });
+  symlinkSync(join(ROOT, ".releases"), join(dir, ".releases"));
   writeFileSync(join(dir, "released.config.js"), CONFIG);
 }
 
-function runTests(dir) {
-  const names = Object.keys(SET_ASIDE).map((name) => name.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&"));
+/** A filter may name a file that only a later release has. */
+function hasTests(dir) {
+  const files = readdirSync(join(dir, "test"), { recursive: true, encoding: "utf8" }).filter((file) =>
+    file.endsWith(".test.js"),
+  );
+  return (
+    filters.length === 0 || filters.some((filter) => files.some((file) => `test/${file}`.includes(filter)))
+  );
+}
+
+function runTests(dir, setAside) {
+  for (const [name, reason] of Object.entries(setAside)) console.log(`Set aside: ${name}\n  ${reason}`);
+  const names = Object.keys(setAside).map((name) => name.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&"));
   // A released test cannot be mended, and one hands Chromium 30 MB within a time limit that a busy machine can miss.
   const options = [
     "--retry",
@@ -67,14 +85,16 @@ function runTests(dir) {
     .status;
 }
 
-for (const [name, reason] of Object.entries(SET_ASIDE)) console.log(`Set aside: ${name}\n  ${reason}`);
-for (const release of RELEASES) {
+const statuses = [];
+for (const release of chosen.length > 0 ? chosen : RELEASES) {
   console.log(`The tests of release ${release}:`);
   const dir = realpathSync(mkdtempSync(join(tmpdir(), "kwiscale-release-")));
   try {
     stage(release, dir);
-    if (runTests(dir) !== 0) process.exitCode = 1;
+    if (hasTests(dir)) statuses.push(runTests(dir, SET_ASIDE[release] ?? {}));
+    else console.log("None matches.");
   } finally {
     rmSync(dir, { recursive: true, force: true });
   }
 }
+if (statuses.length === 0 || statuses.some((status) => status !== 0)) process.exitCode = 1;
