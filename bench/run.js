@@ -13,6 +13,7 @@ const SUITES = [
   "presence",
   "scale",
   "faults",
+  "durability",
   "startup",
   "scaling",
   "memory",
