@@ -100,7 +100,7 @@ function install(app, checkout, added) {
   const manifestOf = (dir) => JSON.parse(readFileSync(join(dir, "package.json"), "utf8"));
   const modules = join(app, "node_modules");
   rmSync(modules, { recursive: true, force: true });
-  for (const name of ["dist", "package.json"])
+  for (const name of ["dist", "package.json", "README.md", "LICENSE"])
     cpSync(join(checkout, name), join(modules, "kwiscale", name), { recursive: true });
   const { dependencies, devDependencies } = manifestOf(app);
   const { kwiscale: _, ...wanted } = {
