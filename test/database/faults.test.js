@@ -12,6 +12,7 @@ const OF_POSTGRES = [
   "lost answer to COMMIT",
   "lost COMMIT",
   "crash before COMMIT arrives",
+  "crash and restart before COMMIT fails",
 ];
 
 const initdbFor = (context) => debianInitdb() ?? need(context, "initdb");

@@ -2,7 +2,9 @@
 import { execFile } from "node:child_process";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import pg from "pg";
 import { until } from "../../rooms/faults/tools.js";
+import { CLIENTS } from "./load.js";
 import { SLOTS } from "./site.js";
 
 /** New pictures are seldom replaced, so the loss of one's image is still there for the checker to see. */
@@ -62,13 +64,16 @@ const OF_POSTGRES = {
   "immediate restart": (setup) => restart(setup, setup.site.postgres, "SIGQUIT"),
   "lost answer to COMMIT": (setup) => loseCommits(setup, "lose answer"),
   "lost COMMIT": (setup) => loseCommits(setup, "lose commit"),
-  /** A transaction that never reached the log is forgotten, and its id is given to another. */
-  async "crash before COMMIT arrives"({ site, load, hold }) {
-    await load.biased(CREATING, () => catchCommits(site.proxy, "hold", 1));
-    await hold();
-    await site.postgres.stop("SIGQUIT");
-    site.proxy.mode = undefined;
-    await site.postgres.start();
+  async "crash before COMMIT arrives"(setup) {
+    await crashBeforeCommit(setup);
+    setup.site.proxy.release();
+  },
+  /** After the second start, nothing on the server tells of the crash. */
+  async "crash and restart before COMMIT fails"(setup) {
+    await crashBeforeCommit(setup);
+    await setup.site.postgres.stop("SIGINT");
+    await setup.site.postgres.start();
+    setup.site.proxy.release();
   },
 };
 
@@ -117,7 +122,7 @@ async function dieUnrepaired({ site, load, slot }, ending) {
 async function whenBusy({ site, load, slot }) {
   const child = site.processes.slots[slot];
   await until("a request to be under way", () =>
-    load.requests.slice(-100).some(({ pid, status }) => pid === child.pid && status === undefined),
+    load.requests.slice(-100).some(({ pid, hasEnded }) => pid === child.pid && !hasEnded),
   );
   return child;
 }
@@ -129,6 +134,24 @@ async function restart({ site, hold }, server, signal) {
   await hold();
   await server.start();
   await until("the restart to be felt", () => count() > before);
+}
+
+/** A transaction that never reached the log is forgotten, and its id is then given to another. */
+async function crashBeforeCommit({ site, load }) {
+  // So small that they fill no page of the log, which would then be written.
+  await load.biased({ ...CREATING, parts: ["a", "b"], detour: null }, async () => {
+    // A held change to a busy picture would keep the others from reaching their COMMIT.
+    const earlier = [...load.requests];
+    await until("earlier requests to end", () => earlier.every(({ hasEnded }) => hasEnded));
+    await catchCommits(site.proxy, "hold", CLIENTS);
+  });
+  await site.postgres.stop("SIGQUIT");
+  site.proxy.mode = undefined;
+  await site.postgres.start();
+  const client = new pg.Client(site.postgres.url);
+  await client.connect();
+  for (let count = 0; count < 20; count++) await client.query("select txid_current()");
+  await client.end();
 }
 
 async function loseCommits({ site, load }, mode) {

@@ -1,7 +1,7 @@
 import { sleep } from "../../rooms/faults/tools.js";
 import { digest } from "./checker.js";
 
-const CLIENTS = 8;
+export const CLIENTS = 8;
 const MOST_REQUESTS = 100_000;
 /** Most changes go to so few pictures that they overlap. */
 const BUSY_PICTURES = 3;
@@ -10,7 +10,7 @@ const PNG = Buffer.from("\x89PNG\r\n\x1a\n", "latin1");
 /** Clients that write without a pause, and note what they sent and what they were told. */
 export class Load {
   requests = [];
-  /** The name of the fault that is being played, which is noted on each request as it ends. */
+  /** The name of the fault that is being played, which is noted on each request as it begins and ends. */
   fault;
   /** What every request has in common for now, where the rest is random. */
   #bias = {};
@@ -52,7 +52,7 @@ export class Load {
   async send(child, fixed) {
     const id = this.requests.length + 1;
     const { image, ...plan } = this.#plan(id, fixed);
-    const request = { id, pid: child.pid, ...plan, image: image ? digest(image) : null };
+    const request = { id, pid: child.pid, sentIn: this.fault, ...plan, image: image ? digest(image) : null };
     this.requests.push(request);
     const body = new FormData();
     body.set("plan", JSON.stringify(plan));
@@ -66,7 +66,7 @@ export class Load {
     } catch (error) {
       request.hasHung = error.name === "TimeoutError";
     }
-    request.fault = this.fault;
+    Object.assign(request, { hasEnded: true, fault: this.fault });
     if (request.status === 200 && plan.action === "create") this.#pictures.push(id);
     if (request.status === 404 || (request.status === 200 && plan.action === "delete"))
       this.#pictures = this.#pictures.filter((picture) => picture !== plan.picture);

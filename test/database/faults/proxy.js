@@ -9,12 +9,13 @@ const COMMIT = /\bcommit\b[ -~]*\0/i;
  *
  * - "lose answer" lets it through, and cuts the connection in place of the answer;
  * - "lose commit" cuts the connection in place of the COMMIT;
- * - "hold" keeps it from the server, and leaves the connection open.
+ * - "hold" keeps it from the server, and tells the client nothing until `release()`, as when a machine is cut off.
  */
 export async function startProxy(target) {
   const url = new URL(target);
   const { port } = url;
   const sockets = new Set();
+  const held = new Set();
   const proxy = { mode: undefined, caught: 0 };
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port, host: "127.0.0.1", noDelay: true });
@@ -26,9 +27,13 @@ export async function startProxy(target) {
         proxy.caught++;
       }
       if (fate === "lose commit") near.destroy();
-      else if (fate !== "hold") far.write(chunk);
+      else if (fate === "hold") held.add(near);
+      else far.write(chunk);
     });
-    far.on("data", (chunk) => (fate === "lose answer" ? near.destroy() : near.write(chunk)));
+    far.on("data", (chunk) => {
+      if (fate === "lose answer") near.destroy();
+      else if (!fate) near.write(chunk);
+    });
     for (const [socket, other] of [
       [near, far],
       [far, near],
@@ -37,7 +42,7 @@ export async function startProxy(target) {
       socket.on("error", () => {});
       socket.on("close", () => {
         sockets.delete(socket);
-        other.end();
+        if (!held.has(other)) other.end();
       });
     }
   });
@@ -45,6 +50,10 @@ export async function startProxy(target) {
   url.port = String(server.address().port);
   return Object.assign(proxy, {
     url: url.href,
+    release() {
+      for (const socket of held) socket.destroy();
+      held.clear();
+    },
     close() {
       for (const socket of sockets) socket.destroy();
       server.close();

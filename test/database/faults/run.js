@@ -93,7 +93,18 @@ class Run {
 
   verdict() {
     const { requests } = this.load;
-    this.#note({ crashed: this.#processes.crashes, hung: requests.filter(({ hasHung }) => hasHung) }, "all");
+    this.#note(
+      {
+        crashed: this.#processes.crashes,
+        hung: requests.filter(({ hasHung }) => hasHung).map(({ id }) => ({ id })),
+      },
+      "all",
+    );
+    // The server stays up through these faults, so it can always be asked.
+    const needless = requests.filter(
+      ({ isInDoubt, sentIn, fault }) => isInDoubt && sentIn === fault && fault?.startsWith("lost "),
+    );
+    this.#note({ needlessDoubt: needless.map(({ id, action }) => ({ id, action })) }, "all");
     const outcomes = { acknowledged: 0, refused: 0, unanswered: 0, "in doubt": 0 };
     for (const request of requests) outcomes[outcomeOf(request)]++;
     return {
