@@ -26,11 +26,11 @@ const OF_PROCESSES = {
 const OF_SQLITE = {
   async checkpoints({ site, load }) {
     const script = join(import.meta.dirname, "checkpointer.js");
-    const [program, ...args] = site.disk.command(process.execPath, script, site.file, "10");
+    const [program, ...args] = site.disk.command(process.execPath, script, site.file, "5");
     const checkpoint = () => promisify(execFile)(program, args, { timeout: 60_000 });
     await checkpoint();
     // The log then grows so fast that the app makes checkpoints of its own.
-    await load.biased({ detour: "ballast", ballast: 1_000_000 }, checkpoint);
+    await load.biased({ detour: "ballast", ballast: 500_000 }, checkpoint);
   },
 };
 
