@@ -14,6 +14,7 @@ const SUITES = [
   "scale",
   "faults",
   "durability",
+  "sqlite",
   "startup",
   "scaling",
   "memory",

@@ -85,18 +85,26 @@ export function asConverted<Value extends string | File>(
   if (typeof value !== "string" || !shape || shape.types.size === 0) return value;
   const converted = convertText(value, shape);
   if (converted === undefined) return "";
+  // A schema that coerces takes more spellings than we convert, such as "0x7".
+  if (converted === value && !shape.types.has("string") && Number.isFinite(Number(value)))
+    return String(Number(value));
   return typeof converted === "number" || typeof converted === "bigint" ? String(converted) : value;
 }
 
 /** A name is a key of the document, or a path into it. */
-export function findInJson(json: unknown, name: string): Found {
+export function findInJson(json: unknown, rootShape: Shape | undefined, name: string): Found {
   const keys = keysOf(name, undefined, Infinity).filter(Boolean);
   const paths = keys.length === 1 && keys[0] === name ? [keys] : [[name], keys];
   const values = paths
     .map((path) => path.reduce(ownValue, json))
     .flat(Infinity)
     .flatMap((value) => textOfJson(value) ?? []);
-  return { values, isAmbiguous: values.length > 1 };
+  const shape = keys.reduce<Shape | undefined>((parent, key) => parent?.property(key), rootShape);
+  const isNumber = shape !== undefined && !shape.types.has("string");
+  return {
+    values: isNumber ? values.map((text) => asConverted(text, shape)) : values,
+    isAmbiguous: values.length > 1,
+  };
 }
 
 function ownValue(parent: unknown, key: string): unknown {

@@ -88,9 +88,9 @@ export class EntryReader implements FieldReader {
 }
 
 /** For a JSON body. */
-export function jsonReader(json: unknown): FieldReader {
+export function jsonReader(json: unknown, shape: Shape | undefined): FieldReader {
   return {
-    find: (name) => findInJson(json, name),
+    find: (name) => findInJson(json, shape, name),
     texts: () =>
       Object.entries(isRecord(json) ? json : {}).flatMap(([key, value]): [string, string][] => {
         const text = textOfJson(value);

@@ -65,7 +65,11 @@ export class Database {
     const { app, isTemporary } = this;
     if (!isTemporary) testing.unfit.add(app);
     const migrations = this.#migrations === undefined ? [] : await readMigrations(this.#migrations);
-    const store = await this.#driver.open(isTemporary, app.log);
+    const store = await this.#driver.open({
+      isTemporary,
+      migrations: migrations.map(({ sql }) => sql),
+      log: app.log,
+    });
     try {
       await migrate(store, migrations, (name) => isTemporary || app.log.info(`Applied ${name}.`));
     } catch (error) {

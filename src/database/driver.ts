@@ -9,7 +9,7 @@ export const LOCK_TIMEOUT = 10_000;
 export interface Driver<Client> {
   /** Makes a client whose every query goes through `work`. */
   connect(work: UnitOfWork): Client;
-  open(isTemporary: boolean, log?: Logger): Promise<Store>;
+  open(options: { isTemporary: boolean; migrations: string[]; log: Logger }): Promise<Store>;
 }
 
 export interface Statement {

@@ -80,6 +80,13 @@ export async function migrate(
   }
 }
 
+/** When the database got its first migration, in milliseconds since 1970. */
+export async function firstMigratedAt(store: Store): Promise<number | undefined> {
+  if ((await readLedger(store, store.dialect)).size === 0) return undefined;
+  const { rows } = await store.read({ sql: `select min(applied_at) as first from ${LEDGER}` });
+  return Date.parse(rows[0]!.first as string);
+}
+
 async function readLedger(source: Pick<Store, "read">, dialect: Dialect): Promise<Map<string, string>> {
   try {
     if ((await source.read({ sql: FIND_LEDGER[dialect] })).rows.length === 0) return new Map();

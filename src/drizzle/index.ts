@@ -1,6 +1,7 @@
-import type { DrizzleConfig } from "drizzle-orm";
+import { is, type DrizzleConfig } from "drizzle-orm";
 import type { BatchItem, BatchResponse } from "drizzle-orm/batch";
 import type { BaseSQLiteDatabase } from "drizzle-orm/sqlite-core";
+import { SQLiteRaw } from "drizzle-orm/sqlite-core/query-builders/raw";
 import { drizzle as overProxy } from "drizzle-orm/sqlite-proxy";
 import type { SqliteClient, SqliteResult } from "../database/index.js";
 import { forDrizzle } from "./rows.js";
@@ -29,14 +30,21 @@ export function drizzle<S extends Schema = Record<string, never>>(
   client: SqliteClient,
   config?: DrizzleConfig<S>,
 ): DrizzleDatabase<S> {
+  let lastBatch: readonly unknown[] = [];
   const db = overProxy(
     async (sql, args, method) => forDrizzle(await client.execute(sql, args), method),
     async (queries) => {
+      const isRaw = lastBatch.map((query) => is(query, SQLiteRaw));
       const results = await client.batch(queries.map(({ sql, params }) => ({ sql, args: params })));
-      return results.map((result, index) => forDrizzle(result, queries[index]!.method));
+      // A raw query picks from the whole result by itself.
+      return results.map((result, index) =>
+        isRaw[index] ? result : forDrizzle(result, queries[index]!.method),
+      );
     },
     config,
   );
+  const batch = db.batch.bind(db);
+  db.batch = (queries) => batch((lastBatch = queries));
   // Drizzle's proxy sends BEGIN as any other query, which would mix the transaction up with what runs beside it.
   // So each has a proxy of its own, whose BEGIN and COMMIT are passed over.
   db.transaction = async (action) => {

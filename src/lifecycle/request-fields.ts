@@ -54,7 +54,11 @@ async function readBound(exchange: Exchange, binders: Binder[]): Promise<PostedF
     // The schema takes JSON whatever the Content-Type. Its own step refuses any other body.
     const json = hasBody(exchange.request) ? await body.json().catch(ignore) : undefined;
     if (json === undefined) return asSent(await body.form());
-    return bound({ fields: new URLSearchParams(), files: [] }, jsonReader(json), checkerOf(exchange, "body"));
+    return bound(
+      { fields: new URLSearchParams(), files: [] },
+      jsonReader(json, binders[0]!.shape),
+      checkerOf(exchange, "body"),
+    );
   }
   const form = await body.form();
   const shapes = binders.map(({ shape }) => shape).reverse();

@@ -265,3 +265,18 @@ test.for(["form", "query"])(
   },
   60_000,
 );
+
+test.for(["form", "body"])(
+  "under a coercing %s schema, a guard reads each spelling of a number as one",
+  async (place) => {
+    const Input = z.object({ n: z.coerce.number() });
+    async function post() {
+      return [await this.postValue("n"), this.input(Input).n];
+    }
+    const { client } = await serve({ "/": handler({ post }, { schema: { post: { [place]: Input } } }) });
+    for (const n of ["07", " 7", "0x7", "7e0"]) {
+      const response = await client.post("/", { [place === "form" ? "form" : "json"]: { n } });
+      expect(await response.json(), n).toEqual(["7", 7]);
+    }
+  },
+);

@@ -89,7 +89,8 @@ test.for([
   ["Drizzle over pg", POSTGRES_DRIZZLE, (pool) => overPostgres(pool)],
 ])("PostgreSQL answers as %s does", { timeout: TIMEOUT }, async ([, subject, wrap], context) => {
   const { url } = await startPostgres(context);
-  const pool = new pg.Pool({ connectionString: url });
+  // Its connections may still be closing when the server stops.
+  const pool = new pg.Pool({ connectionString: url }).on("error", () => {});
   onTestFinished(() => pool.end());
   await pool.query(POSTGRES_SCHEMA);
   await playSeeds({

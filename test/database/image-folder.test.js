@@ -116,6 +116,44 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     }
   });
 
+  test("an image stays if the write that should have replaced it did not", async (context) => {
+    const { images, act, query } = await listen((await DRIVERS[name](context)).options);
+    await act(async function (query, file) {
+      await query(sql`insert into posts values (1, ${await images.save(this, file)}), (2, null)`);
+    });
+    const [cover] = readdirSync(images.dir);
+    for (const write of [
+      (next) => sql`update posts set cover = ${next} where id = 7`,
+      (next) => sql`update posts set cover = ${next}, id = 2 where id = 1`,
+    ]) {
+      const missing = async function (query, file) {
+        await query(write(await images.replace(this, cover, file))).catch(() => {});
+      };
+      expect(await act(missing)).toBe(200);
+      await expect.poll(() => readdirSync(images.dir)).toEqual([cover]);
+    }
+    const moving = async function (query) {
+      await query(sql`select * from posts`);
+      images.remove(this, cover);
+      await query(sql`update posts set cover = case id when 2 then ${cover} end`);
+    };
+    expect(await act(moving)).toBe(200);
+    await expect.poll(() => readdirSync(images.dir)).toEqual([cover]);
+    expect(await query(sql`select cover from posts where id = 2`)).toEqual([{ cover }]);
+  });
+
+  test("a sweep refuses a new database beside old images, and a thumbnail goes with its original", async (context) => {
+    const [old, gone] = [newName(), newName().replace(".gif", ".small.png")];
+    const dir = tempDir({ [old]: "", [gone]: "" });
+    utimesSync(join(dir, old), 1, 1);
+    const { app, url, images, query } = await listen((await DRIVERS[name](context)).options, dir);
+    expect(await status(fetch(`${url}/uploads/${gone}`))).toBe(404);
+    await expect(images.sweep(app)).rejects.toThrow("Is it the right database?");
+    await query(sql`insert into posts values (1, ${old})`);
+    expect(await images.sweep(app)).toEqual([gone]);
+    expect(readdirSync(dir)).toEqual([old]);
+  });
+
   test("the start settles what a dead process left open, and sweep() what no row names", async (context) => {
     const { options } = await DRIVERS[name](context);
     const first = await listen(options);

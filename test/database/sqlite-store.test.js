@@ -16,9 +16,9 @@ provideDatabase(app, Db, { driver: sqlite("data/app.sqlite"), wrap: (client) => 
 const db = await openDatabase(app, Db);`;
 
 /** The app's real database, which `kwiscale/testing` lets be opened once the app has started. */
-async function open(file = join(tempDir(), "app.sqlite")) {
+async function open(file = join(tempDir(), "app.sqlite"), { libsql, migrations } = {}) {
   const app = new App({ logger: recordingLogger() });
-  provideDatabase(app, Db, { driver: sqlite(file), wrap: (client) => client });
+  provideDatabase(app, Db, { driver: sqlite(file, { libsql }), migrations, wrap: (client) => client });
   onTestFinished(() => app.softStop());
   await app.listen("127.0.0.1:0");
   const db = await openDatabase(app, Db);
@@ -64,6 +64,49 @@ test("libsql's own functions give its answers", async () => {
       typeof expected === "number" ? expect.closeTo(expected, 9) : expected,
     );
   }
+});
+
+test("an app that needs libsql itself stays on it, or is told how to", async () => {
+  const series = "select count(*) from generate_series(1, 3)";
+  await expect((await open()).first(series)).rejects.toThrow("sqlite(path, { libsql: true })");
+  expect(await (await open(undefined, { libsql: true })).first(series)).toBe(3);
+  const migrations = tempDir({ "1_a.sql": "create table vector (a); create table t (a) random rowid" });
+  const logger = recordingLogger();
+  const app = new App({ logger });
+  provideDatabase(app, Db, { driver: sqlite(join(tempDir(), "a")), migrations, wrap: (client) => client });
+  onTestFinished(() => app.softStop());
+  await app.listen("127.0.0.1:0");
+  expect(logger.take()).toContain('A migration needs it, for "random rowid"');
+});
+
+test("a long statement keeps its numbers, and an aggregate its many values", async () => {
+  const { db, first } = await open();
+  const numbers = [-3, 1e-20, -0.9999999999999999, 2 ** 31, ...Array.from({ length: 20_000 }, (_, n) => n)];
+  await db.execute(`insert into notes values ${numbers.map(() => "(?)").join()}`, numbers);
+  const { rows } = await db.execute("select text, typeof(text) from notes");
+  expect(rows.map((row) => row[0])).toEqual(numbers);
+  expect(new Set(rows.map((row) => row[1]))).toEqual(new Set(["real"]));
+  expect(await first("select median(text) from notes where text between 1 and 10001")).toBe(5001);
+});
+
+test("a star follows temporary, attached and rolled back tables", async () => {
+  const { db } = await open();
+  const row = async (target, table) => (await target.execute(`select * from ${table}`)).rows[0];
+  for (const [columns, expected] of [
+    ["1 a, 2 b", { a: 1, b: 2 }],
+    ["2 b, 1 a, 3 c", { a: 1, b: 2, c: 3 }],
+  ]) {
+    await db.executeMultiple(`drop table if exists stage; create temp table stage as select ${columns}`);
+    expect(await row(db, "stage")).toEqual(expected);
+    const transaction = await db.transaction();
+    await transaction.execute(`create table undone as select ${columns}`);
+    expect(await row(transaction, "undone")).toEqual(expected);
+    await transaction.rollback();
+  }
+  await db.execute("attach ? as other", [join(tempDir(), "other.sqlite")]);
+  await db.execute("create table other.far as select 1 a");
+  expect(await row(db, "far")).toEqual({ a: 1 });
+  await db.execute("detach other");
 });
 
 test("reads know what the writer was told", async () => {

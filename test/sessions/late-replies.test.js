@@ -338,3 +338,15 @@ function skipHours(hours) {
   const spy = vi.spyOn(Date, "now").mockImplementation(() => now() + hours * 3_600_000);
   onTestFinished(() => spy.mockRestore());
 }
+
+test("a signed-in request that arrives after the sign-out, and signs in again, does not undo it", async (context) => {
+  const { client, other, run, who, pathOf } = await start(context, "gcm");
+  await run("ann");
+  const cookie = client.cookies.headerFor("/");
+  await run("out");
+  const response = await other.post(pathOf("ann"), { headers: { cookie } });
+  client.cookies.receive(response.headers.getSetCookie(), "/");
+  expect(await who()).toEqual([null, 0]);
+  await run("ann");
+  expect(await who()).toEqual([ANN, 0]);
+});

@@ -21,6 +21,8 @@ export class ImageChanges implements QueryObserver {
   /** The folders in which the next write may overwrite an image's name. */
   readonly #overwriting = new Set<string>();
   #lookedIn: Transaction | undefined;
+  /** How many writes have failed, or changed no row. */
+  #misses = 0;
 
   constructor(work: UnitOfWork, database: Database) {
     this.#work = work;
@@ -48,11 +50,19 @@ export class ImageChanges implements QueryObserver {
     });
   }
 
-  /** Deletes an image once the transaction has committed. */
+  /** Deletes an image once the transaction has committed, unless there is a sign that a row still names it. */
   remove(dir: string, name: string): void {
+    const missesBefore = this.#misses;
+    let isInDoubt = false;
+    this.#work.addHook({
+      beforeCommit: async (transaction) => {
+        isInDoubt = this.#misses > missesBefore || (await this.#readAgain(transaction)).includes(name);
+      },
+    });
     this.#afterCommit(dir, name, (marker) => {
+      if (marker && isInDoubt) return this.#judge(marker);
       rmSync(join(dir, name), { force: true });
-      marker?.remove();
+      return marker?.remove();
     });
   }
 
@@ -68,14 +78,26 @@ export class ImageChanges implements QueryObserver {
 
   async write(transaction: Transaction, statement: Statement, run: () => Promise<Result>): Promise<Result> {
     if (this.#overwriting.size > 0 && this.#lookedIn !== transaction) await this.#lookAgain(transaction);
-    if (this.#saved.size === 0) return run();
-    const text = textOf([statement.sql, statement.args]);
+    const text = this.#saved.size > 0 ? textOf([statement.sql, statement.args]) : "";
     const names = [...this.#saved.keys()].filter((name) => text.includes(idOf(name)));
     for (const name of names) this.#saved.set(name, this.#saved.get(name) ?? false);
+    this.#misses++;
     const result = await run();
-    if (result.rowsAffected || result.rowCount || result.rows?.length)
+    if (result.rowsAffected || result.rowCount || result.rows?.length) {
+      this.#misses--;
       for (const name of names) this.#saved.set(name, true);
+    }
     return result;
+  }
+
+  /** The images that the early reads name by now. */
+  async #readAgain(transaction: Transaction): Promise<string[]> {
+    const names: string[] = [];
+    for (const { statement } of this.#earlyReads) {
+      const now = await transaction.write(statement).catch(ignore);
+      if (now) names.push(...namesIn(now));
+    }
+    return names;
   }
 
   /** Repeats the early reads under the lock. An image that has appeared in them may be about to lose its row. */
@@ -85,13 +107,9 @@ export class ImageChanges implements QueryObserver {
     await transaction.lock("overwriting images", "exclusive");
     const known = new Set(this.#saved.keys());
     for (const { result } of this.#earlyReads) for (const name of namesIn(result)) known.add(name);
-    for (const { statement } of this.#earlyReads) {
-      const now = await transaction.write(statement).catch(ignore);
-      for (const name of now ? namesIn(now).filter((each) => !known.has(each)) : []) {
-        known.add(name);
-        for (const dir of this.#overwriting)
-          this.#afterCommit(dir, name, (marker) => marker && this.#judge(marker));
-      }
+    for (const name of new Set(await this.#readAgain(transaction))) {
+      for (const dir of known.has(name) ? [] : this.#overwriting)
+        this.#afterCommit(dir, name, (marker) => marker && this.#judge(marker));
     }
   }
 

@@ -11,7 +11,7 @@ import { ConfigError } from "../../support/errors.js";
 import { imageChangesOf, openProvided } from "../provide.js";
 import type { ImageChanges } from "./changes.js";
 import { imageExtension } from "./formats.js";
-import { isImageName } from "./names.js";
+import { hasOriginal, isImageName, isStoredName } from "./names.js";
 import { foldersOf, sweepAll } from "./sweep.js";
 
 /**
@@ -32,7 +32,7 @@ export class ImageFolder {
     this.dir = resolve(dir);
     this.#database = database;
     foldersOf(database).add(this.dir);
-    guardFolder(this.dir, isImageName);
+    guardFolder(this.dir, (name) => isStoredName(name) || (isImageName(name) && hasOriginal(this.dir, name)));
   }
 
   /** Stores an upload under a random name, and gives that name. It is deleted unless the request commits. */

@@ -1,5 +1,9 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+
+const EXTENSIONS = ["png", "jpg", "gif", "webp", "avif"];
 const UUID = "[\\da-f]{8}-[\\da-f]{4}-4[\\da-f]{3}-[\\da-f]{4}-[\\da-f]{12}";
-const EXTENSION = "\\.(?:png|jpg|gif|webp|avif)";
+const EXTENSION = `\\.(?:${EXTENSIONS.join("|")})`;
 
 export const STORED_NAME = UUID + EXTENSION;
 const STORED = new RegExp(`^${STORED_NAME}$`);
@@ -13,6 +17,11 @@ export function isStoredName(name: string): boolean {
 /** The same, or the name of an image that the app made from one, such as `<uuid>.small.webp`. */
 export function isImageName(name: string): boolean {
   return DERIVED.test(name);
+}
+
+/** Whether the image that a file was made from is still there. */
+export function hasOriginal(dir: string, name: string): boolean {
+  return EXTENSIONS.some((extension) => existsSync(join(dir, `${idOf(name)}.${extension}`)));
 }
 
 /** What is unique in a name, which is all that a row has to hold. */

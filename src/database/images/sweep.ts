@@ -3,13 +3,16 @@ import { join } from "node:path";
 import { absentOrThrow } from "../../static/locate.js";
 import type { Database } from "../database.js";
 import type { Store } from "../driver.js";
+import { firstMigratedAt } from "../migrations.js";
 import { Marker } from "./marker.js";
-import { idOf, idsIn, isStoredName } from "./names.js";
+import { hasOriginal, idOf, idsIn, isImageName, isStoredName } from "./names.js";
 
 /** A transaction with markers holds this while it commits. */
 export const COMMIT_LOCK = "images";
 export const SWEEP_FAILED = "The images could not be swept. None was deleted that a row may name.";
 
+/** A file's time comes from a coarser clock than ours. */
+const CLOCK_SLACK = 20;
 const INTERVAL = 600_000;
 /** What a save that was cut off left in version 0.2. */
 const PARTIAL = /^\.[\da-f-]{36}\.partial$/;
@@ -36,7 +39,27 @@ export async function sweepAll(store: Store, dir: string): Promise<string[]> {
     const stats = await stat(join(dir, name)).catch(absentOrThrow);
     if (stats && Date.now() - stats.mtimeMs > INTERVAL) await rm(join(dir, name), { force: true });
   }
-  return sweep(store, dir, files.filter(isStoredName));
+  const images = files.filter(isStoredName);
+  await refuseWrongDatabase(store, dir, images);
+  const deleted = await sweep(store, dir, images);
+  const derived = files.filter((name) => isImageName(name) && !isStoredName(name) && !hasOriginal(dir, name));
+  for (const name of derived) await rm(join(dir, name), { force: true });
+  return [...deleted, ...derived];
+}
+
+/** A script that missed its variables has made an empty database, by which every image would be an orphan. */
+async function refuseWrongDatabase(store: Store, dir: string, images: string[]): Promise<void> {
+  const made = await firstMigratedAt(store);
+  const older = new Set<string>();
+  for (const name of made === undefined ? [] : images) {
+    const stats = await stat(join(dir, name)).catch(absentOrThrow);
+    if (stats && stats.mtimeMs < made! - CLOCK_SLACK) older.add(idOf(name));
+  }
+  if (older.size === 0) return;
+  for await (const value of store.valuesWithUuids()) if (idsIn(value).some((id) => older.has(id))) return;
+  throw new Error(
+    `Nothing was deleted: ${dir} has images that are older than this database, which names none of them. Is it the right database?`,
+  );
 }
 
 /** Judges the images with stale markers, and those of `images` with none. They must have been listed first. */

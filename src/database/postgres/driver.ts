@@ -16,7 +16,7 @@ export function postgres(url: string, { connections = 10 }: { connections?: numb
     throw new ConfigError("postgres() takes a whole number of connections, from 1.");
   return {
     connect: (work) => new WorkPool(work) as unknown as Pg.Pool,
-    async open(isTemporary) {
+    async open({ isTemporary }) {
       // Checked only now, so that `kwiscale check` needs no server's address.
       if (!/^postgres(?:ql)?:\/\//.test(url) || !URL.canParse(url))
         throw new ConfigError("postgres() takes a URL like postgres://user:password@host/database.");

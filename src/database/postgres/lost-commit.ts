@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Pg from "pg";
+import { errorCode } from "../../support/errors.js";
 import { LOCK_TIMEOUT } from "../driver.js";
 import { runOnce } from "./connect.js";
 
@@ -8,41 +9,37 @@ import { runOnce } from "./connect.js";
 export interface Receipt {
   /** Null if nothing was written. */
   id: string | null;
-  /** How far the log had got. */
-  position: string | null;
-  /** Where the server's last recovery had ended, if it had one. */
-  recovery: string | null;
+  /** Changes when the server restarts or recovers from a crash. */
+  life: string;
 }
 
+const LIFE = "concat(extract(epoch from pg_postmaster_start_time()), ' ', pg_last_wal_replay_lsn())";
+
 /** In text, whatever parsers the app has set. */
-export const RECEIPT = `select id::text, pg_last_wal_replay_lsn()::text as recovery,
-  case when id is not null then pg_current_wal_insert_lsn()::text end as position
-  from txid_current_if_assigned() as id`;
+export const RECEIPT = `select txid_current_if_assigned()::text as id, ${LIFE} as life`;
+const ID_IN_FUTURE = "22023";
 
 /** Not every server that speaks the protocol has these functions. */
 export async function givesReceipts(client: Pg.ClientBase): Promise<boolean> {
-  const probe = `${RECEIPT}; select pg_current_wal_insert_lsn()`;
-  return client.query(probe).then(
+  return client.query(RECEIPT).then(
     () => true,
     () => false,
   );
 }
 
-/** Undefined if the server cannot say in time. */
-export async function wasCommitted(
-  url: string,
-  { id, position, recovery }: Receipt,
-): Promise<boolean | undefined> {
-  // A recovery that ended before our writes has forgotten the id, which may be another's by now.
-  const question = `select case when pg_is_in_recovery() then 'in progress'
-    when replayed < '${position}' and replayed::text <> '${recovery}' then 'aborted'
-    else txid_status(${id}) end as status from pg_last_wal_replay_lsn() as replayed`;
+/** Undefined if the server cannot say. */
+export async function wasCommitted(url: string, { id, life }: Receipt): Promise<boolean | undefined> {
+  const question = `select case when not pg_is_in_recovery() then txid_status(${id}) end as status, ${LIFE} as life`;
+  const options = { connectionTimeoutMillis: 2000, query_timeout: 2000 };
   for (const deadline = performance.now() + LOCK_TIMEOUT; performance.now() < deadline; await sleep(100)) {
-    const answer = await runOnce(url, question, { connectionTimeoutMillis: 2000, query_timeout: 2000 }).catch(
-      () => undefined,
-    );
-    const status = answer?.rows[0]?.status;
-    if (status === "committed" || status === "aborted") return status === "committed";
+    try {
+      const [answer] = (await runOnce(url, question, options)).rows;
+      if (answer!.status === "aborted") return false;
+      // A crash can make the server forget an id and give it to another, so only the same server's "yes" is ours.
+      if (answer!.status === "committed") return answer!.life === life || undefined;
+    } catch (error) {
+      if (errorCode(error) === ID_IN_FUTURE) return false;
+    }
   }
   return undefined;
 }

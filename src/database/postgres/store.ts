@@ -67,7 +67,7 @@ export class PostgresStore implements Store {
     try {
       const result = await transaction.read(statement);
       if ((await transaction.read({ sql: HAS_WRITTEN, args: [functions] })).rows.length > 0) return undefined;
-      await transaction.commit();
+      await transaction.commit().catch(ignore);
       return result;
     } finally {
       await transaction.rollback();

@@ -16,5 +16,7 @@ export interface Connection {
 export interface Engine {
   /** Whether it is libsql, which lacks the fix for lost commits. */
   readonly isLibsql: boolean;
+  /** What the start says of it. */
+  readonly warning?: string;
   connect(file: string, isReadOnly: boolean): MaybePromise<Connection>;
 }

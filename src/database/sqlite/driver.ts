@@ -7,17 +7,18 @@ import { ConfigError, toError } from "../../support/errors.js";
 import type { Driver, Store } from "../driver.js";
 import { WorkClient } from "./client.js";
 import type { Engine } from "./connection.js";
-import { LIBSQL_WARNING, loadEngine } from "./engine.js";
+import { chooseEngine } from "./engine.js";
 import { FILE_ENDINGS, refuseReadOnly } from "./files.js";
 import { SqliteStore } from "./store.js";
 import type { SqliteClient } from "./types.js";
 
 /**
- * Gives the driver of a SQLite file, which is made, with its folder, when the app starts.
+ * Gives the driver of a SQLite file, which is made, with its folder, when the app starts. `libsql` keeps it on
+ * the package `@libsql/client`, for SQL that only libsql has.
  *
  * @example sqlite(process.env.DATABASE || "data/app.sqlite")
  */
-export function sqlite(path: string): Driver<SqliteClient> {
+export function sqlite(path: string, { libsql = false }: { libsql?: boolean } = {}): Driver<SqliteClient> {
   if (typeof path === "string" && path.trim() === "")
     throw new ConfigError(
       'sqlite() was given an empty path. To fall back from an empty variable, write "||" for "??".',
@@ -27,9 +28,9 @@ export function sqlite(path: string): Driver<SqliteClient> {
   const file = resolve(path);
   return {
     connect: (work) => new WorkClient(work),
-    async open(isTemporary, log) {
-      const engine = await loadEngine();
-      if (engine.isLibsql && !isTemporary) log?.warn(LIBSQL_WARNING);
+    async open({ isTemporary, migrations, log }) {
+      const engine = await chooseEngine(libsql, migrations);
+      if (engine.warning && !isTemporary) log.warn(engine.warning);
       try {
         return await (isTemporary ? openTemporary(engine) : openFile(engine, file));
       } catch (cause) {

@@ -4,6 +4,7 @@ import { importedPeer, installedPeer, lazy, SQLITE_ADD_ON } from "../../support/
 import type { Connection, Engine } from "./connection.js";
 import { useErrorClass } from "./errors.js";
 import { LibsqlConnection } from "./libsql-connection.js";
+import { libsqlExtensionIn } from "./libsql-extensions.js";
 import { addLibsqlFunctions } from "./libsql-functions.js";
 import { NodeConnection, type SqliteModule } from "./node-connection.js";
 
@@ -12,26 +13,44 @@ const INSTALL = `npm install ${SQLITE_ADD_ON}@1`;
 /** Before it, two processes that write and checkpoint can lose a commit. */
 const FIXED_VERSION = "3.51.3";
 
-export const LIBSQL_WARNING = `The database runs on libsql, whose SQLite can lose commits between processes, and ends the process on some text. Run: ${INSTALL}`;
+const RISK =
+  "The database runs on libsql, whose SQLite can lose commits between processes, and ends the process on some text.";
 
-/** The best SQLite that this process has. */
-export const loadEngine: () => Promise<Engine> = lazy(async (): Promise<Engine> => {
+const loadLibsql = lazy(async () => {
   const libsql = await importedPeer<typeof Libsql>("@libsql/client");
   if (libsql) useErrorClass(libsql.LibsqlError);
-  // Node 22 cannot bound a value's length, and ends the process on one that is too long.
-  const module =
-    parseInt(process.versions.node) >= 24 ? (builtIn() ?? prebuilt()) : (prebuilt() ?? builtIn());
+  return libsql;
+});
+
+/** Node 22 cannot bound a value's length, and ends the process on one that is too long. */
+const loadModule = lazy(() =>
+  parseInt(process.versions.node) >= 24 ? (builtIn() ?? prebuilt()) : (prebuilt() ?? builtIn()),
+);
+
+/** The best SQLite that this process has for an app with these migrations. */
+export async function chooseEngine(wantsLibsql: boolean, migrations: string[]): Promise<Engine> {
+  const libsql = await loadLibsql();
+  const extension = libsql && migrations.map(libsqlExtensionIn).find(Boolean);
+  const module = wantsLibsql || extension ? undefined : loadModule();
   if (module) {
     const connect = (file: string, isReadOnly: boolean): Connection =>
       new NodeConnection(module, file, isReadOnly, libsql && addLibsqlFunctions);
     return { isLibsql: false, connect };
   }
-  if (libsql)
-    return { isLibsql: true, connect: (file, isReadOnly) => LibsqlConnection.open(libsql, file, isReadOnly) };
-  throw new ConfigError(
-    `A SQLite database needs SQLite ${FIXED_VERSION} or later, which this runtime does not have. Run: ${INSTALL}`,
-  );
-});
+  if (!libsql) {
+    throw new ConfigError(
+      wantsLibsql
+        ? 'The option libsql needs the package "@libsql/client". Run: npm install @libsql/client'
+        : `A SQLite database needs SQLite ${FIXED_VERSION} or later, which this runtime does not have. Run: ${INSTALL}`,
+    );
+  }
+  const advice = extension ? `A migration needs it, for "${extension}".` : `Run: ${INSTALL}`;
+  return {
+    isLibsql: true,
+    warning: wantsLibsql ? undefined : `${RISK} ${advice}`,
+    connect: (file, isReadOnly) => LibsqlConnection.open(libsql, file, isReadOnly),
+  };
+}
 
 function isFixed(version: string | undefined): boolean {
   return version !== undefined && version.localeCompare(FIXED_VERSION, "en", { numeric: true }) >= 0;

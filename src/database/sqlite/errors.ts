@@ -1,4 +1,5 @@
 import { errorCode } from "../../support/errors.js";
+import { withLibsqlHint } from "./libsql-extensions.js";
 
 /** Named as libsql's is, since programs tell its errors by that. */
 class LibsqlError extends Error {
@@ -74,7 +75,7 @@ export function fromNodeError(error: unknown): unknown {
     code: extendedCode,
     rawCode: errcode,
   });
-  return new ErrorClass(message, code, extendedCode, errcode, cause);
+  return new ErrorClass(withLibsqlHint(message), code, extendedCode, errcode, cause);
 }
 
 const BY_MESSAGE: [start: string, code: number][] = [

@@ -101,6 +101,10 @@ const AGGREGATES: Record<string, (values: number[]) => number | null> = {
   mode,
 };
 
+/** The values of each group that is being aggregated. Not every runtime can keep a long list between steps. */
+const groups = new Map<number, number[]>();
+let lastKey = 0;
+
 export function addLibsqlFunctions(database: Database): void {
   const options = { deterministic: true, varargs: true, useBigIntArguments: true };
   database.function("uuid", () => randomUUID());
@@ -109,11 +113,17 @@ export function addLibsqlFunctions(database: Database): void {
       args.includes(null) ? null : compute(...(args as Argument[])),
     );
   }
-  for (const [name, result] of Object.entries(AGGREGATES)) {
+  for (const [name, compute] of Object.entries(AGGREGATES)) {
     database.aggregate(name, {
-      start: () => [],
-      step: (values: number[], value: unknown) => (value === null || values.push(Number(value)), values),
-      result,
+      start: 0,
+      step(key: number, value: unknown) {
+        // A query runs to its end at once, so what is left afterwards is from one that failed.
+        if (groups.size === 0) queueMicrotask(() => groups.clear());
+        if (!groups.has(key)) groups.set((key = ++lastKey), []);
+        if (value !== null) groups.get(key)!.push(Number(value));
+        return key;
+      },
+      result: (key: number) => compute(groups.get(key) ?? []),
     });
   }
 }

@@ -5,6 +5,7 @@ import { codeOf } from "../statements.js";
 import type { Connection } from "./connection.js";
 import { clientError, fromNodeError } from "./errors.js";
 import { parametersOf, valuesFor, withPlaceholders } from "./parameters.js";
+import { bindsIntegers, keepReals } from "./real-numbers.js";
 import { ResultSet } from "./values.js";
 
 export type SqliteModule = Pick<typeof NodeSqlite, "DatabaseSync">;
@@ -41,6 +42,8 @@ export class NodeConnection implements Connection {
   readonly #kept = new Map<string, Query>();
   readonly #bindsIntegers: boolean;
   #schemaVersion: unknown;
+  /** The version misses temporary tables, and is used again after a rollback. */
+  #isChangingSchema = false;
 
   constructor(
     { DatabaseSync }: SqliteModule,
@@ -65,8 +68,11 @@ export class NodeConnection implements Connection {
   execute({ sql, args = [] }: Statement): ResultSet {
     return this.#use(() => {
       const query = this.#find(sql);
-      const values = valuesFor(query.parameters, args);
-      const statement = this.#variantFor(sql, query, values);
+      const given = valuesFor(query.parameters, args);
+      const { placeholders, values } = this.#bindsIntegers
+        ? keepReals(given)
+        : { placeholders: given.map(() => "?"), values: given };
+      const statement = this.#variantFor(sql, query, placeholders);
       if (query.columns.length > 0) {
         try {
           return new ResultSet(query.columns, statement.all(...values) as unknown[][]);
@@ -81,6 +87,7 @@ export class NodeConnection implements Connection {
   }
 
   script(sql: string): void {
+    this.#noteSchemaChange(sql);
     this.#use(() => this.#database.exec(sql));
   }
 
@@ -106,6 +113,11 @@ export class NodeConnection implements Connection {
 
   #find(sql: string): Query {
     let query = this.#kept.get(sql);
+    if (query?.hasStar && this.#isChangingSchema) query = undefined;
+    if (this.#isChangingSchema && !this.isInTransaction) {
+      this.#isChangingSchema = false;
+      this.#kept.clear();
+    }
     if (query?.hasStar && this.#hasSchemaChanged()) query = undefined;
     query ??= this.#analyse(sql);
     this.#kept.delete(sql);
@@ -119,6 +131,7 @@ export class NodeConnection implements Connection {
     if (!/[^\s;]/.test(code)) throw clientError("The query is empty.", "SQLITE_ERROR");
     const hasStar = /(?<!\()\*/.test(code);
     if (hasStar) this.#hasSchemaChanged();
+    if (!REUSABLE.test(code)) this.#noteSchemaChange(code);
     const asWritten = this.#compile(sql);
     return {
       parameters: parametersOf(sql),
@@ -129,6 +142,10 @@ export class NodeConnection implements Connection {
       columns: asWritten.columns(),
       variants: new Map(),
     };
+  }
+
+  #noteSchemaChange(sql: string): void {
+    this.#isChangingSchema ||= /\b(?:create|drop|alter|attach|detach)\b/i.test(sql);
   }
 
   /** If it has, this also makes SQLite read it, and forgets what was compiled for the old one. */
@@ -142,8 +159,7 @@ export class NodeConnection implements Connection {
   }
 
   /** Every parameter becomes a plain `?`, since the runtimes differ in how they bind the other kinds. */
-  #variantFor(sql: string, query: Query, values: unknown[]): NodeSqlite.StatementSyncInstance {
-    const placeholders = values.map((_, index) => (this.#bindsIntegers ? keepReal(values, index) : "?"));
+  #variantFor(sql: string, query: Query, placeholders: string[]): NodeSqlite.StatementSyncInstance {
     if (placeholders.every((text, index) => text === query.parameters[index]!.text)) return query.asWritten;
     const key = placeholders.join();
     let variant = query.variants.get(key);
@@ -171,23 +187,4 @@ export class NodeConnection implements Connection {
       throw fromNodeError(error);
     }
   }
-}
-
-function bindsIntegers(DatabaseSync: SqliteModule["DatabaseSync"]): boolean {
-  const scratch = new DatabaseSync(":memory:");
-  const { type } = scratch.prepare("select typeof(?) as type").get(1) as { type: string };
-  scratch.close();
-  return type === "integer";
-}
-
-/**
- * libsql and Node bind every number as a real. @photostructure/sqlite binds what is nearly whole as an integer, so
- * `7 / ?` would give another answer, and 1e-20 would be stored as 0. This gives the placeholder that undoes it.
- */
-function keepReal(values: unknown[], index: number): string {
-  const value = values[index];
-  if (typeof value !== "number" || value - Math.floor(value) >= Number.EPSILON) return "?";
-  if (Number.isInteger(value)) return "(?*1.0)";
-  values[index] = -value;
-  return "(-?)";
 }

@@ -12,7 +12,7 @@ import { WriteQueue } from "./write-queue.js";
 
 /** Only the connection that wrote knows these. */
 const ABOUT_WRITES = /\b(?:last_insert_rowid|(?:total_)?changes)\s*\(/i;
-const NO_TRANSACTION = /^\s*(?:vacuum|pragma\s+(?:\w+\.)?wal_checkpoint)\b/i;
+const NO_TRANSACTION = /^\s*(?:vacuum|attach|detach|pragma\s+(?:\w+\.)?wal_checkpoint)\b/i;
 /** How often reads look whether the log is still theirs, in milliseconds. Each write does. */
 const WATCH_INTERVAL = 1000;
 /** A loop of queries lets the event loop turn after it has compiled so many statements. */
@@ -39,6 +39,7 @@ export class SqliteStore implements Store {
   #compiledInTurn = 0;
   /** The writer's temporary tables and views, in lower case. */
   #temporaryNames: string[] = [];
+  #hasAttached = false;
 
   constructor(engine: Engine, file: string, connections: Connections, remove?: () => Promise<void>) {
     this.#engine = engine;
@@ -50,7 +51,8 @@ export class SqliteStore implements Store {
 
   isRead(sql: string): boolean {
     const code = codeOf(sql, "sqlite");
-    if (this.#temporaryNames.some((name) => sql.toLowerCase().includes(name))) return false;
+    if (this.#hasAttached || this.#temporaryNames.some((name) => sql.toLowerCase().includes(name)))
+      return false;
     return (isRead(code) && !ABOUT_WRITES.test(code)) || isReport(code);
   }
 
@@ -177,9 +179,14 @@ export class SqliteStore implements Store {
     await this.#followLog();
     if (!this.#engine.isLibsql && /\binto\b/i.test(codeOf(statement.sql, "sqlite")))
       return this.read(statement);
-    return this.#lock.hold(() =>
-      this.#queue.inTurn(() => this.#connections.writer.execute(statement), LOCK_TIMEOUT),
-    );
+    return this.#lock.hold(async () => {
+      const result = await this.#queue.inTurn(
+        () => this.#connections.writer.execute(statement),
+        LOCK_TIMEOUT,
+      );
+      await this.#followWriter(statement.sql);
+      return result;
+    });
   }
 
   async #execute(connection: Connection, statement: Statement): Promise<Result> {
@@ -197,9 +204,15 @@ export class SqliteStore implements Store {
   async #followWriter(sql: string): Promise<void> {
     const connections = this.#connections;
     for (const setting of settingsForReaders(sql)) await connections.setOnReaders(setting.name, setting.sql);
-    if (!/\bcreate\b.*\btemp/is.test(sql)) return;
-    const { rows } = await connections.writer.execute({ sql: "select lower(name) from sqlite_temp_master" });
-    this.#temporaryNames = rows.map((row) => row[0] as string);
+    const namesOf = async (table: string): Promise<string[]> =>
+      (await connections.writer.execute({ sql: `select lower(name) from ${table}` })).rows.map(
+        (row) => row[0] as string,
+      );
+    if (/\bcreate\b.*\btemp/is.test(sql)) this.#temporaryNames = await namesOf("sqlite_temp_master");
+    if (/\b(?:at|de)tach\b/i.test(sql))
+      this.#hasAttached = (await namesOf("pragma_database_list")).some(
+        (name) => !/^(?:main|temp)$/.test(name),
+      );
   }
 
   /** Opens the file anew if another client has ended its log. An open transaction then fails. */

@@ -23,7 +23,8 @@ export interface SqliteResult {
   rowsAffected: number;
   /** Undefined for a statement that gives rows. */
   lastInsertRowid: bigint | undefined;
-  toJSON(): unknown;
+  // oxlint-disable-next-line typescript/no-explicit-any -- As in libsql, which programs were typed against.
+  toJSON(): any;
 }
 
 /** What a client and a transaction both do. */

@@ -204,6 +204,8 @@ export const SQLITE_DRIZZLE = {
           db.batch([
             insert(db).returning(),
             list(db),
+            db.get(sql`select id from items where id = ${id}`),
+            db.all(sql`select data from items`),
             db.query.items.findFirst(),
             insert(db).onConflictDoNothing().returning(),
           ]),
