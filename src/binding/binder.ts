@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { ValidationError, type Place } from "../http/errors.js";
 import type { SizeLimits } from "../http/limits.js";
 import { isRecord } from "../support/json.js";
+import { lazy } from "../support/lazy.js";
 import { after, type MaybePromise } from "../support/maybe.js";
 import { asTyped, convertObject } from "./convert.js";
 import { toJsonSchema, type Schema } from "./json-schema.js";
@@ -33,6 +34,16 @@ export class Binder {
     const jsonSchema = place === "body" || place === "message" ? undefined : toJsonSchema(schema, "input");
     this.shape = jsonSchema && new Shape(jsonSchema);
   }
+
+  /** What a JSON body should look like, for a guard that reads it by name. Not every schema can say. */
+  readonly jsonShape = lazy((): { shape?: Shape } => {
+    try {
+      const jsonSchema = toJsonSchema(this.schema, "input");
+      return { shape: jsonSchema && new Shape(jsonSchema) };
+    } catch {
+      return {};
+    }
+  });
 
   bindJson(sent: unknown): MaybePromise<Bound> {
     return this.#validate(this.#revive ? this.#revive(sent) : sent, () => (isRecord(sent) ? sent : {}));

@@ -86,9 +86,13 @@ export function asConverted<Value extends string | File>(
   const converted = convertText(value, shape);
   if (converted === undefined) return "";
   // A schema that coerces takes more spellings than we convert, such as "0x7".
-  if (converted === value && !shape.types.has("string") && Number.isFinite(Number(value)))
-    return String(Number(value));
+  if (converted === value && isNumeric(shape) && Number.isFinite(Number(value))) return String(Number(value));
   return typeof converted === "number" || typeof converted === "bigint" ? String(converted) : value;
+}
+
+function isNumeric(shape: Shape | undefined): boolean {
+  const types = shape?.types;
+  return types !== undefined && !types.has("string") && (types.has("number") || types.has("integer"));
 }
 
 /** A name is a key of the document, or a path into it. */
@@ -100,7 +104,7 @@ export function findInJson(json: unknown, rootShape: Shape | undefined, name: st
     .flat(Infinity)
     .flatMap((value) => textOfJson(value) ?? []);
   const shape = keys.reduce<Shape | undefined>((parent, key) => parent?.property(key), rootShape);
-  const isNumber = shape !== undefined && !shape.types.has("string");
+  const isNumber = isNumeric(shape);
   return {
     values: isNumber ? values.map((text) => asConverted(text, shape)) : values,
     isAmbiguous: values.length > 1,

@@ -56,7 +56,7 @@ async function readBound(exchange: Exchange, binders: Binder[]): Promise<PostedF
     if (json === undefined) return asSent(await body.form());
     return bound(
       { fields: new URLSearchParams(), files: [] },
-      jsonReader(json, binders[0]!.shape),
+      jsonReader(json, binders[0]!.jsonShape().shape),
       checkerOf(exchange, "body"),
     );
   }

@@ -7,5 +7,8 @@ export const RELEASES = ["7df6737", "e96bee0"];
  */
 export const SET_ASIDE = {
   "7df6737": {},
-  e96bee0: {},
+  e96bee0: {
+    "the three commands' app runs by its Dockerfile and by the manual's unit":
+      "It pins libsql as the add-on of a generated app. test/deployment.test.js is the same test without that.",
+  },
 };

@@ -92,10 +92,8 @@ test("a long statement keeps its numbers, and an aggregate its many values", asy
 test("a star follows temporary, attached and rolled back tables", async () => {
   const { db } = await open();
   const row = async (target, table) => (await target.execute(`select * from ${table}`)).rows[0];
-  for (const [columns, expected] of [
-    ["1 a, 2 b", { a: 1, b: 2 }],
-    ["2 b, 1 a, 3 c", { a: 1, b: 2, c: 3 }],
-  ]) {
+  const tables = { "1 a, 2 b": { a: 1, b: 2 }, "2 b, 1 a, 3 c": { a: 1, b: 2, c: 3 } };
+  for (const [columns, expected] of Object.entries(tables)) {
     await db.executeMultiple(`drop table if exists stage; create temp table stage as select ${columns}`);
     expect(await row(db, "stage")).toEqual(expected);
     const transaction = await db.transaction();

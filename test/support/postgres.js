@@ -1,11 +1,13 @@
 import { execFile, execFileSync, spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { chownSync, existsSync, readdirSync, writeFileSync } from "node:fs";
+import { chownSync, existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import pg from "pg";
 import { onTestFinished } from "vitest";
-import { tempDir } from "./files.js";
+import { ROOT, tempDir } from "./files.js";
 import { freePort, need } from "./programs.js";
 
 const DEBIAN = "/usr/lib/postgresql";
@@ -44,14 +46,30 @@ export async function startPgBouncer(context, url) {
 /** Makes a cluster in an empty folder. To stop it, SIGINT is the fast mode and SIGQUIT the immediate one. */
 export async function createPostgres(initdb, dir, { fsync = false } = {}) {
   const options = unprivileged(dir);
-  const cluster = ["-D", "data", "-U", "app", "-A", "trust", "-E", "UTF8", "--no-sync"];
-  await promisify(execFile)(initdb, cluster, options);
+  await makeCluster(initdb, options);
   const port = await freePort();
   const args = ["-D", "data", "-h", "127.0.0.1", "-p", String(port), "-k", "", "-c", `fsync=${fsync}`];
   return {
     url: `postgres://app@127.0.0.1:${port}/postgres`,
     ...daemon(join(dirname(initdb), "postgres"), args, options, /ready to accept connections/, "SIGINT"),
   };
+}
+
+/** initdb takes seconds, so its first result is kept, and copied from then on. */
+async function makeCluster(initdb, options) {
+  const exec = promisify(execFile);
+  const data = join(options.cwd, "data");
+  const kept = join(
+    ROOT,
+    "node_modules/.cache",
+    `kwiscale-cluster-${statSync(initdb).mtimeMs}-${process.getuid()}`,
+  );
+  if (existsSync(kept)) return exec("cp", ["-Rp", kept, data]);
+  await exec(initdb, ["-D", data, "-U", "app", "-A", "trust", "-E", "UTF8", "--no-sync"], options);
+  const partial = `${kept}-${randomUUID()}`;
+  await exec("cp", ["-Rp", data, partial]);
+  // Another test may have got there first.
+  await rename(partial, kept).catch(() => rm(partial, { recursive: true }));
 }
 
 export async function createPgBouncer(program, dir, target) {

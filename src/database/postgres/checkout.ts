@@ -113,7 +113,7 @@ export class Checkout {
       if (this.#others.some((other) => other.#locksOn === "request")) return this.#lockApart(statement, code);
       this.#locksOn = "request";
       // The next holder must see the writes that a lock guarded, unless that is another client of this request.
-      if (/_unlock/i.test(code) && !this.#others.some((other) => other.#locksOn))
+      if (/_unlock/i.test(code) && !this.#others.some((other) => other.#locksOn !== undefined))
         await target.run({ sql: KEEP_LOCKS });
     }
     const keep = (lease: Lease): void => {
