@@ -258,7 +258,8 @@ test("no write is acknowledged once the file is gone", async () => {
 });
 
 test("an empty path, and a timeout that is no time, are refused", () => {
-  for (const path of ["", " "]) expect(() => sqlite(path)).toThrow("empty path");
+  for (const path of ["", " "])
+    expect(() => sqlite(path)).toThrow(/sqlite-store\.test\.js:\d+:\d+: .* empty path/);
   const options = { driver: sqlite("a"), wrap: (client) => client, transactionTimeout: "soon" };
   expect(() => provideDatabase(new App(), Db, options)).toThrow("transactionTimeout must be");
 });

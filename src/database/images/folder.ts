@@ -8,6 +8,7 @@ import type { Upload } from "../../http/uploads.js";
 import type { Key } from "../../injection/providers.js";
 import { guardFolder, isNeverServed } from "../../static/restrictions.js";
 import { ConfigError } from "../../support/errors.js";
+import { firstOwnFrame } from "../../support/stack.js";
 import { imageChangesOf, openProvided } from "../provide.js";
 import type { ImageChanges } from "./changes.js";
 import { imageExtension } from "./formats.js";
@@ -28,6 +29,7 @@ export class ImageFolder {
     if (typeof dir !== "string" || dir.trim() === "")
       throw new ConfigError(
         'An ImageFolder was given an empty path. Set UPLOADS, or write "||" for "??" to fall back from an empty variable.',
+        firstOwnFrame(new Error()),
       );
     this.dir = resolve(dir);
     this.#database = database;

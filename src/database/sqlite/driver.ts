@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { neverServe } from "../../static/restrictions.js";
 import { ConfigError, toError } from "../../support/errors.js";
+import { firstOwnFrame } from "../../support/stack.js";
 import type { Driver, Store } from "../driver.js";
 import { WorkClient } from "./client.js";
 import type { Engine } from "./connection.js";
@@ -22,6 +23,7 @@ export function sqlite(path: string, { libsql = false }: { libsql?: boolean } = 
   if (typeof path === "string" && path.trim() === "")
     throw new ConfigError(
       'sqlite() was given an empty path. To fall back from an empty variable, write "||" for "??".',
+      firstOwnFrame(new Error()),
     );
   if (typeof path !== "string" || /^:memory:$|^file:|^\w{2,}:\/\//.test(path))
     throw new ConfigError("sqlite() takes the path of a file, and neither a URL nor :memory:.");
