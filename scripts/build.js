@@ -42,9 +42,11 @@ async function build() {
     entryPoints: [
       "src/index.ts",
       "src/testing/index.ts",
-      "src/auth/index.ts",
-      "src/database/index.ts",
-      "src/drizzle/index.ts",
+      // Each entry point keeps the path that it was released with.
+      ...readdirSync("src/batteries").map((name) => ({
+        in: `src/batteries/${name}/index.ts`,
+        out: `src/${name}/index`,
+      })),
       "cli/main.ts",
       "cli/dev/child.ts",
       "cli/build/server.ts",
@@ -73,8 +75,12 @@ async function build() {
   await esbuild.build({ entryPoints: ["src/support/bundled.ts"], outdir: "dist/src/support" });
   // Each of these goes to browsers as one file.
   const forBrowsers = { outbase: ".", outdir: "dist", bundle: true, format: "esm", target: "es2023" };
-  await esbuild.build({ ...forBrowsers, entryPoints: ["src/client/index.ts"] });
-  await esbuild.build({ ...forBrowsers, entryPoints: ["browser/live.ts"], minify: true });
+  await esbuild.build({ ...forBrowsers, entryPoints: { "src/client/index": "browser/client/index.ts" } });
+  await esbuild.build({
+    ...forBrowsers,
+    entryPoints: { "browser/live": "browser/live/index.ts" },
+    minify: true,
+  });
   const scripts = {
     "client.js": readFileSync("dist/src/client/index.js", "utf8"),
     "live.js": readFileSync("dist/browser/live.js", "utf8"),

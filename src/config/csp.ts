@@ -1,4 +1,4 @@
-import type { DirectiveChange, PolicyChanges } from "../http/csp.js";
+import type { DirectiveChange, PolicyChanges } from "../features/csp/policy.js";
 import { isRecord } from "../support/json.js";
 import { suggest } from "../support/suggest.js";
 import { parseBoolean } from "../support/text.js";
@@ -14,7 +14,7 @@ import {
   section,
   text,
   type Setting,
-} from "./setting.js";
+} from "../support/readers.js";
 
 // The `csp` key. A browser passes over what it does not understand in a policy, so mistakes are caught here.
 

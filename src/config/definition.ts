@@ -2,7 +2,7 @@ import type { SizeLimits } from "../http/limits.js";
 import { isRecord } from "../support/json.js";
 import { LOG_LEVELS, type Logger } from "../support/logger.js";
 import { parseBoolean } from "../support/text.js";
-import { ADDRESS_FORMS, toAddress } from "./address.js";
+import { ADDRESS_FORMS, toAddress } from "../core/server/address.js";
 import { csp } from "./csp.js";
 import {
   anyMap,
@@ -22,7 +22,7 @@ import {
   size,
   text,
   type Setting,
-} from "./setting.js";
+} from "../support/readers.js";
 import type { AnyFunction, Config, Reference } from "./types.js";
 
 // The one definition of the configuration: it validates code and files, and gives the JSON Schema for editors.

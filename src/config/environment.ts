@@ -1,7 +1,7 @@
 import { isBlank } from "../support/empty-path.js";
 import { isRecord } from "../support/json.js";
 import type { Environment } from "./env-file.js";
-import { configError, type KeyPath, type Origin } from "./setting.js";
+import { configError, type KeyPath, type Origin } from "../support/readers.js";
 import { MAX_VALUES } from "./yaml.js";
 
 /** Gives what stands in for a value that needs a variable that is not set, or throws `error`. */

@@ -7,7 +7,7 @@ import { lazy } from "../support/lazy.js";
 import { readTextFile } from "../support/text.js";
 import { readEnvFile } from "./env-file.js";
 import { interpolate, type OnUnset } from "./environment.js";
-import { looseKey, type KeyPath, type Origin } from "./setting.js";
+import { looseKey, type KeyPath, type Origin } from "../support/readers.js";
 import { Settings } from "./settings.js";
 import type { Config } from "./types.js";
 import { locateKey, outlineYaml, parseYaml } from "./yaml.js";

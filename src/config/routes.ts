@@ -1,5 +1,5 @@
-import { joinPaths } from "../routing/url.js";
-import type { KeyPath } from "./setting.js";
+import { joinPaths } from "../core/routing/url.js";
+import type { KeyPath } from "../support/readers.js";
 import type { ResolvedConfig } from "./settings.js";
 import type { Reference } from "./types.js";
 

@@ -1,8 +1,8 @@
 import type { Limits } from "../http/limits.js";
-import { cookiePath } from "../routing/base-path.js";
-import { encodePath } from "../routing/url.js";
+import { cookiePath } from "../core/routing/base-path.js";
+import { encodePath } from "../core/routing/url.js";
 import { definition, handlerLimits } from "./definition.js";
-import { looseKey, type Origin } from "./setting.js";
+import { looseKey, type Origin } from "../support/readers.js";
 import type { AnyFunction, Config, HandlerLimits } from "./types.js";
 
 /** A configuration with its defaults filled in, paths absolute, sizes in bytes and times in milliseconds. */

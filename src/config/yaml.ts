@@ -1,7 +1,7 @@
 import { ConfigError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { positionAt } from "../support/text.js";
-import { looseKey, type KeyPath } from "./setting.js";
+import { looseKey, type KeyPath } from "../support/readers.js";
 
 const yaml = lazyPackage<typeof import("js-yaml")>("js-yaml");
 

@@ -1,6 +1,6 @@
 import type { ServerResponse } from "node:http";
-import { Exchange } from "../lifecycle/exchange.js";
-import { EXCHANGE } from "../lifecycle/instantiate.js";
+import { Exchange } from "../core/lifecycle/exchange.js";
+import { EXCHANGE } from "../core/lifecycle/instantiate.js";
 import type { BaseHandler } from "./base-handler.js";
 
 /**

@@ -1,5 +1,5 @@
 import { writeDefaultError, type Failure } from "../http/error-page.js";
-import { EXCHANGE } from "../lifecycle/instantiate.js";
+import { EXCHANGE } from "../core/lifecycle/instantiate.js";
 import { ConfigError } from "../support/errors.js";
 import { RequestHandler } from "./request-handler.js";
 

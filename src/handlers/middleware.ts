@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { ROLE } from "../lifecycle/instantiate.js";
+import { ROLE } from "../core/lifecycle/instantiate.js";
 import type { InitResult } from "./base-handler.js";
 import type { ByVerb, VerbSchemas } from "./request-handler.js";
 import { Responder } from "./responder.js";

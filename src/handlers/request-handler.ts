@@ -1,8 +1,8 @@
-import type { Schema } from "../binding/json-schema.js";
+import type { Schema } from "../features/validation/json-schema.js";
 import type { HandlerLimits } from "../config/types.js";
-import { EXCHANGE } from "../lifecycle/instantiate.js";
-import { rejection } from "../lifecycle/refusal.js";
-import type { OperationNotes } from "../openapi/document.js";
+import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { rejection } from "../features/forms/refusal.js";
+import type { OperationNotes } from "../features/openapi/document.js";
 import type { InitResult } from "./base-handler.js";
 import { Responder } from "./responder.js";
 

@@ -2,15 +2,15 @@ import { basename, resolve } from "node:path";
 import { HttpError } from "../http/errors.js";
 import { BYTES, JSON_TYPE, TEXT } from "../http/reply.js";
 import { asChunk, formatEvent, type Streamable } from "../http/source.js";
-import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../lifecycle/answer.js";
-import { EXCHANGE } from "../lifecycle/instantiate.js";
-import { noteOrigin } from "../lifecycle/prune-reply.js";
-import { renderFor } from "../lifecycle/share.js";
-import { attachment, replyWithFile } from "../static/file-reply.js";
+import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../core/lifecycle/answer.js";
+import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { noteOrigin } from "../features/pruning/hooks.js";
+import { renderFor } from "../features/templates/share.js";
+import { attachment, replyWithFile } from "../features/static/file-reply.js";
 import { refuseEmptyPath } from "../support/empty-path.js";
 import { encodeLocation } from "../support/escape.js";
 import { toJson } from "../support/json.js";
-import type { TemplateArguments, TemplateName } from "../templates/declared.js";
+import type { TemplateArguments, TemplateName } from "../features/templates/declared.js";
 import { BaseHandler } from "./base-handler.js";
 
 export interface SendFileOptions {

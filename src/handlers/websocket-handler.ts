@@ -1,10 +1,10 @@
 import type { WebSocket } from "ws";
-import type { Schema } from "../binding/json-schema.js";
+import type { Schema } from "../features/validation/json-schema.js";
 import type { HandlerLimits } from "../config/types.js";
 import { ValidationError, type HttpError } from "../http/errors.js";
-import { EXCHANGE } from "../lifecycle/instantiate.js";
-import { checkRoom, jsonMessage, textMessage } from "../rooms/rooms.js";
-import type { Conversation } from "../sockets/conversation.js";
+import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { checkRoom, jsonMessage, textMessage } from "../features/rooms/rooms.js";
+import type { Conversation } from "../features/sockets/conversation.js";
 import { BaseHandler, type InitResult } from "./base-handler.js";
 
 export interface SocketSchemas {

@@ -1,10 +1,10 @@
 import type { App } from "../app.js";
-import { testing } from "../database/under-test.js";
+import { testing } from "../batteries/database/under-test.js";
 import type { SessionData } from "../handlers/base-handler.js";
-import { underBase } from "../routing/base-path.js";
-import { formatQuery, type UrlQuery } from "../routing/url.js";
-import { findSession } from "../sessions/find-session.js";
-import { Session } from "../sessions/session.js";
+import { underBase } from "../core/routing/base-path.js";
+import { formatQuery, type UrlQuery } from "../core/routing/url.js";
+import { findSession } from "../features/sessions/find-session.js";
+import { Session } from "../features/sessions/session.js";
 import { CookieJar } from "./cookie-jar.js";
 import { openSocket, type SocketOptions, type TestSocket } from "./test-socket.js";
 

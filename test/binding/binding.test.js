@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { App, Middleware } from "kwiscale";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { Binder } from "../../src/binding/binder.js";
+import { Binder } from "../../src/features/validation/binder.js";
 import { handler, json, serve, status, text } from "../support/app.js";
 
 const bindForm = (schema, body) =>

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { Binder } from "../../src/binding/binder.js";
+import { Binder } from "../../src/features/validation/binder.js";
 import { BUILDERS } from "./input-schemas.js";
 
 const bind = (schema, body) =>

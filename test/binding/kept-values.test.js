@@ -1,9 +1,9 @@
 import * as v from "valibot";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { Binder } from "../../src/binding/binder.js";
-import { prune } from "../../src/binding/prune.js";
-import { responseShape } from "../../src/binding/response-shape.js";
+import { Binder } from "../../src/features/validation/binder.js";
+import { prune } from "../../src/features/validation/prune.js";
+import { responseShape } from "../../src/features/validation/response-shape.js";
 
 const pruned = (schema, value) => prune(value, responseShape(schema, "Test.get"));
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod/v3";
-import { Binder } from "../../src/binding/binder.js";
-import { boundedValidator } from "../../src/binding/large/validate.js";
+import { Binder } from "../../src/features/validation/binder.js";
+import { boundedValidator } from "../../src/features/validation/large/validate.js";
 
 const many = (length, item) => Array.from({ length }, () => item);
 const other = (validate) => ({ "~standard": { version: 1, vendor: "other", validate } });

@@ -3,8 +3,8 @@ import fc from "fast-check";
 import * as v from "valibot";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { prune } from "../../src/binding/prune.ts";
-import { responseShape } from "../../src/binding/response-shape.ts";
+import { prune } from "../../src/features/validation/prune.ts";
+import { responseShape } from "../../src/features/validation/response-shape.ts";
 
 // A plan is a schema in no library's words. Each library builds it, and its own parse says what may be sent.
 

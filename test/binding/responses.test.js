@@ -7,8 +7,8 @@ import { App } from "kwiscale";
 import * as v from "valibot";
 import { expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { prune } from "../../src/binding/prune.ts";
-import { responseShape } from "../../src/binding/response-shape.ts";
+import { prune } from "../../src/features/validation/prune.ts";
+import { responseShape } from "../../src/features/validation/response-shape.ts";
 import { handler, json, serve, text } from "../support/app.js";
 
 const User = z.object({ name: z.string() });

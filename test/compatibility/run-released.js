@@ -17,6 +17,7 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { checkOut, ROOT } from "./checkout.js";
+import { MOVED } from "./moved.js";
 import { RELEASES, SET_ASIDE } from "./releases.js";
 
 const SURFACE = "test/fixtures/public-surface.json";
@@ -30,7 +31,10 @@ const filters = words.filter((word) => !RELEASES.includes(word));
 const CONFIG = `import { mergeConfig } from "vitest/config";
 import released from "./vitest.config.js";
 
-const alias = [{ find: /^(?:\\.\\.\\/)+((?:src|cli)\\/.*)\\.js$/, replacement: ${JSON.stringify(`${ROOT}/$1.ts`)} }];
+const alias = Object.entries(${JSON.stringify({ ...MOVED, "src/": "src/", "cli/": "cli/" })}).map(([from, to]) => ({
+  find: new RegExp("^(?:[.][.]/)+" + from + "(.*)[.][jt]s$"),
+  replacement: ${JSON.stringify(`${ROOT}/`)} + to + "$1.ts",
+}));
 export default mergeConfig(released, { resolve: { alias }, server: { fs: { strict: false } } });
 `;
 

@@ -11,8 +11,8 @@ import { parseJson } from "../../src/http/json.js";
 import { MultipartSink } from "../../src/http/multipart.js";
 import { Spool } from "../../src/http/uploads.js";
 import { parseUrlencoded } from "../../src/http/urlencoded.js";
-import { readResume } from "../../src/rooms/resume.js";
-import { Router } from "../../src/routing/router.js";
+import { readResume } from "../../src/features/rooms/resume.js";
+import { Router } from "../../src/core/routing/router.js";
 import { ConfigError } from "../../src/support/errors.js";
 import { tempDir } from "../support/files.js";
 

@@ -1,7 +1,7 @@
 import { ErrorHandler, rateLimit, registerSessionEngine } from "kwiscale";
 import { describe, expect, test } from "vitest";
-import { MemoryCounts } from "../../src/middleware/memory-counts.ts";
-import { networkOf } from "../../src/middleware/network.ts";
+import { MemoryCounts } from "../../src/features/rate-limits/memory-counts.ts";
+import { networkOf } from "../../src/features/rate-limits/network.ts";
 import { handler, serve, sleep, status } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 import { startRedis } from "../support/redis.js";

@@ -3,7 +3,7 @@ import { type } from "arktype";
 import * as v from "valibot";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { reviverOf } from "../../src/binding/revive.ts";
+import { reviverOf } from "../../src/features/validation/revive.ts";
 import { handler, json, serve } from "../support/app.js";
 
 test.each([

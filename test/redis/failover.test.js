@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { endsConnection } from "../../src/redis/errors.js";
+import { endsConnection } from "../../src/features/redis/errors.js";
 import { sleep } from "../support/app.js";
 import { startRedis, startReplica } from "../support/redis.js";
 import { startRelay } from "../support/relay.js";

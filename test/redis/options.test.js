@@ -7,7 +7,7 @@ import { createServer } from "node:tls";
 import { inspect } from "node:util";
 import { App, ConfigError } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
-import { readOptions } from "../../src/redis/options.js";
+import { readOptions } from "../../src/features/redis/options.js";
 import { recordingLogger } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 import { freePort, need, run } from "../support/programs.js";

@@ -1,6 +1,6 @@
 import { WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished } from "vitest";
-import { RedisConnection, Script } from "../../src/redis/connection.js";
+import { RedisConnection, Script } from "../../src/features/redis/connection.js";
 import { recordingLogger, serve } from "../support/app.js";
 import { pages, read } from "../sessions/pages.js";
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { WebSocketHandler } from "kwiscale";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { LastSent } from "../../src/rooms/last-sent.ts";
+import { LastSent } from "../../src/features/rooms/last-sent.ts";
 import { builtRelease } from "../compatibility/checkout.js";
 import { RELEASES } from "../compatibility/releases.js";
 import { handler, SECRET, serve, sleep, text } from "../support/app.js";

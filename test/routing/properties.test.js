@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Router, varsOf } from "../../src/routing/router.js";
+import { Router, varsOf } from "../../src/core/routing/router.js";
 
 const SEED = { seed: 20_26, numRuns: 2000 };
 

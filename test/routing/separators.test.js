@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { App } from "kwiscale";
 import { expect, test } from "vitest";
-import { Router } from "../../src/routing/router.js";
+import { Router } from "../../src/core/routing/router.js";
 import { handler } from "../support/app.js";
 
 function routeFor(pattern) {

@@ -1,0 +1,122 @@
+import { ResumingClient } from "../client/connection.js";
+import { SINCE, type Frame, type LiveMarker } from "../../src/features/rooms/protocol.js";
+import type { Found } from "./markers.js";
+import { applyFragment, isRepeatable } from "./morph.js";
+import type { Refresher } from "./refresher.js";
+
+/** The spread of a refresh for which the server names none, in milliseconds. */
+const SPREAD = 1000;
+/** How long a fragment that has no time is taken to be on its way. */
+const TRANSIT = 1000;
+
+interface Fragment {
+  html: string;
+  time: number | undefined;
+}
+
+/** The socket of one `live()`. It decides which fragments the page still lacks. */
+export class Channel {
+  readonly answers: LiveMarker["answers"];
+  isOpen = false;
+  readonly #client: ResumingClient;
+  readonly #refresher: Refresher;
+  #found: Found;
+  /** The marker of the HTML that the page shows now. */
+  #shown: LiveMarker;
+  /** What has arrived since a refresh was asked for. */
+  #meanwhile: Fragment[] | undefined;
+  #doubtUntil = 0;
+  #isGapChecked = false;
+
+  constructor(found: Found, refresher: Refresher) {
+    const { socket, presence, answers } = found.marker;
+    this.answers = answers;
+    this.#found = found;
+    this.#shown = found.marker;
+    this.#refresher = refresher;
+    const client = (this.#client = new ResumingClient(
+      socket,
+      { presence },
+      { offers: () => [SINCE + this.#shown.from], receive: (frame) => this.#receive(frame) },
+    ));
+    client.on("message", (data: unknown, { room }) => this.emit("message", { data, room }));
+    client.on("presence", (detail) => this.emit("presence", detail));
+    client.on("resync", (detail) => this.#resync(detail));
+    client.on("open", () => {
+      this.isOpen = true;
+      refresher.resume();
+      this.emit("open");
+    });
+    client.on("close", (detail) => {
+      this.isOpen = false;
+      this.emit("close", detail);
+    });
+  }
+
+  get element(): Element {
+    return this.#found.element;
+  }
+
+  isFor({ content }: Found): boolean {
+    return content === this.#found.content;
+  }
+
+  attach(found: Found): void {
+    this.#found = found;
+  }
+
+  send(data: unknown): void {
+    this.#client.send(data);
+  }
+
+  close(): void {
+    this.#client.close();
+  }
+
+  emit(name: string, detail: object = {}): void {
+    const { socket } = this.#shown;
+    const target = this.element.isConnected ? this.element : document;
+    target.dispatchEvent(new CustomEvent(`live:${name}`, { bubbles: true, detail: { ...detail, socket } }));
+  }
+
+  beginRefresh(): void {
+    this.#meanwhile = [];
+  }
+
+  /** With the marker of the HTML that the page was morphed to, if it was. That may have undone some fragments. */
+  endRefresh(marker: LiveMarker | undefined): void {
+    const fragments = this.#meanwhile ?? [];
+    this.#meanwhile = undefined;
+    if (!marker) return;
+    this.#shown = marker;
+    this.#doubtUntil = performance.now() + TRANSIT;
+    for (const fragment of fragments) this.#apply(fragment);
+  }
+
+  #receive(frame: Frame): void {
+    if (frame.type === "live") this.#isGapChecked = true;
+    else if (frame.type === "refresh") this.#refresher.request(frame.within ?? SPREAD);
+    else if (frame.type === "html") {
+      const fragment = { html: frame.data as string, time: frame.time };
+      this.#meanwhile?.push(fragment);
+      this.#apply(fragment);
+    } else if (frame.type === "room" && !this.#isGapChecked) {
+      // An older server cannot say whether anything was sent before the socket opened.
+      this.#isGapChecked = true;
+      this.#resync({ room: frame.room || undefined });
+    }
+  }
+
+  #resync(detail: { room: string | undefined }): void {
+    this.#refresher.request(SPREAD);
+    this.emit("resync", detail);
+  }
+
+  #apply({ html, time }: Fragment): void {
+    const { from, to } = this.#shown;
+    if (time !== undefined && time < from) return;
+    const mayBeShown = time === undefined ? performance.now() < this.#doubtUntil : time <= to;
+    if (mayBeShown && !isRepeatable(html)) this.#refresher.retry();
+    else applyFragment(html);
+  }
+}

@@ -1,0 +1,81 @@
+import type { App } from "../../app.js";
+import { ignore } from "../../support/maybe.js";
+import type { Driver, Store } from "./driver.js";
+import type { Action } from "./hooks.js";
+import { migrate, readMigrations } from "./migrations.js";
+import { testing } from "./under-test.js";
+
+/** One database's life in one app. */
+export class Database {
+  readonly app: App;
+  readonly #driver: Driver<unknown>;
+  readonly #migrations: string | undefined;
+  readonly #timers: NodeJS.Timeout[] = [];
+  #opened: Promise<void> | undefined;
+  #store: Store | undefined;
+
+  constructor(app: App, driver: Driver<unknown>, migrations: string | undefined) {
+    this.app = app;
+    this.#driver = driver;
+    this.#migrations = migrations;
+  }
+
+  get store(): Store {
+    if (!this.#store) throw new Error("The database is closed.");
+    return this.#store;
+  }
+
+  /** Whether it is a test's, and not the app's real one. */
+  get isTemporary(): boolean {
+    return testing.apps.has(this.app);
+  }
+
+  open(): Promise<void> {
+    return (this.#opened ??= this.#open());
+  }
+
+  /** Runs `action` in the background. A stop waits for it, as for a request, and its failure is logged. */
+  async launch(action: Action, failure: string): Promise<void> {
+    const { activity } = this.app.internals.runtime;
+    activity.begin();
+    try {
+      await action();
+    } catch (error) {
+      this.app.log.error({ err: error }, failure);
+    } finally {
+      activity.end();
+    }
+  }
+
+  /** Launches `action` now, and at intervals until the database is closed. */
+  repeat(action: Action, interval: number, failure: string): void {
+    void this.launch(action, failure);
+    this.#timers.push(setInterval(() => void this.launch(action, failure), interval).unref());
+  }
+
+  async close(): Promise<void> {
+    await (this.#opened ??= Promise.resolve()).catch(ignore);
+    for (const timer of this.#timers) clearInterval(timer);
+    const store = this.#store;
+    this.#store = undefined;
+    await store?.close();
+  }
+
+  async #open(): Promise<void> {
+    const { app, isTemporary } = this;
+    if (!isTemporary) testing.unfit.add(app);
+    const migrations = this.#migrations === undefined ? [] : await readMigrations(this.#migrations);
+    const store = await this.#driver.open({
+      isTemporary,
+      migrations: migrations.map(({ sql }) => sql),
+      log: app.log,
+    });
+    try {
+      await migrate(store, migrations, (name) => isTemporary || app.log.info(`Applied ${name}.`));
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+    this.#store = store;
+  }
+}

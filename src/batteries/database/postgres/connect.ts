@@ -1,0 +1,49 @@
+import type * as Pg from "pg";
+import { optionalPeer } from "../../../support/lazy.js";
+import { ignore } from "../../../support/maybe.js";
+import { LOCK_TIMEOUT, type Result, type Statement } from "../driver.js";
+import type { Receipt } from "./lost-commit.js";
+
+export const pg = optionalPeer<typeof Pg>("pg", "A PostgreSQL database");
+
+/** A statement with the rest of what pg takes, such as `rowMode`. */
+export interface PostgresStatement extends Statement {
+  config?: Pg.QueryConfig;
+  /** For one that leaves something on its connection. It is given that connection. */
+  keep?: (lease: Lease) => void;
+}
+
+/** A connection that is its holder's alone until it is released. */
+export interface Lease {
+  client: Pg.ClientBase;
+  release(isBroken: boolean): void;
+  /** Gives it a second holder. Once both have released it, it is closed, and not used again. */
+  share(): Lease;
+  /** Absent if the server cannot tell. */
+  wasCommitted?: (receipt: Receipt) => Promise<boolean | undefined>;
+  /** Runs just before a commit, and just after a rollback. */
+  reset?: string;
+}
+
+export function query(
+  target: Pg.Pool | Pg.ClientBase,
+  { sql, args, config }: PostgresStatement,
+): Promise<Result> {
+  return target.query({ ...config, text: sql, values: args as unknown[] | undefined });
+}
+
+/** A connection outside the pool. */
+export async function connect(url: string, options?: Pg.ClientConfig): Promise<Pg.Client> {
+  const client = new (pg().Client)({
+    connectionString: url,
+    connectionTimeoutMillis: LOCK_TIMEOUT,
+    ...options,
+  });
+  await client.on("error", ignore).connect();
+  return client;
+}
+
+export async function runOnce(url: string, sql: string, options?: Pg.ClientConfig): Promise<Result> {
+  const client = await connect(url, options);
+  return client.query(sql).finally(() => client.end());
+}

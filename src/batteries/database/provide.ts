@@ -1,0 +1,125 @@
+import type { App } from "../../app.js";
+import { delay } from "../../support/readers.js";
+import type { Key } from "../../core/injection/providers.js";
+import { token } from "../../core/injection/providers.js";
+import { EXCHANGE } from "../../core/lifecycle/instantiate.js";
+import { ConfigError } from "../../support/errors.js";
+import { Database } from "./database.js";
+import type { Driver } from "./driver.js";
+import type { Action } from "./hooks.js";
+import { ImageChanges } from "./images/changes.js";
+import { foldersOf, keepSwept } from "./images/sweep.js";
+import { hasSucceeded, workFor } from "./request.js";
+import { confineCallbacks } from "./task-context.js";
+import { testing } from "./under-test.js";
+import { UnitOfWork } from "./unit-of-work.js";
+
+/** What `provideDatabase` takes. */
+export interface DatabaseOptions<Client, T> {
+  /** From `sqlite()` or `postgres()`. */
+  driver: Driver<Client>;
+  /** A folder of `NNNN_name.sql` files. */
+  migrations?: string;
+  /** How long a transaction may stand still before it is rolled back: milliseconds, or a time such as "5s". "30s" by default. */
+  transactionTimeout?: number | string;
+  /** Makes what is injected, for each request. */
+  wrap: (client: Client) => T;
+}
+
+interface Provided {
+  database: Database;
+  /** Gives what `wrap` makes, for use outside a request. */
+  outsideRequest(): object;
+}
+
+const works = new WeakMap<object, { work: UnitOfWork; database: Database }>();
+const provided = new WeakMap<App, Map<Key<unknown>, Provided>>();
+
+/**
+ * Gives each request a database whose writes are committed together, if the request succeeds.
+ *
+ * @example provideDatabase(app, Db, { driver: sqlite("app.sqlite"), migrations, wrap: (client) => drizzle(client) });
+ */
+export function provideDatabase<Client, T extends object>(
+  app: App,
+  key: Key<T>,
+  { driver, migrations, transactionTimeout = "30s", wrap }: DatabaseOptions<Client, NoInfer<T>>,
+): void {
+  if (typeof driver?.open !== "function" || typeof wrap !== "function")
+    throw new ConfigError(
+      "provideDatabase() needs a driver, from sqlite() or postgres(), and a wrap function.",
+    );
+  const database = new Database(app, driver, migrations);
+  const owner = {
+    store: () => database.store,
+    transactionTimeout: delay.read(transactionTimeout, ["transactionTimeout"], { dir: "" })!,
+    launch: (action: Action) => void database.launch(action, "An afterCommit action failed."),
+  };
+  const wrapped = (work: UnitOfWork): T => {
+    const db = wrap(driver.connect(work));
+    confineCallbacks(db);
+    works.set(db, { work, database });
+    if (work.isAtomic && foldersOf(key).size > 0) imageChangesOf(db);
+    return db;
+  };
+
+  app.provideFactory(key, (handler) => wrapped(workFor(handler[EXCHANGE], owner)), {
+    dispose: (db, outcome) => workOf(db).work.close(hasSucceeded(outcome)),
+  });
+  app.provide(token<Database>(`the connections of ${key.name}`), database, { close: () => database.close() });
+  app.onStart(async () => {
+    await database.open();
+    keepSwept(database, key);
+  });
+  app.internals.service.health?.add(key.name, () => database.store.read({ sql: "select 1" }));
+
+  const report = (err: Error): void => app.log.error({ err }, "A transaction timed out.");
+  const outsideRequest = (): T =>
+    wrapped(new UnitOfWork({ ...owner, report, wantsTransaction: async () => false }, false));
+  provided.set(app, (provided.get(app) ?? new Map()).set(key, { database, outsideRequest }));
+}
+
+/**
+ * Gives the database outside a request, where each write commits by itself. It is opened and migrated if it was not.
+ *
+ * @example const db = await openDatabase(app, Db);
+ */
+export async function openDatabase<T>(app: App, key: Key<T>): Promise<T> {
+  return (await openProvided(app, key)).outsideRequest() as T;
+}
+
+export async function openProvided(app: App, key: Key<unknown>): Promise<Provided> {
+  await app.internals.service.loading;
+  const found = provided.get(app)?.get(key);
+  if (!found)
+    throw new ConfigError(`${key?.name} is not a database of this app. Call provideDatabase for it.`);
+  if (testing.isLoaded && !testing.apps.has(app) && !testing.unfit.has(app))
+    throw new ConfigError(
+      "In a test, call testClient(app) before openDatabase(), or it would open the real one.",
+    );
+  await found.database.open();
+  return found;
+}
+
+/**
+ * Runs `action` once what `db` writes has been committed, and never if it is rolled back. No reply waits for it.
+ *
+ * @example afterCommit(db, () => app.rooms.refresh("/posts"));
+ */
+export function afterCommit(db: object, action: () => unknown): void {
+  const { work } = workOf(db);
+  if (typeof action !== "function") throw new TypeError("afterCommit() takes a function.");
+  work.addHook({ committed: action });
+}
+
+/** A request that may change images has this from its start, since it must see the request's first reads. */
+export function imageChangesOf(db: object): ImageChanges {
+  const { work, database } = workOf(db);
+  return (work.observer ??= new ImageChanges(work, database)) as ImageChanges;
+}
+
+function workOf(db: object): { work: UnitOfWork; database: Database } {
+  const found = works.get(db);
+  if (!found) throw new TypeError("afterCommit() takes the database that inject() or openDatabase() gave.");
+  return found;
+}

@@ -1,0 +1,45 @@
+import type { AnyMiddleware, MiddlewareList } from "../../handlers/middleware.js";
+import { Router, type RouteEntry } from "../routing/router.js";
+import { ConfigError } from "../../support/errors.js";
+import { checkHandlerClass, checkMiddleware, isSocketClass, type RouteSetup } from "./declarations.js";
+import type { HandlerClass, Route } from "../../wiring/group.js";
+import type { Planner, RoutePlans } from "./planner.js";
+
+interface RouteData {
+  setup: RouteSetup;
+  /** From the start on. */
+  plans: RoutePlans | undefined;
+}
+
+export type Entry = RouteEntry<HandlerClass, RouteData>;
+
+/** An app's routes and middleware. Plans are made at the start, so the order of the calls before it is free. */
+export class RouteTable {
+  readonly router = new Router<HandlerClass, RouteData>();
+  readonly #middleware: AnyMiddleware[] = [];
+  #planner: Planner | undefined;
+
+  add(setup: RouteSetup, name: string | undefined): Route {
+    const { path, handler } = setup;
+    checkHandlerClass(handler, path);
+    const plans = this.#planner?.route(setup);
+    return this.router.add(path, handler, name, isSocketClass(handler), { setup, plans }).route;
+  }
+
+  use(middleware: MiddlewareList): void {
+    if (this.#planner)
+      throw new ConfigError(
+        "app.use() must be called before the app serves: requests may have gone without it.",
+      );
+    this.#middleware.push(...checkMiddleware(middleware, "the app"));
+  }
+
+  get middleware(): MiddlewareList {
+    return this.#middleware;
+  }
+
+  /** From here on, a route is planned as it is added. */
+  start(planner: Planner): void {
+    this.#planner = planner;
+  }
+}

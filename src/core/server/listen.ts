@@ -1,0 +1,96 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { parseAddress } from "./address.js";
+import type { ResolvedConfig } from "../../config/settings.js";
+import { encodePath } from "../routing/url.js";
+import { ConfigError, errorCode, toError } from "../../support/errors.js";
+import { lazyPackage } from "../../support/lazy.js";
+import { IS_DENO } from "../../support/platform.js";
+import { explainClientErrors } from "./client-errors.js";
+
+const https = lazyPackage<typeof import("node:https")>("node:https");
+
+export interface Listening {
+  /** With the app's `basePath`, and without a trailing slash. */
+  url: string;
+  port: number;
+  server: Server;
+}
+
+export function createAppServer({ tls, limits }: ResolvedConfig): Server {
+  const options = {
+    keepAliveTimeout: limits.keepAlive,
+    requestTimeout: limits.request,
+    headersTimeout: Math.min(limits.stall, limits.request),
+    connectionsCheckingInterval: Math.ceil(Math.min(limits.stall, limits.request) / 4),
+  };
+  const server = tls ? createSecureServer(options, tls) : createServer(options);
+  explainClientErrors(server, limits);
+  return server.on("checkContinue", (request, response) => {
+    continueWhenRead(request, response);
+    server.emit("request", request, response);
+  });
+}
+
+function createSecureServer(
+  options: { headersTimeout: number },
+  { cert, key }: NonNullable<ResolvedConfig["tls"]>,
+): Server {
+  const read = (pem: string | Buffer): Buffer => (typeof pem === "string" ? readFileSync(pem) : pem);
+  try {
+    const pair = { cert: read(cert), key: read(key) };
+    // Deno would start, and then fail every handshake.
+    if (IS_DENO && !new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
+      throw new Error("The key is not the certificate's.");
+    return https().createServer({ ...options, ...pair, handshakeTimeout: options.headersTimeout });
+  } catch (error) {
+    throw new ConfigError(`tls: the certificate and key cannot be used: ${toError(error).message}`);
+  }
+}
+
+/** Node would invite the body at once. This waits until something reads it, so a refused client sends none. */
+function continueWhenRead(request: IncomingMessage, response: ServerResponse): void {
+  const read = request._read.bind(request);
+  request._read = (size) => {
+    request._read = read;
+    if (!response.headersSent) response.writeContinue();
+    read(size);
+  };
+}
+
+const REASONS: Record<string, string> = {
+  EADDRINUSE: "the address is in use",
+  EACCES: "this user may not open that port",
+  EADDRNOTAVAIL: "this machine does not have that address",
+  ENOTFOUND: "that host name is not known",
+};
+
+export async function listen(
+  server: Server,
+  address: string | number,
+  isSecure: boolean,
+  basePath = "",
+): Promise<Listening> {
+  const { host, port: wanted } = parseAddress(address);
+  try {
+    await once(server.listen(wanted, host), "listening");
+  } catch (error) {
+    const code = errorCode(error) ?? "";
+    throw new ConfigError(
+      `Cannot listen on ${address}: ${REASONS[code] ?? toError(error).message} (${code}).`,
+      undefined,
+      { cause: error },
+    );
+  }
+  const { port } = server.address() as AddressInfo;
+  const name =
+    host === undefined || host === "0.0.0.0" || host === "::"
+      ? "localhost"
+      : host.includes(":")
+        ? `[${host}]`
+        : host;
+  return { url: `${isSecure ? "https" : "http"}://${name}:${port}${encodePath(basePath)}`, port, server };
+}

@@ -1,0 +1,231 @@
+import type { ResolvedConfig } from "../../config/settings.js";
+import { UnavailableError } from "../../http/errors.js";
+import { toJson } from "../../support/json.js";
+import type { Logger } from "../../support/logger.js";
+import { ignore, isPromise, type MaybePromise } from "../../support/maybe.js";
+import { Registry } from "../../support/registry.js";
+import { Audience } from "./audience.js";
+import {
+  EVERYONE,
+  type PresenceMember,
+  type RoomEngine,
+  type RoomEngineFactory,
+  type RoomListener,
+  type RoomMessage,
+} from "./engine.js";
+import { Follower } from "./follower.js";
+import { controlFrame, Delivery } from "./frames.js";
+import { Member } from "./member.js";
+import { MemoryRooms } from "./memory.js";
+import { Batch, Outbox } from "./outbox.js";
+import { RedisRooms } from "./redis/rooms.js";
+import type { Resume } from "./resume.js";
+
+const engines = new Registry<RoomEngineFactory>("rooms", {
+  memory: (setup) => new MemoryRooms(setup),
+  redis: (setup) => new RedisRooms(setup),
+});
+
+/** Makes an engine available as `rooms.engine`. */
+export function registerRoomEngine(name: string, factory: RoomEngineFactory): void {
+  engines.set(name, factory);
+}
+
+export function checkRoomEngine(name: string): void {
+  engines.get(name);
+}
+
+interface Room {
+  /** The sockets that are not kwiscale/client, and get each message as it is. */
+  plain: Set<Outbox>;
+  /** Only while the room has a kwiscale/client. */
+  audience: Audience | undefined;
+  subscribed: MaybePromise<void>;
+}
+
+/** The members that this process has in each room. The engine orders the messages; the hub fans them out. */
+export class Hub {
+  /** Called for each client that is told to resync. */
+  onResync: (() => void) | undefined;
+  readonly #config: ResolvedConfig["rooms"];
+  readonly #log: Logger;
+  readonly #onSessionsEnded: (ids: string[]) => void;
+  readonly #rooms = new Map<string, Room>();
+  readonly #batch = new Batch();
+  #instance: RoomEngine | undefined;
+  #isFailing = false;
+
+  constructor(config: ResolvedConfig["rooms"], log: Logger, onSessionsEnded: (ids: string[]) => void) {
+    this.#config = config;
+    this.#log = log;
+    this.#onSessionsEnded = onSessionsEnded;
+  }
+
+  get roomCount(): number {
+    return this.#rooms.size;
+  }
+
+  /** Without the room that holds every socket. */
+  get namedRoomCount(): number {
+    return this.#rooms.size - Number(this.#rooms.has(EVERYONE));
+  }
+
+  start(): RoomEngine {
+    const { engine, history: count, historyAge: age, historySize: size, options } = this.#config;
+    return (this.#instance ??= engines.get(engine)({
+      history: { count, age, size },
+      options,
+      listener: this.#listener(),
+      log: this.#log,
+    }));
+  }
+
+  newMember(sendBuffer: number, resume: Resume | undefined): Member {
+    const outbox = new Outbox(this.#batch, sendBuffer);
+    if (resume?.since !== undefined) outbox.push(controlFrame({ type: "live" }));
+    return new Member(outbox, resume);
+  }
+
+  /** Times on the engine's clock that surely enclose the time from `start` until now. */
+  spanSince(start: number): { from: number; to: number } {
+    const [least, most] = this.start().clockOffset?.() ?? [0, 0];
+    return { from: Math.max(Math.floor(start + least), 0), to: Math.ceil(Date.now() + most) };
+  }
+
+  /** Settles, and never rejects, once messages from other processes reach the member. */
+  join(member: Member, name: string): MaybePromise<void> {
+    if (member.hasLeft) return;
+    let room = this.#rooms.get(name);
+    if (member.rooms.has(name)) return room!.subscribed;
+    if (!room) {
+      room = { plain: new Set(), audience: undefined, subscribed: undefined };
+      this.#rooms.set(name, room);
+      room.subscribed = this.#attempt((engine) => engine.subscribe(name));
+    }
+
+    const ready = member.resume
+      ? this.#follow(member, member.resume, name, room)
+      : this.#addPlain(member, name, room);
+    this.#announce(member, name);
+    return ready;
+  }
+
+  leave(member: Member, name: string): void {
+    if (!member.rooms.has(name)) return;
+    const room = this.#rooms.get(name)!;
+    const follower = member.rooms.get(name);
+    member.rooms.delete(name);
+    room.plain.delete(member.outbox);
+    if (follower) room.audience!.followers.delete(follower);
+    if (room.audience?.followers.size === 0) room.audience = undefined;
+    follower?.stop(!member.hasLeft);
+
+    const { presence } = member;
+    if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.untrack(name, presence.id));
+    if (room.plain.size > 0 || room.audience) return;
+    this.#rooms.delete(name);
+    void this.#attempt((engine) => engine.unsubscribe(name));
+  }
+
+  remove(member: Member): void {
+    member.hasLeft = true;
+    for (const name of member.rooms.keys()) this.leave(member, name);
+  }
+
+  track(member: Member, info: unknown): void {
+    member.setInfo(toJson(info));
+    for (const name of member.rooms.keys()) this.#announce(member, name);
+  }
+
+  publish(name: string, message: RoomMessage): void {
+    const sentAt = performance.now();
+    void this.#attempt(
+      (engine) => engine.publish(name, message),
+      () => this.#deliver(name, new Delivery(message, name, undefined, true), sentAt),
+    );
+  }
+
+  async presence(name: string): Promise<PresenceMember[]> {
+    const engine = this.start();
+    try {
+      return await engine.presence(name);
+    } catch (error) {
+      throw new UnavailableError("rooms store", error);
+    }
+  }
+
+  endSessions(ids: string[]): void {
+    this.#onSessionsEnded(ids);
+    if (ids.length > 0) void this.#attempt((engine) => engine.endSessions(ids));
+  }
+
+  async close(): Promise<void> {
+    await this.#instance?.close?.();
+  }
+
+  #announce({ presence }: Member, name: string): void {
+    if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.track(name, presence));
+  }
+
+  #addPlain(member: Member, name: string, room: Room): MaybePromise<void> {
+    member.rooms.set(name, undefined);
+    room.plain.add(member.outbox);
+    return room.subscribed;
+  }
+
+  #follow(member: Member, resume: Resume, name: string, room: Room): MaybePromise<void> {
+    const audience = (room.audience ??= new Audience(this.start(), name, room.subscribed));
+    const follower = new Follower(audience, member.outbox, resume, this.onResync);
+    resume.delete(name);
+    member.rooms.set(name, follower);
+    audience.followers.add(follower);
+    return follower.catchUp();
+  }
+
+  /** A client that joined after `sentAt` may have had the message from the process that it was on before. */
+  #deliver(name: string, delivery: Delivery, sentAt = Infinity): void {
+    const room = this.#rooms.get(name);
+    if (!room) return;
+    if (!delivery.isRefresh) for (const outbox of room.plain) outbox.push(delivery.plain);
+    if (!room.audience) return;
+    for (const follower of room.audience.followers)
+      if (follower.joinedAt <= sentAt) follower.deliver(delivery);
+  }
+
+  #listener(): RoomListener {
+    const audienceOf = (room: string): Audience | undefined => this.#rooms.get(room)?.audience;
+    return {
+      message: (room, message, at) => this.#deliver(room, new Delivery(message, room, at)),
+      join: (room, member) => audienceOf(room)?.roster.set(member.id, member),
+      leave: (room, id) => audienceOf(room)?.roster.set(id, undefined),
+      counted: (room, count) => audienceOf(room)?.roster.expect(count),
+      interrupted: (room) => audienceOf(room)?.interrupt(),
+      sessionsEnded: this.#onSessionsEnded,
+    };
+  }
+
+  /** A store's failure is logged once for each outage, and never reaches the code that sent the message. */
+  #attempt(action: (engine: RoomEngine) => MaybePromise<void>, instead = ignore): MaybePromise<void> {
+    const engine = this.start();
+    try {
+      const result = action(engine);
+      if (!isPromise(result)) return;
+      return result.then(
+        () => void (this.#isFailing = false),
+        (error: unknown) => this.#fail(error, instead),
+      );
+    } catch (error) {
+      this.#fail(error, instead);
+    }
+  }
+
+  #fail(error: unknown, instead: () => void): void {
+    if (!this.#isFailing)
+      this.#log.warn(
+        { err: error },
+        "The rooms engine failed. Messages reach only this process's sockets for now.",
+      );
+    this.#isFailing = true;
+    instead();
+  }
+}

@@ -1,0 +1,49 @@
+import type { ResolvedConfig, Settings } from "../config/settings.js";
+import type { Runtime } from "../core/lifecycle/runtime.js";
+import type { Planner } from "../core/planning/planner.js";
+import type { RouteTable } from "../core/planning/route-table.js";
+import { checkRoomEngine } from "../features/rooms/hub.js";
+import { checkSessionEngine } from "../features/sessions/sessions.js";
+import { ignore } from "../support/maybe.js";
+import type { Owner } from "../support/owner.js";
+import { attachTelemetry } from "../features/telemetry/attach.js";
+import { checkTemplateEngine, checkTemplateEscape } from "../features/templates/renderer.js";
+import { checkNotProbed } from "../features/health/health.js";
+import { createAppServer } from "../core/server/listen.js";
+
+type Check = [owner: Owner, run: () => unknown];
+
+const setting = (...keys: string[]): Owner => ({ kind: "setting", keys });
+
+/**
+ * Every mistake that can be found without a request. Serving stops at the first, and `kwiscale check` reports
+ * them all. Planning a route is what checks it, so the routes have their plans afterwards.
+ */
+export function* startChecks(
+  runtime: Runtime,
+  settings: Settings,
+  table: RouteTable,
+  planner: Planner,
+  tls: ResolvedConfig["tls"],
+): Generator<Check> {
+  const { config, errorHandler, providers } = runtime;
+  if (tls) yield [setting("tls"), () => createAppServer({ ...config, tls })];
+  if (config.telemetry) yield [setting("telemetry"), () => attachTelemetry(runtime, table.router)];
+  yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
+  yield [setting("template", "escape"), () => checkTemplateEscape(config.template)];
+  yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
+  yield [setting("rooms", "engine"), () => checkRoomEngine(config.rooms.engine)];
+  yield [setting("setup"), () => providers.check([...providers.factories.keys()], "The app")];
+  for (const { needs } of runtime.sharers)
+    yield [setting("setup"), () => providers.check(needs, "app.share()")];
+  if (errorHandler)
+    yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => planner.errorHandler(errorHandler)];
+  for (const entry of table.router.entries) {
+    const { route, data } = entry;
+    const owner: Owner = { kind: "route", path: route.path, className: route.handler.name };
+    yield [owner, () => (data.plans = planner.route(data.setup))];
+    if (config.health) yield [owner, () => checkNotProbed(config, entry)];
+  }
+  yield [setting("setup"), () => planner.fallback(ignore)];
+  if (settings.has("template")) yield [setting("template", "engine"), () => runtime.renderer()];
+}
