@@ -1,7 +1,7 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { isBlank } from "../src/support/empty-path.js";
 import { escapeControls } from "../src/support/escape.js";
-import { complete, completionScript, SHELLS } from "./completion.js";
+import { complete, completionScript, SHELLS } from "./commands/completion.js";
 import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";
 
@@ -70,7 +70,7 @@ export function buildProgram(): Command {
       "--framework <spec>",
       "where npm gets kwiscale: a tarball, a folder or a git URL (default: this copy)",
     )
-    .action(run(() => import("./new-app.js")));
+    .action(run(() => import("./commands/new-app.js")));
   withConfig(
     make,
     "handler <name> [route] [alias]",
@@ -78,38 +78,40 @@ export function buildProgram(): Command {
   )
     .addOption(new Option("--websocket", "make a WebSocket handler").conflicts("template"))
     .option("--template", "also write a template for it to render")
-    .action(run(() => import("./new-handler.js")));
+    .action(run(() => import("./commands/new-handler.js")));
 
   withConfig(make, "auth", "add accounts: signing up and in, and changing and resetting a password").action(
-    run(() => import("./new-auth.js")),
+    run(() => import("./commands/new-auth.js")),
   );
   withConfig(
     make,
     "resource <name> [fields...]",
     "add a table and its pages. A field is name:type, as in title:string",
-  ).action(run(() => import("./new-resource.js")));
+  ).action(run(() => import("./commands/new-resource.js")));
   withConfig(
     program,
     "generate",
     "write the handlers that the configuration names and that are missing",
-  ).action(run(() => import("./generate.js")));
+  ).action(run(() => import("./commands/generate.js")));
   withConfig(program, "dev", "serve with debug on, restarting and reloading the browser on changes")
     .option(...listen)
-    .action(run(() => import("./dev.js")));
+    .action(run(() => import("./commands/dev.js")));
   withConfig(program, "serve", "serve the app")
     .option(...listen)
     .option("--workers <count>", "serve from several processes", workerCount)
-    .action(run(() => import("./serve.js")));
+    .action(run(() => import("./commands/serve.js")));
   withConfig(program, "build", "check the app, and write dist/, which runs with Node alone")
     .option("--include <paths...>", "more files and folders to copy")
-    .action(run(() => import("./build.js")));
+    .action(run(() => import("./commands/build.js")));
   withConfig(program, "check", "find broken templates, links, routes and types")
     .option("--json", "print the problems as JSON")
-    .action(run(() => import("./check.js")));
+    .action(run(() => import("./commands/check.js")));
   withConfig(program, "routes", "list the routes")
     .option("--json", "print them as JSON")
-    .action(run(() => import("./routes.js")));
-  withConfig(program, "openapi", "print the OpenAPI document").action(run(() => import("./openapi.js")));
+    .action(run(() => import("./commands/routes.js")));
+  withConfig(program, "openapi", "print the OpenAPI document").action(
+    run(() => import("./commands/openapi.js")),
+  );
 
   program
     .command("completion")

@@ -86,7 +86,7 @@ async function build() {
     "live.js": readFileSync("dist/browser/live.js", "utf8"),
   };
   writeFileSync("dist/src/support/browser-scripts.json", JSON.stringify(scripts));
-  for (const dir of ["cli/scaffold", "cli/generators"]) cpSync(dir, join("dist", dir), { recursive: true });
+  cpSync("cli/stubs", "dist/cli/stubs", { recursive: true });
 
   const { tsImport } = await import("tsx/esm/api");
   const { configJsonSchema } = await tsImport("../src/config/definition.ts", import.meta.url);

@@ -21,9 +21,7 @@ const LAYERS = [
   /^src\/support\//,
 ];
 const layerOf = (file) => LAYERS.findIndex((pattern) => pattern.test(file));
-const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter(
-  (file) => !/^cli\/(?:scaffold|generators)\//.test(file),
-);
+const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter((file) => !/^cli\/stubs\//.test(file));
 
 const IMPORTS = FILES.flatMap((from) =>
   Array.from(

@@ -23,7 +23,7 @@ export class Page${n} extends RequestHandler {
 
 export default async function check() {
   const cwd = tempDir();
-  cpSync(join(ROOT, "cli/scaffold"), cwd, { recursive: true });
+  cpSync(join(ROOT, "cli/stubs/app"), cwd, { recursive: true });
   mkdirSync(join(cwd, "node_modules"));
   symlinkSync(ROOT, join(cwd, "node_modules/kwiscale"));
   symlinkSync(join(ROOT, "node_modules/@types"), join(cwd, "node_modules/@types"));

@@ -1,7 +1,7 @@
 import cluster from "node:cluster";
 import type { App } from "../../src/index.js";
 import { formatPosition } from "../../src/support/errors.js";
-import type { Advisory } from "../advisories.js";
+import type { Advisory } from "./find.js";
 import { secureSmtpVariable } from "./plain-smtp.js";
 
 /** Logs each advisory, and does what can be done about it from outside the app's code. */

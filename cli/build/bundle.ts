@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import type * as Esbuild from "esbuild";
 import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
-import { findAdvisories } from "../advisories.js";
+import { findAdvisories } from "../advisories/find.js";
 import type { Project } from "../check/project.js";
 import type { Options } from "../project.js";
 import type { AddOns } from "./add-ons.js";

@@ -4,9 +4,9 @@ import { parseArgs } from "node:util";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { useBundledPackages, type PackageLoaders } from "../../src/support/lazy.js";
 import { useBundledModules, useParsedYaml, type ModuleLoader, type ParsedYaml } from "../../src/tooling.js";
-import type { Advisory } from "../advisories.js";
+import type { Advisory } from "../advisories/find.js";
 import { describeError, type Options } from "../project.js";
-import serve from "../serve.js";
+import serve from "../commands/serve.js";
 
 const USAGE = "Usage: node server.mjs [--listen ADDRESS] [--workers COUNT]";
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;

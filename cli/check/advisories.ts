@@ -1,5 +1,5 @@
 import { dirname, relative, resolve } from "node:path";
-import { findAdvisories } from "../advisories.js";
+import { findAdvisories } from "../advisories/find.js";
 import { warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 

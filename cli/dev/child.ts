@@ -1,9 +1,9 @@
-import { findAdvisories } from "../advisories.js";
+import { findAdvisories } from "../advisories/find.js";
 import { heedAdvisories } from "../advisories/at-start.js";
 import { writeDeclarations } from "../check/declarations.js";
 import { Project } from "../check/project.js";
 import { describeError, loadApp, type Options } from "../project.js";
-import { exitOnSignals } from "../serve.js";
+import { exitOnSignals } from "../commands/serve.js";
 import { LiveReload } from "./live-reload.js";
 
 // The process that `kwiscale dev` runs the app in.

@@ -3,8 +3,8 @@ import { appendFileSync, readdirSync, readFileSync, symlinkSync } from "node:fs"
 import { join } from "node:path";
 import { check, resolveConfig } from "prettier";
 import { expect, test } from "vitest";
-import { fieldsOf } from "../../cli/generation/resource/fields.ts";
-import { namesOf } from "../../cli/generation/resource/names.ts";
+import { fieldsOf } from "../../cli/codegen/resource/fields.ts";
+import { namesOf } from "../../cli/codegen/resource/names.ts";
 import { builtRelease } from "../compatibility/checkout.js";
 import { linkPackages, ROOT, tempDir, writeFiles } from "../support/files.js";
 

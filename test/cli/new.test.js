@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { load } from "js-yaml";
 import { expect, test } from "vitest";
-import { withRoute } from "../../cli/generation/edit-yaml.js";
+import { withRoute } from "../../cli/codegen/edit-yaml.js";
 import { json, text } from "../support/app.js";
 import { ENCODINGS, linkPackages, tempDir, tempProject } from "../support/files.js";
 import { CLI, kwiscale, need, run, startServer } from "../support/programs.js";

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { ConfigError } from "../src/support/errors.js";
+import { ConfigError } from "../../src/support/errors.js";
 import {
   ETA_EXTENSIONS,
   isEta,
@@ -7,13 +7,13 @@ import {
   parsePattern,
   routesOf,
   TemplateFiles,
-} from "../src/tooling.js";
-import { Changes } from "./generation/changes.js";
-import { withRoute } from "./generation/edit-yaml.js";
-import { handlerName, handlerSource, templateSource } from "./generation/handler-source.js";
-import { readLayout } from "./generation/layout.js";
-import { placeFor, refuseClash } from "./generation/routes.js";
-import { shown, type Options } from "./project.js";
+} from "../../src/tooling.js";
+import { Changes } from "../codegen/changes.js";
+import { withRoute } from "../codegen/edit-yaml.js";
+import { handlerName, handlerSource, templateSource } from "../codegen/handler-source.js";
+import { readLayout } from "../codegen/app-layout.js";
+import { placeFor, refuseClash } from "../codegen/route-placement.js";
+import { shown, type Options } from "../project.js";
 
 export default function newHandler(options: Options, name: string, route?: string, alias?: string): void {
   const { className, slug } = handlerName(name);

@@ -1,4 +1,4 @@
-import { findGaps } from "../advisories/ignore-files.js";
+import { findGaps } from "../advisories/missed-secrets.js";
 import { shown } from "../project.js";
 import { Changes } from "./changes.js";
 

@@ -1,7 +1,7 @@
 import { ConfigError } from "../../src/support/errors.js";
 import { bareName, Router, routesOf, type KeyPath } from "../../src/tooling.js";
 import { shown } from "../project.js";
-import type { Layout } from "./layout.js";
+import type { Layout } from "./app-layout.js";
 
 export function refuseClash(
   { config, sources }: Layout,

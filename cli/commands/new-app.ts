@@ -1,15 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { ConfigError } from "../src/support/errors.js";
-import { PACKAGE_DIR } from "../src/support/package-dir.js";
-import { Changes } from "./generation/changes.js";
-import { yamlText } from "./generation/edit-yaml.js";
-import { packThisCopy, TARBALL } from "./generation/vendor.js";
-import { manifest } from "./manifest.js";
-import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "./project.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { Changes } from "../codegen/changes.js";
+import { yamlText } from "../codegen/edit-yaml.js";
+import { packThisCopy, TARBALL } from "../codegen/vendor.js";
+import { manifest } from "../manifest.js";
+import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "../project.js";
 
-const SCAFFOLD = join(PACKAGE_DIR, "dist/cli/scaffold");
+const STUBS = join(PACKAGE_DIR, "dist/cli/stubs/app");
 /** They are kept without their dot, since npm leaves a file named .gitignore out of a package. */
 const DOT_FILES = ["dockerignore", "gitignore", "yarnrc", "yarnrc.yml"];
 const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
@@ -45,10 +45,10 @@ export default function newApp(options: Options, name = options.project || DEFAU
     HANDLERS: handlers,
     HANDLERS_YAML: yamlText(handlers),
   };
-  for (const file of readdirSync(SCAFFOLD, { recursive: true, encoding: "utf8" }).sort()) {
-    if (statSync(join(SCAFFOLD, file)).isDirectory()) continue;
+  for (const file of readdirSync(STUBS, { recursive: true, encoding: "utf8" }).sort()) {
+    if (statSync(join(STUBS, file)).isDirectory()) continue;
     const target = DOT_FILES.includes(file) ? `.${file}` : file.replace(/^handlers/, handlers);
-    const text = readFileSync(join(SCAFFOLD, file), "utf8");
+    const text = readFileSync(join(STUBS, file), "utf8");
     changes.create(
       join(dir, target),
       text.replace(/APP_([A-Z_]+)/g, (_, key: string) => values[key]!),

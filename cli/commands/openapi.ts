@@ -1,5 +1,5 @@
-import { loadApp, printAndExit, type Options } from "./project.js";
-import { standIns } from "./stand-ins.js";
+import { loadApp, printAndExit, type Options } from "../project.js";
+import { standIns } from "../stand-ins.js";
 
 export default function openapi(options: Options): Promise<void> {
   return printAndExit(async () => {

@@ -1,16 +1,16 @@
 import { basename, dirname, join } from "node:path";
-import { BROWSER_SCRIPTS, SCRIPTS_FOLDER } from "../src/support/browser-scripts.js";
-import { refuseEmptyPath } from "../src/support/empty-path.js";
-import { ConfigError } from "../src/support/errors.js";
-import { PACKAGE_DIR } from "../src/support/package-dir.js";
-import { AddOns, includedPackage } from "./build/add-ons.js";
-import { addAssets } from "./build/assets.js";
-import { addBundle } from "./build/bundle.js";
-import { Output } from "./build/output.js";
-import { configWithoutSecrets, refuseEnvValues, refusePrivateKeys } from "./build/secrets.js";
+import { BROWSER_SCRIPTS, SCRIPTS_FOLDER } from "../../src/support/browser-scripts.js";
+import { refuseEmptyPath } from "../../src/support/empty-path.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { AddOns, includedPackage } from "../build/add-ons.js";
+import { addAssets } from "../build/assets.js";
+import { addBundle } from "../build/bundle.js";
+import { Output } from "../build/output.js";
+import { configWithoutSecrets, refuseEnvValues, refusePrivateKeys } from "../build/secrets.js";
 import { findProblems } from "./check.js";
-import { formatProblems, withSourceLines } from "./check/problem.js";
-import { configFile, printAndExit, shown, type Options } from "./project.js";
+import { formatProblems, withSourceLines } from "../check/problem.js";
+import { configFile, printAndExit, shown, type Options } from "../project.js";
 
 export default function build(options: Options): Promise<void> {
   const file = configFile(options);

@@ -8,11 +8,11 @@ import { shown, specifier, type Options } from "../project.js";
 import { Changes } from "./changes.js";
 import { ConfigEditor } from "./edit-yaml.js";
 import { completeIgnoreFiles } from "./ignore-files.js";
-import { readLayout, type Layout } from "./layout.js";
+import { readLayout, type Layout } from "./app-layout.js";
 import { PackageJson } from "./package-json.js";
-import { placeFor, refuseClash } from "./routes.js";
+import { placeFor, refuseClash } from "./route-placement.js";
 
-const CLI_DIR = join(PACKAGE_DIR, "dist/cli");
+const STUBS = join(PACKAGE_DIR, "dist/cli/stubs");
 /** It takes in the account's links if they are just above, so that those stay last. */
 const NAV_MARK =
   /^([ \t]*)(?:<%~ include\("\/partials\/account"\) %>\s*)?<%\/\* Generators add their links above/m;
@@ -66,7 +66,7 @@ export class Additions {
     this.#changes.create(file, repointed);
   }
 
-  /** Creates each file of a folder of cli/generators. */
+  /** Creates each file of a folder of cli/stubs. */
   copy(folder: string): void {
     for (const [path, text] of filesOf(folder)) this.create(path, text);
   }
@@ -143,11 +143,11 @@ export class Additions {
     if (existsSync(file) && NAV_MARK.test(readTextFile(file)))
       return this.#changes.updateText(file, withLinks(readTextFile(file)));
 
-    const scaffold = (name: string): string => readFileSync(join(CLI_DIR, "scaffold", name), "utf8");
+    const stub = (name: string): string => readFileSync(join(STUBS, "app", name), "utf8");
     const hasHome = routesOf(this.layout.config).some(({ alias }) => alias === "home");
-    const layout = scaffold("templates/layout.eta").replace("site.css", `${OWN_LAYOUT}.css`);
+    const layout = stub("templates/layout.eta").replace("site.css", `${OWN_LAYOUT}.css`);
     this.create(path, withLinks(hasHome ? layout : layout.replace('<%= url("home") %>', "/")));
-    this.create(`statics/${OWN_LAYOUT}.css`, scaffold("statics/site.css"));
+    this.create(`statics/${OWN_LAYOUT}.css`, stub("statics/site.css"));
   }
 
   #writeIgnored(): void {
@@ -175,7 +175,7 @@ export class Additions {
 }
 
 function filesOf(folder: string): [path: string, text: string][] {
-  const dir = join(CLI_DIR, "generators", folder);
+  const dir = join(STUBS, folder);
   return readdirSync(dir, { recursive: true, encoding: "utf8" })
     .sort()
     .filter((path) => statSync(join(dir, path)).isFile())

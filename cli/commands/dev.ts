@@ -1,14 +1,14 @@
 import { fork, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { dirname, join } from "node:path";
-import { consoleLogger } from "../src/support/logger.js";
-import { PACKAGE_DIR } from "../src/support/package-dir.js";
-import { ownProcess, parseAddress, readConfigFile, type ResolvedConfig } from "../src/tooling.js";
-import type { ChildMessage } from "./dev/child.js";
-import { serveError } from "./dev/error-server.js";
-import { linkedPackages } from "./dev/linked.js";
-import { ProjectWatcher, type Change } from "./dev/watch.js";
-import { configFile, type Options } from "./project.js";
+import { consoleLogger } from "../../src/support/logger.js";
+import { PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { ownProcess, parseAddress, readConfigFile, type ResolvedConfig } from "../../src/tooling.js";
+import type { ChildMessage } from "../dev/child.js";
+import { serveError } from "../dev/error-server.js";
+import { linkedPackages } from "../dev/linked.js";
+import { ProjectWatcher, type Change } from "../dev/watch.js";
+import { configFile, type Options } from "../project.js";
 
 /** A request that hangs must not hold up the next edit. */
 const STOP_DEADLINE = 2000;

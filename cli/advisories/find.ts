@@ -1,10 +1,10 @@
 import { dirname, relative } from "node:path";
-import type { App } from "../src/index.js";
-import { findMissedSecrets } from "./advisories/ignore-files.js";
-import { modulesOf, type Finding, type Scope } from "./advisories/modules.js";
-import { findOpenBroadcasts } from "./advisories/open-broadcast.js";
-import { findPlainSmtp } from "./advisories/plain-smtp.js";
-import { findSecondSqlite } from "./advisories/second-sqlite.js";
+import type { App } from "../../src/index.js";
+import { findMissedSecrets } from "./missed-secrets.js";
+import { modulesOf, type Finding, type Scope } from "./modules.js";
+import { findOpenBroadcasts } from "./open-broadcast.js";
+import { findPlainSmtp } from "./plain-smtp.js";
+import { findSecondSqlite } from "./second-sqlite.js";
 
 /** Unsafe code that an earlier release wrote or recommended, and that an upgrade of the package cannot change. */
 const ADVISORIES = {

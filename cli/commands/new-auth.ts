@@ -1,5 +1,5 @@
-import { Additions } from "./generation/additions.js";
-import type { Options } from "./project.js";
+import { Additions } from "../codegen/additions.js";
+import type { Options } from "../project.js";
 
 const CREATE_USERS = `create table users (
   id integer primary key autoincrement,

@@ -1,12 +1,12 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { ConfigError } from "../src/support/errors.js";
-import { bareName, findUp, parsePattern, routesOf, type Pattern } from "../src/tooling.js";
-import { Changes } from "./generation/changes.js";
-import { handlerSource, slugOf } from "./generation/handler-source.js";
-import { isIdentifier } from "./generation/identifiers.js";
-import { readLayout, type Layout } from "./generation/layout.js";
-import { specifier, type Options } from "./project.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { bareName, findUp, parsePattern, routesOf, type Pattern } from "../../src/tooling.js";
+import { Changes } from "../codegen/changes.js";
+import { handlerSource, slugOf } from "../codegen/handler-source.js";
+import { isIdentifier } from "../codegen/identifiers.js";
+import { readLayout, type Layout } from "../codegen/app-layout.js";
+import { specifier, type Options } from "../project.js";
 
 const MAIN_FILES = ["main.ts", "main.mts", "main.js", "main.mjs"];
 

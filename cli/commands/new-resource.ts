@@ -1,14 +1,14 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { readTextFile } from "../src/support/text.js";
-import { Additions } from "./generation/additions.js";
-import { migrationSource, schemaSource, tableSource } from "./generation/resource/data.js";
-import { fieldsOf, imagesOf } from "./generation/resource/fields.js";
-import { classesOf, handlersSource } from "./generation/resource/handlers.js";
-import { capital, namesOf, type Names } from "./generation/resource/names.js";
-import { pageSources } from "./generation/resource/pages.js";
-import { testSource } from "./generation/resource/tests.js";
-import type { Options } from "./project.js";
+import { readTextFile } from "../../src/support/text.js";
+import { Additions } from "../codegen/additions.js";
+import { migrationSource, schemaSource, tableSource } from "../codegen/resource/data.js";
+import { fieldsOf, imagesOf } from "../codegen/resource/fields.js";
+import { classesOf, handlersSource } from "../codegen/resource/handlers.js";
+import { capital, namesOf, type Names } from "../codegen/resource/names.js";
+import { pageSources } from "../codegen/resource/pages.js";
+import { testSource } from "../codegen/resource/tests.js";
+import type { Options } from "../project.js";
 
 export default function newResource(options: Options, name: string, specs: string[]): void {
   const names = namesOf(name);

@@ -1,10 +1,10 @@
 import cluster from "node:cluster";
-import type { App } from "../src/index.js";
-import { ownProcess } from "../src/tooling.js";
-import { findAdvisories, type Advisory } from "./advisories.js";
-import { heedAdvisories } from "./advisories/at-start.js";
-import { configFile, loadApp, type Options } from "./project.js";
-import { refuseSplitState, superviseWorkers } from "./workers.js";
+import type { App } from "../../src/index.js";
+import { ownProcess } from "../../src/tooling.js";
+import { findAdvisories, type Advisory } from "../advisories/find.js";
+import { heedAdvisories } from "../advisories/at-start.js";
+import { configFile, loadApp, type Options } from "../project.js";
+import { refuseSplitState, superviseWorkers } from "../serve/workers.js";
 
 /** A build has no sources to read, so it brings the advisories that were found when it was made. */
 export default async function serve(options: Options, advisories?: Advisory[]): Promise<void> {

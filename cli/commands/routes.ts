@@ -1,6 +1,6 @@
-import { definedVerbs, middlewareOf, type Entry, type RouteTable } from "../src/tooling.js";
-import { loadApp, printAndExit, type Options } from "./project.js";
-import { standIns } from "./stand-ins.js";
+import { definedVerbs, middlewareOf, type Entry, type RouteTable } from "../../src/tooling.js";
+import { loadApp, printAndExit, type Options } from "../project.js";
+import { standIns } from "../stand-ins.js";
 
 interface Row {
   path: string;

@@ -1,15 +1,15 @@
-import { App } from "../src/index.js";
-import { checkAdvisories } from "./check/advisories.js";
-import { checkApp, checkFolders } from "./check/app.js";
-import { writeDeclarations } from "./check/declarations.js";
-import { checkHtmlContexts } from "./check/html-context.js";
-import { checkLinks } from "./check/links.js";
-import { formatProblems, fromError, withSourceLines, type Problem } from "./check/problem.js";
-import { Project } from "./check/project.js";
-import { checkSlips } from "./check/slips.js";
-import { checkTypes } from "./check/types.js";
-import { configFile, printAndExit, readSettings, type Options } from "./project.js";
-import { standIns } from "./stand-ins.js";
+import { App } from "../../src/index.js";
+import { checkAdvisories } from "../check/advisories.js";
+import { checkApp, checkFolders } from "../check/app.js";
+import { writeDeclarations } from "../check/declarations.js";
+import { checkHtmlContexts } from "../check/html-context.js";
+import { checkLinks } from "../check/links.js";
+import { formatProblems, fromError, withSourceLines, type Problem } from "../check/problem.js";
+import { Project } from "../check/project.js";
+import { checkSlips } from "../check/slips.js";
+import { checkTypes } from "../check/types.js";
+import { configFile, printAndExit, readSettings, type Options } from "../project.js";
+import { standIns } from "../stand-ins.js";
 
 export default function check(options: Options): Promise<void> {
   const file = configFile(options);

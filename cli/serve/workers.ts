@@ -1,8 +1,8 @@
 import cluster from "node:cluster";
-import type { App } from "../src/index.js";
-import { ConfigError } from "../src/support/errors.js";
-import { consoleLogger } from "../src/support/logger.js";
-import { ownProcess } from "../src/tooling.js";
+import type { App } from "../../src/index.js";
+import { ConfigError } from "../../src/support/errors.js";
+import { consoleLogger } from "../../src/support/logger.js";
+import { ownProcess } from "../../src/tooling.js";
 
 /** Keeps a worker that cannot start from being forked in a tight loop. */
 const RETRY_DELAY = 1000;
