@@ -4,7 +4,7 @@ import {
   REFRESH,
   RESUME,
   type Cursor,
-  type Frame,
+  type ServerMessage,
   type PresenceMember,
 } from "../../src/features/rooms/protocol.js";
 
@@ -52,7 +52,7 @@ export interface PageLink {
   /** More subprotocols for the next handshake. */
   offers?(): string[];
   /** Sees each frame before the listeners hear of it. */
-  receive(frame: Frame): unknown;
+  receive(frame: ServerMessage): unknown;
 }
 
 /** Who is in a room. `count` is the last one reported under `presence: "count"`. */
@@ -177,7 +177,7 @@ export class ResumingClient implements Client {
     });
     listen("message", ({ data }) => {
       this.#heardAt = Date.now();
-      if (typeof data === "string") this.#receive(JSON.parse(data) as Frame);
+      if (typeof data === "string") this.#receive(JSON.parse(data) as ServerMessage);
       else this.#emit("message", data, { room: undefined });
     });
     listen("close", ({ code, reason }) => this.#lose(code, reason));
@@ -237,7 +237,7 @@ export class ResumingClient implements Client {
     this.#emit("close", { code, reason, willReconnect: !this.#isClosed });
   }
 
-  #receive(frame: Frame): void {
+  #receive(frame: ServerMessage): void {
     // An older server passes a refresh on as it is stored.
     if (frame.type === "html" && frame.data === REFRESH) frame = { ...frame, type: "refresh" };
     this.#page.receive(frame);

@@ -1,5 +1,5 @@
 import { ResumingClient } from "../client/connection.js";
-import { SINCE, type Frame, type LiveMarker } from "../../src/features/rooms/protocol.js";
+import { SINCE, type ServerMessage, type LiveMarker } from "../../src/features/rooms/protocol.js";
 import type { Found } from "./markers.js";
 import { applyFragment, isRepeatable } from "./morph.js";
 import type { Refresher } from "./refresher.js";
@@ -93,7 +93,7 @@ export class Channel {
     for (const fragment of fragments) this.#apply(fragment);
   }
 
-  #receive(frame: Frame): void {
+  #receive(frame: ServerMessage): void {
     if (frame.type === "live") this.#isGapChecked = true;
     else if (frame.type === "refresh") this.#refresher.request(frame.within ?? SPREAD);
     else if (frame.type === "html") {

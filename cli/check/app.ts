@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import type { SourcePosition } from "../../src/support/errors.js";
-import { ownersOf, type Owner } from "../../src/support/owner.js";
+import { subjectsOf, type ErrorSubject } from "../../src/support/error-subject.js";
 import { MissingDependencyError } from "../../src/tooling.js";
 import { errorAt, warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
@@ -35,21 +35,21 @@ export function checkFolders(project: Project): Problem[] {
 }
 
 function placeOf(error: Error, project: Project): SourcePosition {
-  const places = ownersOf(error).map((owner) => locate(owner, project));
+  const places = subjectsOf(error).map((subject) => locate(subject, project));
   return places.find((place) => place !== undefined) ?? { file: project.configFile };
 }
 
-function locate(owner: Owner, project: Project): SourcePosition | undefined {
+function locate(subject: ErrorSubject, project: Project): SourcePosition | undefined {
   const { sources } = project;
-  switch (owner.kind) {
+  switch (subject.kind) {
     case "setting":
-      return project.keyPosition(...owner.keys);
+      return project.keyPosition(...subject.keys);
     case "route":
-      return project.routePosition(owner.path, owner.className);
+      return project.routePosition(subject.path, subject.className);
     case "member":
-      return sources.findClass(owner.className, new RegExp(`\\b${owner.member}\\b`));
+      return sources.findClass(subject.className, new RegExp(`\\b${subject.member}\\b`));
     case "factory":
-      return sources.find(callWith("provideFactory", owner.name)) ?? sources.find(/\.provideFactory\(/);
+      return sources.find(callWith("provideFactory", subject.name)) ?? sources.find(/\.provideFactory\(/);
   }
 }
 

@@ -1,5 +1,5 @@
 import type { WebSocket } from "ws";
-import { ws } from "../features/rooms/frames.js";
+import { ws } from "../compat/ws.js";
 import { withDeadline } from "../support/maybe.js";
 import type { CookieJar } from "./cookie-jar.js";
 

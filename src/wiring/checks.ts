@@ -5,15 +5,15 @@ import type { RouteTable } from "../core/planning/route-table.js";
 import { checkRoomEngine } from "../features/rooms/hub.js";
 import { checkSessionEngine } from "../features/sessions/sessions.js";
 import { ignore } from "../support/maybe.js";
-import type { Owner } from "../support/owner.js";
+import type { ErrorSubject } from "../support/error-subject.js";
 import { attachTelemetry } from "../features/telemetry/attach.js";
 import { checkTemplateEngine, checkTemplateEscape } from "../features/templates/renderer.js";
 import { checkNotProbed } from "../features/health/health.js";
 import { createAppServer } from "../core/server/listen.js";
 
-type Check = [owner: Owner, run: () => unknown];
+type Check = [subject: ErrorSubject, run: () => unknown];
 
-const setting = (...keys: string[]): Owner => ({ kind: "setting", keys });
+const setting = (...keys: string[]): ErrorSubject => ({ kind: "setting", keys });
 
 /**
  * Every mistake that can be found without a request. Serving stops at the first, and `kwiscale check` reports
@@ -40,9 +40,9 @@ export function* startChecks(
     yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => planner.errorHandler(errorHandler)];
   for (const entry of table.router.entries) {
     const { route, data } = entry;
-    const owner: Owner = { kind: "route", path: route.path, className: route.handler.name };
-    yield [owner, () => (data.plans = planner.route(data.setup))];
-    if (config.health) yield [owner, () => checkNotProbed(config, entry)];
+    const subject: ErrorSubject = { kind: "route", path: route.path, className: route.handler.name };
+    yield [subject, () => (data.plans = planner.route(data.setup))];
+    if (config.health) yield [subject, () => checkNotProbed(config, entry)];
   }
   yield [setting("setup"), () => planner.fallback(ignore)];
   if (settings.has("template")) yield [setting("template", "engine"), () => runtime.renderer()];

@@ -14,7 +14,7 @@ import type { RouteTable } from "../core/planning/route-table.js";
 import type { Sockets } from "../features/sockets/sockets.js";
 import { ConfigError, raise, toError } from "../support/errors.js";
 import { ignore, withDeadline } from "../support/maybe.js";
-import { withOwner } from "../support/owner.js";
+import { withSubject } from "../support/error-subject.js";
 import { IS_BUN } from "../support/platform.js";
 import { startChecks } from "./checks.js";
 import { Connections } from "../core/server/connections.js";
@@ -68,18 +68,18 @@ export class Service {
     this.#startActions.push(action);
   }
 
-  /** Runs the start-up checks. `onProblem` gets each mistake, with its owner, and may throw to stop there. */
+  /** Runs the start-up checks. `onProblem` gets each mistake, with its subject, and may throw to stop there. */
   check(onProblem: (error: Error) => void, tls: ResolvedConfig["tls"], inspection?: Inspection): Planner {
     const { log } = this.#runtime;
     const inspector = new Inspector(
       inspection ?? { onWarning: ({ message }) => log.warn(message), probes: false },
     );
     const planner = new Planner(this.#runtime, this.#table.middleware, inspector);
-    for (const [owner, run] of startChecks(this.#runtime, this.#settings, this.#table, planner, tls)) {
+    for (const [subject, run] of startChecks(this.#runtime, this.#settings, this.#table, planner, tls)) {
       try {
         run();
       } catch (thrown) {
-        onProblem(withOwner(toError(thrown), owner));
+        onProblem(withSubject(toError(thrown), subject));
       }
     }
     return planner;

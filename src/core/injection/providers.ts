@@ -2,7 +2,7 @@ import { InjectionError } from "../../http/errors.js";
 import { declared } from "../../support/classes.js";
 import { ConfigError } from "../../support/errors.js";
 import type { MaybePromise } from "../../support/maybe.js";
-import { memberOf, ownedBy, withOwner, type Owner } from "../../support/owner.js";
+import { memberOf, attributeTo, withSubject, type ErrorSubject } from "../../support/error-subject.js";
 
 /** Names a dependency that has no class of its own: an interface, or one of several values of a type. */
 export class Token<T> {
@@ -68,12 +68,12 @@ export class Providers {
         throw new InjectionError(
           `${owner} needs something that is not a class or a token. Is there an import cycle?`,
         );
-      const ofFactory: Owner = { kind: "factory", name: key.name };
+      const ofFactory: ErrorSubject = { kind: "factory", name: key.name };
       if (trail.includes(key))
-        throw withOwner(circular([...trail.slice(trail.indexOf(key)), key]), ofFactory);
+        throw withSubject(circular([...trail.slice(trail.indexOf(key)), key]), ofFactory);
       const factory = this.factories.get(key);
       if (factory)
-        ownedBy(ofFactory, () =>
+        attributeTo(ofFactory, () =>
           this.check(factory.needs ?? [], `The factory of ${key.name}`, [...trail, key]),
         );
       else if (!this.values.has(key)) throw new MissingDependencyError(key, owner);
@@ -81,7 +81,7 @@ export class Providers {
   }
 
   checkClass(Class: { name: string }): void {
-    ownedBy(memberOf(Class, "needs"), () => this.check(needsOf(Class), Class.name));
+    attributeTo(memberOf(Class, "needs"), () => this.check(needsOf(Class), Class.name));
   }
 
   /** The last one provided first, each once. */

@@ -11,7 +11,7 @@ import { WebSocketHandler } from "../../handlers/websocket-handler.js";
 import type { Place } from "../../http/errors.js";
 import { declared } from "../../support/classes.js";
 import { ConfigError } from "../../support/errors.js";
-import { memberOf, ownedBy, withOwner } from "../../support/owner.js";
+import { memberOf, attributeTo, withSubject } from "../../support/error-subject.js";
 import { suggest } from "../../support/suggest.js";
 import { ownChain } from "../../handlers/inspection/class-text.js";
 import type { HandlerClass } from "../../wiring/group.js";
@@ -164,7 +164,7 @@ export function schemasOf(
   allowed: readonly string[],
   byVerb?: { verb: string; verbs: readonly string[] },
 ): SchemaLists {
-  return ownedBy(memberOf(Class, "schema"), () => readSchemas(Class, allowed, byVerb));
+  return attributeTo(memberOf(Class, "schema"), () => readSchemas(Class, allowed, byVerb));
 }
 
 function readSchemas(
@@ -222,5 +222,5 @@ function checkKey(key: string, valid: readonly string[], where: string): void {
 }
 
 function mistakeIn(Class: Declaring, member: string, reason: string): ConfigError {
-  return withOwner(new ConfigError(`${Class.name}.${member}: ${reason}`), memberOf(Class, member));
+  return withSubject(new ConfigError(`${Class.name}.${member}: ${reason}`), memberOf(Class, member));
 }

@@ -16,7 +16,7 @@ import type { Runtime } from "../lifecycle/runtime.js";
 import { loadSession } from "../../features/sessions/hooks.js";
 import { declared } from "../../support/classes.js";
 import { ConfigError } from "../../support/errors.js";
-import { memberOf, ownedBy, withOwner } from "../../support/owner.js";
+import { memberOf, attributeTo, withSubject } from "../../support/error-subject.js";
 import {
   checkVerbNames,
   hasMethod,
@@ -155,7 +155,7 @@ export class Planner {
     if (declared(handler, "redisplay").at(-1) !== true) return undefined;
     if (!hasMethod(handler, "get")) {
       const message = `${handler.name}.redisplay needs a get() to draw the page. Add one, or write invalid().`;
-      throw withOwner(new ConfigError(message), memberOf(handler, "redisplay"));
+      throw withSubject(new ConfigError(message), memberOf(handler, "redisplay"));
     }
     const afterInit = [markRefused, callVerb("get")];
     return [
@@ -254,7 +254,7 @@ export class Planner {
   #limitsOf(handler: Declaring): Limits {
     return declared<HandlerLimits>(handler, "limits").reduce<Limits>(
       (limits, overrides) =>
-        ownedBy(memberOf(handler, "limits"), () => overrideLimits(limits, overrides, handler.name)),
+        attributeTo(memberOf(handler, "limits"), () => overrideLimits(limits, overrides, handler.name)),
       this.#runtime.config.limits,
     );
   }

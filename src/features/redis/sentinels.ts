@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { sleep } from "../../support/clock.js";
 import type { Logger } from "../../support/logger.js";
 import { formatAddress, type Address, type SentinelOptions } from "./options.js";
 import { Outage } from "./outage.js";

@@ -1,21 +1,8 @@
-import { REFRESH, type Frame } from "./protocol.js";
-import { lazyPackage } from "../../support/lazy.js";
+import { REFRESH, type ServerMessage } from "./protocol.js";
+import { ws } from "../../compat/ws.js";
 import type { Cursor, RoomMessage } from "./engine.js";
 import type { PresenceStyle } from "./resume.js";
 import type { RosterChanges } from "./roster.js";
-
-interface FrameOptions {
-  fin: boolean;
-  opcode: number;
-  mask: boolean;
-  readOnly: boolean;
-  rsv1: boolean;
-}
-
-// `Sender` is public, but missing from the package's types.
-export const ws = lazyPackage<
-  typeof import("ws") & { Sender: { frame(data: Buffer, options: FrameOptions): Buffer[] } }
->("ws");
 
 /** In milliseconds. A room's refreshes are spread so that a process gets about 200 a second. */
 const SPREAD = { perClient: 5, least: 100, most: 30_000 };
@@ -28,7 +15,7 @@ export function toFrame(data: string | Uint8Array): Buffer {
   );
 }
 
-export function controlFrame(frame: Frame): Buffer {
+export function controlFrame(frame: ServerMessage): Buffer {
   return toFrame(JSON.stringify(frame));
 }
 
@@ -84,7 +71,7 @@ export function presenceFrames(
 ): Buffer {
   if (style === "count") return controlFrame({ type: "count", room, count });
   // The members are JSON already.
-  const head = (type: Frame["type"]): string => JSON.stringify({ type, room }).slice(0, -1);
+  const head = (type: ServerMessage["type"]): string => JSON.stringify({ type, room }).slice(0, -1);
   if (style === "changes")
     return toFrame(`${head("presence")},"joined":[${joined.join()}],"left":${JSON.stringify(left)}}`);
   return Buffer.concat([

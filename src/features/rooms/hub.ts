@@ -4,7 +4,7 @@ import { toJson } from "../../support/json.js";
 import type { Logger } from "../../support/logger.js";
 import { ignore, isPromise, type MaybePromise } from "../../support/maybe.js";
 import { Registry } from "../../support/registry.js";
-import { Audience } from "./audience.js";
+import { Subscribers } from "./subscribers.js";
 import {
   EVERYONE,
   type PresenceMember,
@@ -13,13 +13,13 @@ import {
   type RoomListener,
   type RoomMessage,
 } from "./engine.js";
-import { Follower } from "./follower.js";
+import { Subscription } from "./subscription.js";
 import { controlFrame, Delivery } from "./frames.js";
-import { Member } from "./member.js";
+import { RoomMember } from "./member.js";
 import { MemoryRooms } from "./memory.js";
-import { Batch, Outbox } from "./outbox.js";
+import { FlushQueue, Outbox } from "./outbox.js";
 import { RedisRooms } from "./redis/rooms.js";
-import type { Resume } from "./resume.js";
+import type { ResumeState } from "./resume.js";
 
 const engines = new Registry<RoomEngineFactory>("rooms", {
   memory: (setup) => new MemoryRooms(setup),
@@ -39,7 +39,7 @@ interface Room {
   /** The sockets that are not kwiscale/client, and get each message as it is. */
   plain: Set<Outbox>;
   /** Only while the room has a kwiscale/client. */
-  audience: Audience | undefined;
+  audience: Subscribers | undefined;
   subscribed: MaybePromise<void>;
 }
 
@@ -51,7 +51,7 @@ export class Hub {
   readonly #log: Logger;
   readonly #onSessionsEnded: (ids: string[]) => void;
   readonly #rooms = new Map<string, Room>();
-  readonly #batch = new Batch();
+  readonly #batch = new FlushQueue();
   #instance: RoomEngine | undefined;
   #isFailing = false;
 
@@ -80,10 +80,10 @@ export class Hub {
     }));
   }
 
-  newMember(sendBuffer: number, resume: Resume | undefined): Member {
+  newMember(sendBuffer: number, resume: ResumeState | undefined): RoomMember {
     const outbox = new Outbox(this.#batch, sendBuffer);
     if (resume?.since !== undefined) outbox.push(controlFrame({ type: "live" }));
-    return new Member(outbox, resume);
+    return new RoomMember(outbox, resume);
   }
 
   /** Times on the engine's clock that surely enclose the time from `start` until now. */
@@ -93,7 +93,7 @@ export class Hub {
   }
 
   /** Settles, and never rejects, once messages from other processes reach the member. */
-  join(member: Member, name: string): MaybePromise<void> {
+  join(member: RoomMember, name: string): MaybePromise<void> {
     if (member.hasLeft) return;
     let room = this.#rooms.get(name);
     if (member.rooms.has(name)) return room!.subscribed;
@@ -110,7 +110,7 @@ export class Hub {
     return ready;
   }
 
-  leave(member: Member, name: string): void {
+  leave(member: RoomMember, name: string): void {
     if (!member.rooms.has(name)) return;
     const room = this.#rooms.get(name)!;
     const follower = member.rooms.get(name);
@@ -127,12 +127,12 @@ export class Hub {
     void this.#attempt((engine) => engine.unsubscribe(name));
   }
 
-  remove(member: Member): void {
+  remove(member: RoomMember): void {
     member.hasLeft = true;
     for (const name of member.rooms.keys()) this.leave(member, name);
   }
 
-  track(member: Member, info: unknown): void {
+  track(member: RoomMember, info: unknown): void {
     member.setInfo(toJson(info));
     for (const name of member.rooms.keys()) this.#announce(member, name);
   }
@@ -163,19 +163,19 @@ export class Hub {
     await this.#instance?.close?.();
   }
 
-  #announce({ presence }: Member, name: string): void {
+  #announce({ presence }: RoomMember, name: string): void {
     if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.track(name, presence));
   }
 
-  #addPlain(member: Member, name: string, room: Room): MaybePromise<void> {
+  #addPlain(member: RoomMember, name: string, room: Room): MaybePromise<void> {
     member.rooms.set(name, undefined);
     room.plain.add(member.outbox);
     return room.subscribed;
   }
 
-  #follow(member: Member, resume: Resume, name: string, room: Room): MaybePromise<void> {
-    const audience = (room.audience ??= new Audience(this.start(), name, room.subscribed));
-    const follower = new Follower(audience, member.outbox, resume, this.onResync);
+  #follow(member: RoomMember, resume: ResumeState, name: string, room: Room): MaybePromise<void> {
+    const audience = (room.audience ??= new Subscribers(this.start(), name, room.subscribed));
+    const follower = new Subscription(audience, member.outbox, resume, this.onResync);
     resume.delete(name);
     member.rooms.set(name, follower);
     audience.followers.add(follower);
@@ -193,7 +193,7 @@ export class Hub {
   }
 
   #listener(): RoomListener {
-    const audienceOf = (room: string): Audience | undefined => this.#rooms.get(room)?.audience;
+    const audienceOf = (room: string): Subscribers | undefined => this.#rooms.get(room)?.audience;
     return {
       message: (room, message, at) => this.#deliver(room, new Delivery(message, room, at)),
       join: (room, member) => audienceOf(room)?.roster.set(member.id, member),

@@ -1,20 +1,20 @@
 import { randomId, type RoomMessage } from "./engine.js";
-import type { Follower } from "./follower.js";
+import type { Subscription } from "./subscription.js";
 import { Delivery, toFrame } from "./frames.js";
 import type { Outbox } from "./outbox.js";
-import type { Resume } from "./resume.js";
+import type { ResumeState } from "./resume.js";
 
 /** One socket, as the hub knows it. */
-export class Member {
+export class RoomMember {
   readonly outbox: Outbox;
   /** Only for kwiscale/client: where it says that it stopped, for rooms that it has not joined again yet. */
-  readonly resume: Resume | undefined;
+  readonly resume: ResumeState | undefined;
   /** A follower only for kwiscale/client. */
-  readonly rooms = new Map<string, Follower | undefined>();
+  readonly rooms = new Map<string, Subscription | undefined>();
   presence: { id: string; info: unknown } | undefined;
   hasLeft = false;
 
-  constructor(outbox: Outbox, resume: Resume | undefined) {
+  constructor(outbox: Outbox, resume: ResumeState | undefined) {
     this.outbox = outbox;
     this.resume = resume;
   }

@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
-import { Burst } from "./burst.js";
+import { FrameBatch } from "./frame-batch.js";
 
 /** The WebSocket that an outbox writes for. */
 export interface Wire {
@@ -10,14 +10,14 @@ export interface Wire {
 }
 
 /** Gathers the frames of one turn of the event loop, so that each socket gets them in one write. */
-export class Batch {
+export class FlushQueue {
   #outboxes: Outbox[] = [];
-  #lastBegun: Burst | undefined;
+  #lastBegun: FrameBatch | undefined;
 
   /** Takes an outbox that was empty, and gives the burst that `frame` begins. */
-  begin(outbox: Outbox, frame: Buffer): Burst {
+  begin(outbox: Outbox, frame: Buffer): FrameBatch {
     if (this.#outboxes.push(outbox) === 1) setImmediate(() => this.#flush());
-    return this.#lastBegun?.endsWith(frame) ? this.#lastBegun : (this.#lastBegun = new Burst(frame));
+    return this.#lastBegun?.endsWith(frame) ? this.#lastBegun : (this.#lastBegun = new FrameBatch(frame));
   }
 
   #flush(): void {
@@ -33,15 +33,15 @@ const MAX_JOINED = 256 * 1024;
 
 /** What one socket has yet to be sent. It holds frames back until the handshake is done. */
 export class Outbox {
-  readonly #batch: Batch;
+  readonly #batch: FlushQueue;
   readonly #limit: number;
-  #burst: Burst | undefined;
+  #burst: FrameBatch | undefined;
   #wire: Wire | undefined;
   #largestReplay = 0;
   /** The largest burst since the reader last had everything, as far as that may have been a replay. */
   #excused = 0;
 
-  constructor(batch: Batch, limit: number) {
+  constructor(batch: FlushQueue, limit: number) {
     this.#batch = batch;
     this.#limit = limit;
   }

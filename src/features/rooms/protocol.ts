@@ -38,7 +38,7 @@ export interface PresenceMember {
 }
 
 /** The room "" holds the messages to all sockets. */
-export type Frame =
+export type ServerMessage =
   | { type: "text" | "json" | "html"; room?: string; seq?: number; data: unknown; time?: number }
   | { type: "live" }
   | { type: "refresh"; room?: string; seq?: number; within?: number }

@@ -4,7 +4,7 @@ import { PRESENCE, PROTOCOL, RESUME, SINCE, type Cursor } from "./protocol.js";
 export type PresenceStyle = "each" | "changes" | "count";
 
 /** What a kwiscale/client says in its handshake: its cursor in each room, and how it takes presence. */
-export class Resume extends Map<string, Cursor> {
+export class ResumeState extends Map<string, Cursor> {
   /** Only for a live page: when its request began, by the engine's clock. */
   readonly since: number | undefined;
   readonly style: PresenceStyle;
@@ -20,11 +20,11 @@ export class Resume extends Map<string, Cursor> {
 }
 
 /** The cursors that a client offers, or undefined if it is not kwiscale/client. */
-export function readResume(header: string | undefined): Resume | undefined {
+export function readResume(header: string | undefined): ResumeState | undefined {
   const offered = header?.split(",").map((protocol) => protocol.trim());
   if (!offered?.includes(PROTOCOL)) return undefined;
   const token = offered.find((protocol) => protocol.startsWith(RESUME))?.slice(RESUME.length);
-  const cursors = new Resume(offered);
+  const cursors = new ResumeState(offered);
   if (token === undefined) return cursors;
   for (const [room, epoch, seq] of JSON.parse(Buffer.from(token, "base64url").toString()) as unknown[][]) {
     if (typeof room !== "string" || typeof epoch !== "string" || !Number.isSafeInteger(seq))

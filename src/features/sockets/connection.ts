@@ -1,5 +1,5 @@
 import type { WebSocket } from "ws";
-import { ws } from "../rooms/frames.js";
+import { ws } from "../../compat/ws.js";
 import { lazy } from "../../support/lazy.js";
 import type { Conversation } from "./conversation.js";
 

@@ -7,9 +7,9 @@ import { ClientLeftError, HttpError, ParseError } from "../../http/errors.js";
 import { parseJson } from "../../http/json.js";
 import type { Exchange } from "../../core/lifecycle/exchange.js";
 import { EVERYONE } from "../rooms/engine.js";
-import type { Member } from "../rooms/member.js";
+import type { RoomMember } from "../rooms/member.js";
 import type { Wire } from "../rooms/outbox.js";
-import { readResume, type Resume } from "../rooms/resume.js";
+import { readResume, type ResumeState } from "../rooms/resume.js";
 import { canonicalPath } from "../../core/routing/router.js";
 import { encodePath } from "../../core/routing/url.js";
 import { toError } from "../../support/errors.js";
@@ -41,7 +41,7 @@ const SKIPPED = Symbol("skipped");
 export class Conversation implements Wire {
   readonly exchange: Exchange;
   readonly rules: SocketRules;
-  readonly member: Member;
+  readonly member: RoomMember;
   readonly room: string;
   readonly socket: Duplex;
   /** From when the handler's own guards have let it in. */
@@ -274,7 +274,7 @@ function toPayload({ data, isBinary }: Incoming): string | Buffer {
   return isBinary ? data : data.toString();
 }
 
-function cursorsOf({ request }: Exchange): Resume | undefined {
+function cursorsOf({ request }: Exchange): ResumeState | undefined {
   try {
     return readResume(request.headers["sec-websocket-protocol"]);
   } catch {

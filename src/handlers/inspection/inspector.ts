@@ -3,7 +3,7 @@ import { isMiddlewareClass, type AnyMiddleware, type MiddlewareList } from "../m
 import { VERBS } from "../request-handler.js";
 import { declared } from "../../support/classes.js";
 import { ConfigError } from "../../support/errors.js";
-import { memberOf, withOwner } from "../../support/owner.js";
+import { memberOf, withSubject } from "../../support/error-subject.js";
 import { fieldNames, ownChain, peek, probe, sourceWithHelpers, usesMember } from "./class-text.js";
 import { hasMethod, schemaIsBypassed, schemasOf, type Declaring } from "../../core/planning/declarations.js";
 import { isSlip, ruleFor } from "./members.js";
@@ -78,7 +78,7 @@ export class Inspector {
 
   #report(Class: Declaring, name: string, message: string, isFatal: boolean): void {
     if (!isFatal && this.#warned.has(message)) return;
-    const error = withOwner(new ConfigError(message), memberOf(Class, name));
+    const error = withSubject(new ConfigError(message), memberOf(Class, name));
     if (isFatal) throw error;
     this.#warned.add(message);
     this.#inspection.onWarning(error);

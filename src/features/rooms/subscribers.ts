@@ -1,7 +1,7 @@
 import type { Cursor } from "./protocol.js";
 import { after, isPromise, type MaybePromise } from "../../support/maybe.js";
 import { EVERYONE, type RoomEngine } from "./engine.js";
-import type { Follower } from "./follower.js";
+import type { Subscription } from "./subscription.js";
 import { Delivery, presenceFrames, toFrame } from "./frames.js";
 import type { PresenceStyle } from "./resume.js";
 import { Roster } from "./roster.js";
@@ -22,9 +22,9 @@ export interface Missed {
 }
 
 /** The followers that this process has in one room. Whatever they need alike is fetched and encoded once. */
-export class Audience {
+export class Subscribers {
   readonly room: string;
-  readonly followers = new Set<Follower>();
+  readonly followers = new Set<Subscription>();
   readonly roster: Roster;
   /** Settles, and never rejects, when the room is subscribed to and its members have been asked for. */
   ready: MaybePromise<void>;

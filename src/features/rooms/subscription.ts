@@ -1,9 +1,9 @@
 import type { Cursor } from "./protocol.js";
 import { after, attempt, type MaybePromise } from "../../support/maybe.js";
-import type { Audience, Missed } from "./audience.js";
+import type { Subscribers, Missed } from "./subscribers.js";
 import { controlFrame, type Delivery } from "./frames.js";
 import type { Outbox } from "./outbox.js";
-import type { PresenceStyle, Resume } from "./resume.js";
+import type { PresenceStyle, ResumeState } from "./resume.js";
 
 /** Matches no epoch, so a client that holds it is told to resync. */
 const LOST: Cursor = { epoch: "", seq: 0 };
@@ -11,10 +11,10 @@ const LOST: Cursor = { epoch: "", seq: 0 };
 const PATIENCE = 10_000;
 
 /** Keeps one kwiscale/client in step with one room: each message once and in order, or else a resync. */
-export class Follower {
+export class Subscription {
   readonly style: PresenceStyle;
   readonly joinedAt = performance.now();
-  readonly #audience: Audience;
+  readonly #audience: Subscribers;
   readonly #outbox: Outbox;
   readonly #onResync: (() => void) | undefined;
   /** Only for a live page. */
@@ -29,7 +29,7 @@ export class Follower {
   #isIntroduced = false;
   #hasStopped = false;
 
-  constructor(audience: Audience, outbox: Outbox, resume: Resume, onResync?: () => void) {
+  constructor(audience: Subscribers, outbox: Outbox, resume: ResumeState, onResync?: () => void) {
     this.#audience = audience;
     this.#outbox = outbox;
     this.#onResync = onResync;

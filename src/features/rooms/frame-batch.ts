@@ -2,14 +2,14 @@
  * The frames that wait for a socket, in order. A burst never changes, so the members of a room, who mostly get
  * the same frames, share one burst and one copy of its bytes.
  */
-export class Burst {
+export class FrameBatch {
   readonly size: number;
   readonly #last: Buffer;
-  readonly #earlier: Burst | undefined;
-  #longer: Burst | undefined;
+  readonly #earlier: FrameBatch | undefined;
+  #longer: FrameBatch | undefined;
   #joined: Buffer | undefined;
 
-  constructor(last: Buffer, earlier?: Burst) {
+  constructor(last: Buffer, earlier?: FrameBatch) {
     this.size = (earlier?.size ?? 0) + last.length;
     this.#last = last;
     this.#earlier = earlier;
@@ -30,7 +30,7 @@ export class Burst {
     return this.#last === frame;
   }
 
-  plus(frame: Buffer): Burst {
-    return this.#longer?.endsWith(frame) ? this.#longer : (this.#longer = new Burst(frame, this));
+  plus(frame: Buffer): FrameBatch {
+    return this.#longer?.endsWith(frame) ? this.#longer : (this.#longer = new FrameBatch(frame, this));
   }
 }
