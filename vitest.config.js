@@ -9,7 +9,5 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,
-    // Tests of heartbeats and timeouts use real time, and a shared machine can stall for longer than they allow.
-    retry: process.env.CI ? 2 : 0,
   },
 });

@@ -75,10 +75,9 @@ function hasTests(dir) {
 function runTests(dir, setAside) {
   for (const [name, reason] of Object.entries(setAside)) console.log(`Set aside: ${name}\n  ${reason}`);
   const names = Object.keys(setAside).map((name) => name.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&"));
-  // A released test cannot be mended, and one hands Chromium 30 MB within a time limit that a busy machine can miss.
+  // A release's own configuration may retry.
   const options = [
-    "--retry",
-    "2",
+    "--retry=0",
     "--config",
     "released.config.js",
     "--testNamePattern",

@@ -4,7 +4,7 @@ import { need } from "../support/programs.js";
 import { canMount } from "./faults/disk.js";
 import { runFaults } from "./faults/run.js";
 
-const OPTIONS = { timeout: 300_000, retry: 0 };
+const OPTIONS = { timeout: 300_000 };
 const OF_PROCESSES = ["SIGKILL", "SIGTERM", "SIGSTOP", "death before a commit", "death after a commit"];
 const OF_POSTGRES = [
   "fast restart",

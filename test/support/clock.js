@@ -1,0 +1,28 @@
+import { onTestFinished, vi } from "vitest";
+
+/**
+ * Stops the clock until the test ends: the global timers, `Date` and `performance.now()` move only by `advance`.
+ * Call it before the app is made. Sockets, `setImmediate`, `node:timers` and other processes keep real time.
+ */
+export function controlClock(now = Date.now()) {
+  const start = Math.ceil(performance.now());
+  vi.useFakeTimers({
+    now,
+    toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date", "performance"],
+  });
+  // The fake one starts at 0, which would be earlier than the times that were noted before.
+  const elapsed = performance.now.bind(performance);
+  performance.now = () => start + elapsed();
+  // Otherwise expect.poll moves the clock at each attempt, so further on a slower machine.
+  const hidden = vi.spyOn(vi, "isFakeTimers").mockReturnValue(false);
+  onTestFinished(() => {
+    hidden.mockRestore();
+    vi.useRealTimers();
+  });
+  return {
+    /** Runs the timers that fall due, in order, and lets promises settle after each. */
+    advance: async (milliseconds) => void (await vi.advanceTimersByTimeAsync(milliseconds)),
+    /** Sets the date, as an administrator would. Timers and `performance.now()` take no notice. */
+    setDate: (date) => void vi.setSystemTime(date),
+  };
+}
