@@ -1,12 +1,15 @@
 // The tests that .ci/runtime runs on Bun and on Deno. They serve their apps in the process that runs them.
 import { mergeConfig } from "vitest/config";
-import base from "../vitest.config.js";
+import { settings } from "../vitest.config.js";
 
-const config = mergeConfig(base, {
-  // On Bun, that name is an imitation of the package.
-  resolve: { alias: { ws: `${import.meta.dirname}/../node_modules/ws/wrapper.mjs` } },
-  test: { deps: { interopDefault: false }, setupFiles: "test/support/expect-runtime.js" },
-});
+const config = mergeConfig(
+  { test: settings },
+  {
+    // On Bun, that name is an imitation of the package.
+    resolve: { alias: { ws: `${import.meta.dirname}/../node_modules/ws/wrapper.mjs` } },
+    test: { maxWorkers: 2, deps: { interopDefault: false }, setupFiles: ["test/support/expect-runtime.js"] },
+  },
+);
 config.test.include = [
   "test/database/{image-folder,images,migrations,requests,transactions}.test.js",
   "test/http/{bodies,cross-site,limits,tls,uploads}.test.js",

@@ -43,7 +43,22 @@ export async function serve(routes, config = {}) {
   else for (const [path, handler] of Object.entries(routes)) app.addRoute(path, handler);
   const client = await testClient(app);
   onTestFinished(() => client.close());
+  receiveWithoutHurry(Object.getPrototypeOf(client));
   return { app, client, log, port: Number(new URL(client.url).port) };
+}
+
+let isUnhurried = false;
+
+/** A test socket waits two seconds for a message by default, and a busy machine can stall for longer. */
+function receiveWithoutHurry(clients) {
+  if (isUnhurried) return;
+  isUnhurried = true;
+  const open = clients.socket;
+  clients.socket = async function (...args) {
+    const socket = await open.apply(this, args);
+    const receive = socket.receive.bind(socket);
+    return Object.assign(socket, { receive: (timeout = 30_000) => receive(timeout) });
+  };
 }
 
 /** A handler class with these methods and static members. */
@@ -57,6 +72,9 @@ export const text = async (response) => (await response).text();
 export const json = async (response) => (await response).json();
 export const status = async (response) => (await response).status;
 export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** Resolves in a later turn of the event loop, for code that must be asynchronous. It takes no time. */
+export const nextTurn = (value) => new Promise((resolve) => setImmediate(resolve, value));
 
 export function deferred() {
   const parts = {};

@@ -1,13 +1,15 @@
 import { execFile, execFileSync, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { chownSync, existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { chownSync, existsSync, mkdtempSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import pg from "pg";
 import { onTestFinished } from "vitest";
 import { ROOT, tempDir } from "./files.js";
+import { perFile } from "./per-file.js";
 import { freePort, need } from "./programs.js";
 
 const DEBIAN = "/usr/lib/postgresql";
@@ -19,20 +21,34 @@ export function debianInitdb() {
     .findLast((file) => existsSync(file));
 }
 
-/** A PostgreSQL of the test's own, on loopback. */
+const startCluster = perFile(
+  async (initdb) => {
+    const dir = mkdtempSync(join(tmpdir(), "kwiscale-postgres-"));
+    const server = await createPostgres(initdb, dir);
+    await server.start();
+    return { ...server, dir };
+  },
+  ({ stop, dir }) => stop("SIGQUIT").then(() => rm(dir, { recursive: true })),
+);
+
+async function query(url, sql) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return (await client.query(sql).finally(() => client.end())).rows;
+}
+
+/** A new database on loopback. The tests of one file use one server in turn, and each leaves it as it found it. */
 export async function startPostgres(context) {
-  const server = await createPostgres(debianInitdb() ?? need(context, "initdb"), tempDir());
-  onTestFinished(() => server.stop());
-  await server.start();
-  const { url } = server;
-  return {
-    url,
-    query: async (sql) => {
-      const client = new pg.Client(url);
-      await client.connect();
-      return (await client.query(sql).finally(() => client.end())).rows;
-    },
-  };
+  const server = await startCluster(debianInitdb() ?? need(context, "initdb"));
+  const name = `test_${randomUUID().replaceAll("-", "")}`;
+  await query(server.url, `create database ${name}`);
+  onTestFinished(async () => {
+    await query(server.url, `drop database ${name} with (force)`);
+    const roles = await query(server.url, "select rolname from pg_roles where rolname !~ '^(app$|pg_)'");
+    for (const { rolname } of roles) await query(server.url, `drop role "${rolname}"`);
+  });
+  const url = new URL(name, server.url).href;
+  return { url, query: (sql) => query(url, sql) };
 }
 
 /** A PgBouncer in transaction mode, in front of every database of the server at `url`. */

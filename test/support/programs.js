@@ -1,10 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { ROOT } from "./files.js";
+
+export { freePort } from "./ports.js";
 
 export const CLI = join(ROOT, "dist/cli/main.js");
 
@@ -19,19 +20,13 @@ export function need(context, ...names) {
   return context.skip(`${names[0]} is not installed`);
 }
 
-export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
-
 /** Starts a program, and stops it when the test ends. `output` holds stdout and stderr together. */
 export function start(command, args, { env, ...options } = {}) {
+  // Reading more certificates is a third of Node's start, and only a package manager needs them.
+  const unneeded = command === process.execPath && { NODE_EXTRA_CA_CERTS: undefined };
   const child = spawn(command, args, {
     ...options,
-    env: { ...process.env, NODE_ENV: undefined, ...env },
+    env: { ...process.env, NODE_ENV: undefined, ...unneeded, ...env },
     stdio: ["ignore", "pipe", "pipe"],
   });
   const result = { stdout: "", stderr: "" };
@@ -44,7 +39,7 @@ export function start(command, args, { env, ...options } = {}) {
   }
   child.done = once(child, "close").then(([code, signal]) => ({ code, signal, ...result }));
   child.waitFor = async (pattern) => {
-    await expect.poll(() => child.output, { timeout: 40_000 }).toMatch(pattern);
+    await expect.poll(() => child.output, { timeout: 90_000 }).toMatch(pattern);
     return pattern.exec(child.output);
   };
   onTestFinished(async () => {

@@ -49,9 +49,7 @@ export async function startRedis(context, args = []) {
 export async function startReplica(context, primary, args = []) {
   const replica = await startRedis(context, ["--replicaof", "127.0.0.1", String(primary.port), ...args]);
   await replica.process.waitFor(/sync: Finished with success/);
-  await expect
-    .poll(() => primary.command("INFO", "replication"), { timeout: 5000 })
-    .toContain("state=online");
+  await expect.poll(() => primary.command("INFO", "replication")).toContain("state=online");
   return replica;
 }
 
