@@ -42,6 +42,7 @@ async function build() {
     entryPoints: [
       "src/index.ts",
       "src/testing/index.ts",
+      "src/plugin/index.ts",
       // Each entry point keeps the path that it was released with.
       ...readdirSync("src/batteries").map((name) => ({
         in: `src/batteries/${name}/index.ts`,

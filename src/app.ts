@@ -2,36 +2,34 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import { readConfigFile } from "./config/file.js";
 import { Settings, type ResolvedConfig } from "./config/settings.js";
 import type { Config } from "./config/types.js";
-import type { BaseHandler } from "./handlers/base-handler.js";
-import { checkErrorHandler, type ErrorHandlerClass } from "./handlers/error-handler.js";
-import type { AnyMiddleware } from "./handlers/middleware.js";
 import type { FactoryOptions, Key, Needs } from "./core/injection/providers.js";
-import type { Runtime } from "./core/lifecycle/runtime.js";
-import type { RouteCallback } from "./features/route-stats/timing.js";
-import { buildDocument, type OpenApiDocument } from "./features/openapi/document.js";
-import { operationsOf } from "./features/openapi/operations.js";
-import { Group, type HandlerClass, type Route } from "./wiring/group.js";
 import { RouteTable } from "./core/planning/route-table.js";
-import { Rooms } from "./features/rooms/rooms.js";
-import type { RouteName, UrlArguments } from "./wiring/route-names.js";
 import type { UrlParams, UrlQuery } from "./core/routing/url.js";
-import { assemble } from "./wiring/assemble.js";
-import { Configurer } from "./wiring/configure.js";
 import type { Listening } from "./core/server/listen.js";
 import { ownProcess } from "./core/server/process.js";
 import { sendError } from "./core/server/send-error.js";
-import { Service } from "./wiring/service.js";
+import { buildDocument, type OpenApiDocument } from "./features/openapi/document.js";
+import { operationsOf } from "./features/openapi/operations.js";
+import { Rooms } from "./features/rooms/rooms.js";
+import type { RouteCallback } from "./features/route-stats/hooks.js";
 import type { Sessions } from "./features/sessions/sessions.js";
-import { Sockets } from "./features/sockets/sockets.js";
+import type { AppContext, SharedResult, TemplateCall } from "./features/templates/declared.js";
+import type { BaseHandler } from "./handlers/base-handler.js";
+import { checkErrorHandler, type ErrorHandlerClass } from "./handlers/error-handler.js";
+import type { AnyMiddleware } from "./handlers/middleware.js";
 import { ConfigError, raise } from "./support/errors.js";
 import type { Logger } from "./support/logger.js";
 import { handled, type MaybePromise } from "./support/maybe.js";
-import type { AppContext, SharedResult, TemplateCall } from "./features/templates/declared.js";
+import { assemble, type Parts } from "./wiring/assemble.js";
+import { Configurer } from "./wiring/configure.js";
+import { Group, type HandlerClass, type Route } from "./wiring/group.js";
+import type { RouteName, UrlArguments } from "./wiring/route-names.js";
+import { Service } from "./wiring/service.js";
 
 /** What the CLI and the test client reach for. It is not part of the public API. */
 export interface Internals {
   settings: Settings;
-  runtime: Runtime;
+  runtime: Parts;
   table: RouteTable;
   service: Service;
   configurer: Configurer;
@@ -68,9 +66,8 @@ export class App extends Group<""> {
     const settings = config instanceof Settings ? config : new Settings(config);
     const table = new RouteTable();
     super(table);
-    const sockets = new Sockets(settings.config.limits.heartbeat);
-    const runtime = assemble(this, settings.config, table, sockets);
-    const service = new Service(runtime, settings, table, sockets);
+    const runtime = assemble(this, settings.config, table);
+    const service = new Service(runtime, settings, table);
 
     this.config = settings.config;
     this.context = { ...this.config.context } as typeof this.context;
@@ -112,7 +109,7 @@ export class App extends Group<""> {
   /** The routes with an alias or class, or all of them. */
   getRoutes(name?: string | HandlerClass): Route[] {
     const { router } = this.internals.table;
-    return (name === undefined ? router.entries : router.find(name)).map(({ route }) => route);
+    return (name === undefined ? router.entries : router.find(name)).map(({ route }) => route as Route);
   }
 
   /** Serves a folder. The prefix defaults to the folder's name. */
@@ -130,7 +127,7 @@ export class App extends Group<""> {
 
   /** Called after each response, with its timings and logs. */
   setRouteCallback(callback: RouteCallback | undefined): void {
-    this.internals.runtime.routeCallback = callback;
+    this.internals.runtime.statReaders.callback = callback;
   }
 
   /** Renders outside a request, for an e-mail for instance. */
@@ -179,6 +176,16 @@ export class App extends Group<""> {
    */
   onStart(action: () => unknown): void {
     this.internals.service.onStart(action);
+  }
+
+  /**
+   * Runs `action` when the app stops: after the last request, and before its stores and providers close. The last one
+   * added runs first. One that fails is logged, and the others still run.
+   *
+   * @example app.onStop(() => metrics.flush());
+   */
+  onStop(action: () => unknown): void {
+    this.internals.service.onStop(action);
   }
 
   /**

@@ -14,7 +14,7 @@ export {
 } from "./handlers/middleware.js";
 export { RequestHandler, type Schemas } from "./handlers/request-handler.js";
 export { rateLimit, type RateLimiter, type RateLimitOptions } from "./handlers/rate-limit.js";
-export type { RouteStat } from "./features/route-stats/timing.js";
+export type { RouteStat } from "./features/route-stats/hooks.js";
 export { WebSocketHandler, type SocketSchemas } from "./handlers/websocket-handler.js";
 export type { Failure } from "./http/error-page.js";
 export { ConfigError } from "./support/errors.js";

@@ -28,8 +28,7 @@ export {
 } from "./config/yaml.js";
 
 // Describing routes.
-export { hasMethod, middlewareOf } from "./core/planning/declarations.js";
-export { definedVerbs } from "./features/openapi/operations.js";
+export { definedVerbs, hasMethod, middlewareOf } from "./core/planning/declarations.js";
 export type { Entry, RouteTable } from "./core/planning/route-table.js";
 export { isParam } from "./core/routing/matcher.js";
 export { parsePattern, type Param, type Pattern } from "./core/routing/pattern.js";

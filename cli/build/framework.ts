@@ -19,7 +19,7 @@ const TESTING_ENTRY = join(PACKAGE_DIR, "dist/src/testing/index.js");
 const ENTRIES = [
   SERVER_ENTRY,
   TESTING_ENTRY,
-  ...["", "auth", "database"].map((name) => join(PACKAGE_DIR, "dist/src", name, "index.js")),
+  ...["", "auth", "database", "plugin"].map((name) => join(PACKAGE_DIR, "dist/src", name, "index.js")),
 ];
 
 export interface LazyPackage extends Bundle {

@@ -34,7 +34,7 @@ export function routeCode(project: Project, dir: string): GeneratedFile[] {
     const given = entry.pattern.params.map(({ name }, at) => `${name}: ${types[at]}`).join(", ");
     const methods = entry.isSocket
       ? ["onConnect", "serve"].filter((hook) => hasMethod(handler, hook))
-      : definedVerbs(entry);
+      : definedVerbs(entry.route.handler);
     for (const method of methods) {
       const name = JSON.stringify(method);
       code.add(

@@ -24,7 +24,7 @@ export default function routes(options: Options): Promise<void> {
 
 function toRow(entry: Entry, table: RouteTable, basePath: string): Row {
   const { path, name, handler } = entry.route;
-  const verbs = definedVerbs(entry);
+  const verbs = definedVerbs(entry.route.handler);
   const lists = verbs.map((verb) => middlewareOf(entry.data.setup, table.middleware, verb));
   const middleware = [...new Set(lists.flat())].map((item) => {
     const covered = verbs.filter((_verb, index) => lists[index]!.includes(item));

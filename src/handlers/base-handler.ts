@@ -1,20 +1,24 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { App } from "../app.js";
-import { formatCookie, MAX_COOKIE_SIZE, readCookie, type CookieOptions } from "../http/cookies.js";
-import { HttpError, ParseError, type ValidationError } from "../http/errors.js";
-import { saveUpload, type Upload } from "../http/uploads.js";
 import type { Key, Needs } from "../core/injection/providers.js";
 import { setOwnHeader, setStatus } from "../core/lifecycle/answer.js";
 import type { Exchange } from "../core/lifecycle/exchange.js";
-import { EXCHANGE, ROLE, takeExchange } from "../core/lifecycle/instantiate.js";
-import { readJson, readPosted, readQuery, readVars } from "../features/validation/request-fields.js";
+import { defineBase, EXCHANGE, takeExchange } from "../core/lifecycle/instance.js";
 import { cookiePath } from "../core/routing/base-path.js";
 import { paramsOf } from "../core/routing/router.js";
 import type { UrlParams, UrlQuery } from "../core/routing/url.js";
+import { REDISPLAY } from "../features/forms/redisplay.js";
+import { readSession, takeFlashes, useSession } from "../features/sessions/request-session.js";
 import type { Flash } from "../features/sessions/session.js";
+import { inputsOf } from "../features/validation/inputs.js";
+import { readJson, readPosted, readQuery, readVars } from "../features/validation/request-fields.js";
+import { formatCookie, MAX_COOKIE_SIZE, readCookie, type CookieOptions } from "../http/cookies.js";
+import { HttpError, ParseError, type ValidationError } from "../http/errors.js";
+import { saveUpload, type Upload } from "../http/uploads.js";
 import type { Logger } from "../support/logger.js";
 import { handled } from "../support/maybe.js";
+import type { Parts } from "../wiring/assemble.js";
 import type { RouteMiddleware } from "./middleware.js";
 
 /**
@@ -42,13 +46,12 @@ export abstract class BaseHandler {
   /** False leaves the session unloaded. */
   declare static session?: boolean;
 
-  /** @internal */
-  readonly [EXCHANGE]: Exchange = takeExchange();
+  static {
+    defineBase(this);
+  }
 
   /** @internal */
-  get [ROLE](): "handler" | "middleware" {
-    return "handler";
-  }
+  readonly [EXCHANGE] = takeExchange() as Exchange & { runtime: Parts };
 
   get app(): App {
     return this[EXCHANGE].runtime.app;
@@ -60,7 +63,7 @@ export abstract class BaseHandler {
 
   /** Node's own. What is written to it leaves at once, so the session can no longer change. */
   get response(): ServerResponse {
-    return this[EXCHANGE].lendResponse();
+    return this[EXCHANGE].useRawResponse();
   }
 
   /** The path's parameters by name, as decoded text. */
@@ -142,7 +145,7 @@ export abstract class BaseHandler {
 
   /** The checked value for a schema that `static schema` declares. */
   input<S extends StandardSchemaV1>(schema: S): StandardSchemaV1.InferOutput<S> {
-    const { values, rejection } = this[EXCHANGE].useInputs();
+    const { values, rejection } = inputsOf(this[EXCHANGE]);
     if (values.has(schema)) return values.get(schema);
     throw (
       rejection ??
@@ -156,39 +159,39 @@ export abstract class BaseHandler {
   inject<T>(key: Key<T>): T {
     const { values } = this[EXCHANGE].runtime.providers;
     if (values.has(key)) return values.get(key) as T;
-    return (this[EXCHANGE].redisplay?.scopeOf(this) ?? this[EXCHANGE].useScope()).get(key, this) as T;
+    return (REDISPLAY.get(this[EXCHANGE])?.scopeOf(this) ?? this[EXCHANGE].useScope()).get(key, this) as T;
   }
 
   /** Changing the value that this gives stores nothing. Call `setSession` with it. */
   getSession<Name extends SessionKey>(key: Name): SessionValue<Name> | undefined {
-    return this[EXCHANGE].readSession()?.get(key) as SessionValue<Name> | undefined;
+    return readSession(this[EXCHANGE])?.get(key) as SessionValue<Name> | undefined;
   }
 
   setSession<Name extends SessionKey>(key: Name, value: SessionValue<Name>): void {
-    this[EXCHANGE].useSession().set(key, value);
+    useSession(this[EXCHANGE]).set(key, value);
   }
 
   deleteSession(key: SessionKey): void {
-    this[EXCHANGE].useSession().delete(key);
+    useSession(this[EXCHANGE]).delete(key);
   }
 
   /** Ends the session and closes its sockets. What is set afterwards goes into a new one. */
   cleanSession(): void {
-    this[EXCHANGE].useSession().clean();
+    useSession(this[EXCHANGE]).clean();
   }
 
   /** Keeps the data under a new id. Call it at sign-in; `app.sessions.revoke(owner)` can then end it. */
   regenerateSession(owner?: string | number): void {
-    this[EXCHANGE].useSession().regenerate(owner?.toString());
+    useSession(this[EXCHANGE]).regenerate(owner?.toString());
   }
 
   /** Leaves a message for the next page that calls `flashes()`. */
   flash(kind: string, message: string): void {
-    this[EXCHANGE].useSession().flash(kind, message);
+    useSession(this[EXCHANGE]).flash(kind, message);
   }
 
   flashes(): Flash[] {
-    return this[EXCHANGE].flashes();
+    return takeFlashes(this[EXCHANGE]);
   }
 
   status(code: number): void {

@@ -1,5 +1,5 @@
-import { writeDefaultError, type Failure } from "../http/error-page.js";
-import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { defineBase, EXCHANGE } from "../core/lifecycle/instance.js";
+import type { Failure } from "../http/error-page.js";
 import { ConfigError } from "../support/errors.js";
 import { RequestHandler } from "./request-handler.js";
 
@@ -13,14 +13,17 @@ import { RequestHandler } from "./request-handler.js";
  * app.setErrorHandler(ErrorPage);
  */
 export class ErrorHandler extends RequestHandler {
+  static {
+    defineBase(this);
+  }
+
   get failure(): Failure {
     return this[EXCHANGE].failure!;
   }
 
   /** A page for a browser, and application/problem+json for anything else. */
   get(): unknown {
-    const { request, reply, runtime } = this[EXCHANGE];
-    return writeDefaultError(request, reply, this.failure, runtime.config.debug, this[EXCHANGE].cspNonce());
+    return this[EXCHANGE].runtime.writeDefaultError(this[EXCHANGE]);
   }
 }
 

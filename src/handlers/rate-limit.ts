@@ -1,16 +1,17 @@
 import { hash } from "node:crypto";
-import { count, lifetime } from "../support/readers.js";
-import type { BaseHandler, InitResult } from "./base-handler.js";
-import { Middleware } from "./middleware.js";
-import { HttpError } from "../http/errors.js";
 import type { Exchange } from "../core/lifecycle/exchange.js";
-import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { EXCHANGE } from "../core/lifecycle/instance.js";
+import { REDISPLAY } from "../features/forms/redisplay.js";
+import type { Rule } from "../features/rate-limits/counts.js";
+import { networkOf } from "../features/rate-limits/network.js";
+import { HttpError } from "../http/errors.js";
 import { ConfigError } from "../support/errors.js";
 import { isRecord } from "../support/json.js";
 import { after, type MaybePromise } from "../support/maybe.js";
+import { count, lifetime } from "../support/readers.js";
 import { suggest } from "../support/suggest.js";
-import { countsOf, type Rule } from "../features/rate-limits/counts.js";
-import { networkOf } from "../features/rate-limits/network.js";
+import type { BaseHandler, InitResult } from "./base-handler.js";
+import { Middleware } from "./middleware.js";
 
 type Key = string | number;
 
@@ -80,8 +81,8 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
     const exchange = handler[EXCHANGE];
     return withKey(handler, given, (key) => {
       // init() runs again when a refused form is drawn.
-      if (exchange.redisplay?.hasBegun && counted.get(exchange)?.includes(key)) return;
-      return after(countsOf(exchange.runtime).take(rule, key), (wait) => {
+      if (REDISPLAY.get(exchange)?.hasBegun && counted.get(exchange)?.includes(key)) return;
+      return after(exchange.runtime.counts().take(rule, key), (wait) => {
         if (wait > 0) refuse(exchange, Math.ceil(wait / 1000));
         // A socket that counts each message would gather keys without end.
         if (!exchange.isSent) counted.set(exchange, [...(counted.get(exchange) ?? []), key]);
@@ -101,11 +102,11 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
       const exchange = handler[EXCHANGE];
       const keys = counted.get(exchange) ?? [];
       counted.delete(exchange);
-      for (const key of keys) await countsOf(exchange.runtime).refund(rule, key);
+      for (const key of keys) await exchange.runtime.counts().refund(rule, key);
     }
 
     static async reset(handler: BaseHandler, key?: Key): Promise<void> {
-      await withKey(handler, key, (found) => countsOf(handler[EXCHANGE].runtime).reset(rule, found));
+      await withKey(handler, key, (found) => handler[EXCHANGE].runtime.counts().reset(rule, found));
     }
 
     handle(): MaybePromise<void> {
@@ -117,8 +118,8 @@ export function rateLimit(options: RateLimitOptions): RateLimiter {
   };
 }
 
-function refuse({ response, isSent }: Exchange, seconds: number): never {
-  if (!isSent && !response.headersSent) response.setHeader("retry-after", seconds);
+function refuse({ response, hasReplied }: Exchange, seconds: number): never {
+  if (!hasReplied) response.setHeader("retry-after", seconds);
   throw new RateLimitError(seconds);
 }
 

@@ -1,12 +1,12 @@
-import type { Schema } from "../features/validation/json-schema.js";
 import type { HandlerLimits } from "../config/types.js";
-import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { defineBase, EXCHANGE } from "../core/lifecycle/instance.js";
+import type { VERBS } from "../core/planning/declarations.js";
 import { rejection } from "../features/forms/refusal.js";
 import type { OperationNotes } from "../features/openapi/document.js";
+import type { Schema } from "../features/validation/json-schema.js";
 import type { InitResult } from "./base-handler.js";
 import { Responder } from "./responder.js";
 
-export const VERBS = ["get", "head", "post", "put", "patch", "delete", "options", "trace"] as const;
 export type Verb = (typeof VERBS)[number];
 
 export interface VerbSchemas {
@@ -43,6 +43,10 @@ export class RequestHandler extends Responder {
   declare static extraMethods?: readonly string[];
   /** Notes for the OpenAPI document, or false to stay out of it. */
   declare static openapi?: false | ByVerb<OperationNotes>;
+
+  static {
+    defineBase(this, "handler");
+  }
 
   /** Runs before the verb, and can refuse the request. */
   init(): InitResult {}

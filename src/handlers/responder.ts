@@ -1,16 +1,15 @@
 import { basename, resolve } from "node:path";
+import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../core/lifecycle/answer.js";
+import { defineBase, EXCHANGE } from "../core/lifecycle/instance.js";
+import { attachment, replyWithFile } from "../features/static/file-reply.js";
+import type { TemplateArguments, TemplateName } from "../features/templates/declared.js";
+import { renderFor } from "../features/templates/shared-data.js";
 import { HttpError } from "../http/errors.js";
 import { BYTES, JSON_TYPE, TEXT } from "../http/reply.js";
 import { asChunk, formatEvent, type Streamable } from "../http/source.js";
-import { beginAnswer, setStatus, write, writeHtml, writeStream } from "../core/lifecycle/answer.js";
-import { EXCHANGE } from "../core/lifecycle/instantiate.js";
-import { noteOrigin } from "../features/pruning/hooks.js";
-import { renderFor } from "../features/templates/share.js";
-import { attachment, replyWithFile } from "../features/static/file-reply.js";
 import { refuseEmptyPath } from "../support/empty-path.js";
 import { encodeLocation } from "../support/escape.js";
 import { toJson } from "../support/json.js";
-import type { TemplateArguments, TemplateName } from "../features/templates/declared.js";
 import { BaseHandler } from "./base-handler.js";
 
 export interface SendFileOptions {
@@ -22,11 +21,15 @@ export interface SendFileOptions {
 
 /** The ways to answer over HTTP. A body is buffered, so the status, headers and session can still change. */
 export abstract class Responder extends BaseHandler {
+  static {
+    defineBase(this);
+  }
+
   write(bytes: Uint8Array | string): void {
     write(this[EXCHANGE], asChunk(bytes), typeof bytes === "string" ? TEXT : BYTES);
   }
 
-  /** As text/plain, unless a Content-Type header is set. */
+  /** Adds text to the body, as text/plain unless a Content-Type header is set. */
   writeString(text: string): void {
     write(this[EXCHANGE], asChunk(text), TEXT);
   }
@@ -38,10 +41,15 @@ export abstract class Responder extends BaseHandler {
   render<Name extends string>(name: TemplateName<Name>, ...data: TemplateArguments<Name>): void;
   render(name: string, data?: object): void {
     const exchange = this[EXCHANGE];
-    writeHtml(exchange, renderFor(exchange, this, name, data));
+    const { runtime } = exchange;
+    writeHtml(exchange, renderFor(runtime.renderer(), runtime.sharers, exchange, this, name, data));
   }
 
-  /** With 303, so that the browser follows with a GET. */
+  /**
+   * Redirects to `to` with status 303, so that the browser follows with a GET.
+   *
+   * @example this.redirect(this.app.url("home"));
+   */
   redirect(to: string | URL): void {
     this.redirectWithStatus(to, 303);
   }
@@ -54,13 +62,13 @@ export abstract class Responder extends BaseHandler {
     this[EXCHANGE].reply.headers.location = encodeLocation(to.toString());
   }
 
-  /** With ETags and ranges. A file that is not there is a 404. */
+  /** Sends a file, with ETags and ranges. A file that is not there is a 404. */
   sendFile(path: string, { root, download }: SendFileOptions = {}): void {
     const exchange = this[EXCHANGE];
     if (root !== undefined) refuseEmptyPath(root, "sendFile: root");
     if (root === undefined && path.split(/[/\\]/).includes("..")) throw new HttpError(404);
     if (!beginAnswer(exchange)) return;
-    noteOrigin(exchange, "file");
+    exchange.reply.origin = "file";
     const { request, response, reply, runtime } = exchange;
     const opened = runtime.statics.open(
       root === undefined ? { name: resolve(path) } : { root: resolve(root), name: path },

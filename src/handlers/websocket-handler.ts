@@ -1,10 +1,11 @@
 import type { WebSocket } from "ws";
-import type { Schema } from "../features/validation/json-schema.js";
 import type { HandlerLimits } from "../config/types.js";
-import { ValidationError, type HttpError } from "../http/errors.js";
-import { EXCHANGE } from "../core/lifecycle/instantiate.js";
+import { defineBase, EXCHANGE } from "../core/lifecycle/instance.js";
 import { checkRoom, jsonMessage, textMessage } from "../features/rooms/rooms.js";
-import type { Conversation } from "../features/sockets/conversation.js";
+import { SOCKET_SESSION } from "../features/sockets/hooks.js";
+import type { SocketSession } from "../features/sockets/socket-session.js";
+import type { Schema } from "../features/validation/json-schema.js";
+import { ValidationError, type HttpError } from "../http/errors.js";
 import { BaseHandler, type InitResult } from "./base-handler.js";
 
 export interface SocketSchemas {
@@ -30,6 +31,10 @@ export class WebSocketHandler extends BaseHandler {
   /** The subprotocols to accept, the preferred one first. */
   declare static protocols?: readonly string[];
 
+  static {
+    defineBase(this, "socket");
+  }
+
   /** Runs before the upgrade, so it can refuse with a status, set cookies and change the session. */
   init(): InitResult {}
 
@@ -49,44 +54,44 @@ export class WebSocketHandler extends BaseHandler {
     });
   }
 
-  get #conversation(): Conversation {
-    return this[EXCHANGE].handshake!.conversation!;
+  get #socket(): SocketSession {
+    return SOCKET_SESSION.get(this[EXCHANGE])!;
   }
 
   /** The `ws` socket, from `onConnect` on. */
   get connection(): WebSocket {
-    return this.#conversation.connection;
+    return this.#socket.connection;
   }
 
   /** The room that the socket starts in, which is named by its path. */
   get room(): string {
-    return this.#conversation.room;
+    return this.#socket.room;
   }
 
   /** Text or bytes; or checked values, if there is a `message` schema. It ends when the socket closes. */
   messages<T = string | Buffer>(): AsyncIterable<T> {
-    return this.#conversation.messages() as AsyncIterable<T>;
+    return this.#socket.messages() as AsyncIterable<T>;
   }
 
   join(room: string): void {
-    this.#conversation.join(checkRoom(room));
+    this.#socket.join(checkRoom(room));
   }
 
   leave(room: string): void {
-    this.#conversation.leave(checkRoom(room));
+    this.#socket.leave(checkRoom(room));
   }
 
   /** Shows this socket, with `info`, to everyone in the rooms that it is in or joins. */
   track(info: unknown): void {
-    this.#conversation.track(info);
+    this.#socket.track(info);
   }
 
   sendText(text: string): void {
-    this.#conversation.member.send(textMessage(text));
+    this.#socket.member.send(textMessage(text));
   }
 
   sendJSON(value: unknown): void {
-    this.#conversation.member.send(jsonMessage(value));
+    this.#socket.member.send(jsonMessage(value));
   }
 
   writeString(text: string): void {
@@ -100,7 +105,7 @@ export class WebSocketHandler extends BaseHandler {
   /** Sends a binary message. */
   write(bytes: Uint8Array): void {
     if (!(bytes instanceof Uint8Array)) throw new TypeError("write() takes bytes. Use sendText or sendJSON.");
-    this.#conversation.member.send(bytes);
+    this.#socket.member.send(bytes);
   }
 
   sendTextToThisRoom(text: string): void {
@@ -129,6 +134,6 @@ export class WebSocketHandler extends BaseHandler {
 
   /** Messages that are still waiting are dropped. */
   close(code = 1000, reason = ""): void {
-    this.#conversation.dismiss(code, reason);
+    this.#socket.dismiss(code, reason);
   }
 }

@@ -43,6 +43,11 @@ export class RequestBody {
     return [URLENCODED, MULTIPART].includes(mainValue(this.#contentType));
   }
 
+  /** Whether anything has begun to read it through this object. */
+  get isAskedFor(): boolean {
+    return (this.#collecting ?? this.#form) !== undefined;
+  }
+
   bytes(): Promise<Buffer> {
     return this.#read((bytes) => bytes);
   }

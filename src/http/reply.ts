@@ -17,6 +17,8 @@ export class Reply {
   chunks: Chunk[] | undefined;
   source: Source | undefined;
   kind: SourceKind | undefined;
+  /** How the body was given, if as a file to send unchanged, or as one value that may arrive slowly. */
+  origin: "file" | "value" | undefined;
   /** Headers that describe this body. One that the user set wins. */
   headers: Record<string, string | number> = {};
 

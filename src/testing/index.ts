@@ -1,12 +1,12 @@
 import type { App } from "../app.js";
-import { testing } from "../batteries/database/under-test.js";
-import type { SessionData } from "../handlers/base-handler.js";
 import { underBase } from "../core/routing/base-path.js";
 import { formatQuery, type UrlQuery } from "../core/routing/url.js";
 import { findSession } from "../features/sessions/find-session.js";
 import { Session } from "../features/sessions/session.js";
+import type { SessionData } from "../handlers/base-handler.js";
 import { CookieJar } from "./cookie-jar.js";
 import { openSocket, type SocketOptions, type TestSocket } from "./test-socket.js";
+import { noteClientLoaded, putUnderTest } from "./under-test.js";
 
 export type { TestClient, TestSocket };
 
@@ -27,7 +27,7 @@ type SessionValues = Partial<SessionData> & Record<string, unknown>;
 
 const MAX_REDIRECTS = 20;
 
-testing.isLoaded = true;
+noteClientLoaded();
 
 /**
  * Serves an app on a free loopback port, and gives one visitor to it. Its databases are temporary ones.
@@ -38,9 +38,7 @@ testing.isLoaded = true;
  * await client.close();
  */
 export async function testClient(app: App): Promise<TestClient> {
-  if (testing.unfit.has(app))
-    throw new Error("This app has opened its real database. Give testClient an app that has not started.");
-  testing.apps.add(app);
+  putUnderTest(app);
   const { url } = await app.internals.service.listen("127.0.0.1:0", { ...app.config, tls: undefined });
   return new TestClient(app, new URL(url).origin);
 }
@@ -122,7 +120,7 @@ class TestClient {
     const { name } = this.#app.config.session;
     for (const held of this.cookies.names())
       if (held === name || held.startsWith(`${name}.`)) this.cookies.clear(held);
-    this.cookies.receive(await this.#app.internals.runtime.sessions.save(session, undefined, false), "/");
+    this.cookies.receive(await this.#app.internals.runtime.sessions.save(session, false), "/");
   }
 
   /** Gives the values of the session that the visitor's next request would have. */

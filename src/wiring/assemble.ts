@@ -1,96 +1,131 @@
 import type { App } from "../app.js";
 import type { ResolvedConfig } from "../config/settings.js";
-import { Policy } from "../features/csp/policy.js";
-import { ProxyTrust } from "../http/proxy.js";
 import { Providers } from "../core/injection/providers.js";
 import { Activity } from "../core/lifecycle/activity.js";
 import type { Exchange } from "../core/lifecycle/exchange.js";
 import type { Runtime } from "../core/lifecycle/runtime.js";
 import type { RouteTable } from "../core/planning/route-table.js";
-import { Hub } from "../features/rooms/hub.js";
-import { liveTags } from "../features/rooms/live-tags.js";
-import { underBase } from "../core/routing/base-path.js";
 import { encodePath } from "../core/routing/url.js";
+import { cspFeature, nonceOf } from "../features/csp/hooks.js";
+import { Policy } from "../features/csp/policy.js";
+import { csrfFeature } from "../features/csrf/hooks.js";
+import { formFeature } from "../features/forms/hooks.js";
+import { pruningFeature } from "../features/pruning/hooks.js";
+import { openCounts, type Counts } from "../features/rate-limits/counts.js";
+import { Hub } from "../features/rooms/hub.js";
+import { routeStatsFeature, type StatReaders } from "../features/route-stats/hooks.js";
+import { sessionFeature } from "../features/sessions/hooks.js";
 import { SessionStore } from "../features/sessions/sessions.js";
-import type { Sockets } from "../features/sockets/sockets.js";
+import { socketFeature } from "../features/sockets/hooks.js";
+import { Sockets } from "../features/sockets/sockets.js";
 import { Statics } from "../features/static/statics.js";
-import { browserScript } from "../support/browser-scripts.js";
+import { telemetryFeature } from "../features/telemetry/hooks.js";
+import { observeRender } from "../features/telemetry/render.js";
+import { Renderer } from "../features/templates/renderer.js";
+import type { Sharer } from "../features/templates/shared-data.js";
+import { entriesWith, validationFeature } from "../features/validation/hooks.js";
+import { writeDefaultError } from "../http/error-page.js";
+import { ProxyTrust } from "../http/proxy.js";
 import { lazy } from "../support/lazy.js";
 import { consoleLogger } from "../support/logger.js";
-import type { Helpers } from "../features/templates/engine.js";
-import { Renderer, type Visitor } from "../features/templates/renderer.js";
+import { appHelpers, liveFeature, requestHelpers, serveBrowserScripts } from "./template-helpers.js";
 
-const CLIENT_PATH = "/_kwiscale/client.js";
-const CLIENT_FILE = browserScript("client.js");
-const LIVE_PATH = "/_kwiscale/live.js";
-const LIVE_FILE = browserScript("live.js");
+/** The parts of one app: those that the core runs on, and those of its features. */
+export interface Parts extends Runtime {
+  readonly app: App;
+  readonly config: ResolvedConfig;
+  readonly sessions: SessionStore;
+  readonly hub: Hub;
+  readonly sockets: Sockets;
+  readonly statics: Statics;
+  readonly sharers: Sharer[];
+  readonly statReaders: StatReaders;
+  readonly telemetry: { start(): void } | undefined;
+  renderer(): Renderer;
+  /** Opens the store of the rate limits on first use. */
+  counts(): Counts;
+  /** Each closes one store. */
+  readonly closers: (() => unknown)[];
+  /** Empty unless `csp` is on. */
+  nonceOf(exchange: Exchange): string;
+}
 
-/** Makes an app's parts, and hands each what it needs of the others. */
-export function assemble(app: App, config: ResolvedConfig, table: RouteTable, sockets: Sockets): Runtime {
+/** Makes an app's parts, and plugs its features into the core. */
+export function assemble(app: App, config: ResolvedConfig, table: RouteTable): Parts {
   const log = config.logger ?? consoleLogger(() => config.debug);
   const sessions = new SessionStore(config.session, log, (ids) => hub.endSessions(ids));
+  const sockets = new Sockets(config.limits.heartbeat, sessions);
   const hub: Hub = new Hub(config.rooms, log, (ids) => {
     sessions.noteEnded(ids);
     sockets.closeSessions(ids);
   });
   const statics = new Statics(() => config.staticCache, config.basePath, log);
-  statics.addFile(CLIENT_PATH, CLIENT_FILE);
-  statics.addFile(LIVE_PATH, LIVE_FILE);
+  serveBrowserScripts(statics);
   if (config.staticDir) statics.addFolder(config.staticDir);
-
   table.router.base = encodePath(config.basePath);
-  const helpers: Helpers = {
-    url: table.router.url.bind(table.router),
-    clientUrl: () => statics.fingerprint(CLIENT_PATH),
-    staticUrl(file: string) {
-      const url = statics.url(file);
-      if (!url) throw new Error(`There is no static file named ${JSON.stringify(file)}.`);
-      return url;
-    },
-  };
-  // Anything but a path of this site is left for `liveTags` to refuse.
-  const socketUrl = (socket: unknown): unknown =>
-    typeof socket === "string" && /^\/(?![\s/\\])/.test(socket) ? underBase(config.basePath, socket) : socket;
-  const live = (visitor: Visitor | undefined, socket: unknown, options?: unknown): string =>
-    liveTags(socketUrl(socket), options, {
-      ...hub.spanSince(visitor?.startedAt ?? 0),
-      method: (visitor as Exchange | undefined)?.request.method ?? "GET",
-      showsFormAgain: visitor?.form !== undefined,
-      nonce: visitor?.cspNonce() ?? "",
-      script: statics.fingerprint(LIVE_PATH)!,
-    });
-  const { engine, dir, options, escape } = config.template;
 
-  return {
+  const telemetry = config.telemetry ? telemetryFeature(table.router, hub) : undefined;
+  const statReaders: StatReaders = { logsRequests: config.logRequests, callback: undefined };
+  const entriesOf = entriesWith(config.forms.lineBreaks);
+  // A request meets them in this order: its origin is checked before its session is loaded, for instance.
+  const features = [
+    telemetry,
+    routeStatsFeature(statReaders),
+    liveFeature(table),
+    csrfFeature(config.csrf.trustedOrigins),
+    sessionFeature(sessions, config.session),
+    validationFeature(entriesOf),
+    formFeature(entriesOf),
+    pruningFeature,
+    socketFeature({ sockets, hub, rooms: config.rooms }),
+    config.csp ? cspFeature(new Policy(config.csp === true ? {} : config.csp)) : undefined,
+  ];
+
+  let counts: Counts | undefined;
+  const parts: Parts = {
     app,
     config,
     log,
-    hub,
-    statics,
     proxy: new ProxyTrust(config.trustProxy, log),
-    policy: config.csp ? new Policy(config.csp === true ? {} : config.csp) : undefined,
     providers: new Providers(),
-    sessions,
     activity: new Activity(),
-    sharers: [],
-    hasSockets: () => !table.router.sockets.isEmpty,
-    renderer: lazy(
-      () =>
-        new Renderer(
-          engine,
-          {
-            dir,
-            options,
-            escape,
-            hasPolicy: config.csp !== false,
-            helpers: { ...helpers, ...config.template.helpers },
-            visitorHelpers: { live },
-            debug: config.debug,
-          },
-          () => app.context,
-        ),
-    ),
+    features: features.filter((feature) => feature !== undefined),
     errorHandler: undefined,
-    routeCallback: undefined,
+    sessions,
+    hub,
+    sockets,
+    statics,
+    sharers: [],
+    statReaders,
+    telemetry,
+    renderer: lazy(() => makeRenderer(parts, table)),
+    counts: () => (counts ??= openCounts(config.rateLimit, log)),
+    closers: [() => hub.close(), () => sessions.close(), () => counts?.close?.()],
+    nonceOf: config.csp ? nonceOf : () => "",
+    writeDefaultError: (exchange) =>
+      writeDefaultError(
+        exchange.request,
+        exchange.reply,
+        exchange.failure!,
+        config.debug,
+        parts.nonceOf(exchange),
+      ),
   };
+  return parts;
+}
+
+function makeRenderer(parts: Parts, table: RouteTable): Renderer {
+  const { app, config, statics } = parts;
+  const { engine, dir, options, escape, helpers } = config.template;
+  const setup = {
+    dir,
+    options,
+    escape,
+    debug: config.debug,
+    helpers: { ...appHelpers(table, statics), ...helpers },
+    requestHelpers: requestHelpers(parts),
+    hasPolicy: config.csp !== false,
+    around: config.telemetry ? observeRender : undefined,
+  };
+  return new Renderer(engine, setup, () => app.context);
 }

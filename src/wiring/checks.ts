@@ -1,34 +1,33 @@
 import type { ResolvedConfig, Settings } from "../config/settings.js";
-import type { Runtime } from "../core/lifecycle/runtime.js";
 import type { Planner } from "../core/planning/planner.js";
 import type { RouteTable } from "../core/planning/route-table.js";
+import { createAppServer } from "../core/server/listen.js";
+import { checkNotProbed } from "../features/health/health.js";
 import { checkRoomEngine } from "../features/rooms/hub.js";
 import { checkSessionEngine } from "../features/sessions/sessions.js";
-import { ignore } from "../support/maybe.js";
-import type { ErrorSubject } from "../support/error-subject.js";
-import { attachTelemetry } from "../features/telemetry/attach.js";
 import { checkTemplateEngine, checkTemplateEscape } from "../features/templates/renderer.js";
-import { checkNotProbed } from "../features/health/health.js";
-import { createAppServer } from "../core/server/listen.js";
+import type { ErrorSubject } from "../support/error-subject.js";
+import { ignore } from "../support/maybe.js";
+import type { Parts } from "./assemble.js";
 
 type Check = [subject: ErrorSubject, run: () => unknown];
 
 const setting = (...keys: string[]): ErrorSubject => ({ kind: "setting", keys });
 
 /**
- * Every mistake that can be found without a request. Serving stops at the first, and `kwiscale check` reports
+ * Lists the checks for every mistake that can be found without a request. Serving stops at the first, and `kwiscale check` reports
  * them all. Planning a route is what checks it, so the routes have their plans afterwards.
  */
 export function* startChecks(
-  runtime: Runtime,
+  runtime: Parts,
   settings: Settings,
   table: RouteTable,
   planner: Planner,
   tls: ResolvedConfig["tls"],
 ): Generator<Check> {
-  const { config, errorHandler, providers } = runtime;
+  const { config, errorHandler, providers, telemetry } = runtime;
   if (tls) yield [setting("tls"), () => createAppServer({ ...config, tls })];
-  if (config.telemetry) yield [setting("telemetry"), () => attachTelemetry(runtime, table.router)];
+  if (telemetry) yield [setting("telemetry"), () => telemetry.start()];
   yield [setting("template", "engine"), () => checkTemplateEngine(config.template.engine)];
   yield [setting("template", "escape"), () => checkTemplateEscape(config.template)];
   yield [setting("session", "engine"), () => checkSessionEngine(config.session.engine)];
@@ -37,7 +36,10 @@ export function* startChecks(
   for (const { needs } of runtime.sharers)
     yield [setting("setup"), () => providers.check(needs, "app.share()")];
   if (errorHandler)
-    yield [setting(config.errorHandler ? "errorHandler" : "setup"), () => planner.errorHandler(errorHandler)];
+    yield [
+      setting(config.errorHandler ? "errorHandler" : "setup"),
+      () => planner.checkErrorHandler(errorHandler),
+    ];
   for (const entry of table.router.entries) {
     const { route, data } = entry;
     const subject: ErrorSubject = { kind: "route", path: route.path, className: route.handler.name };

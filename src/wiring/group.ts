@@ -1,12 +1,12 @@
-import type { AnyMiddleware, MiddlewareList, RouteMiddleware } from "../handlers/middleware.js";
-import type { RequestHandler } from "../handlers/request-handler.js";
-import type { WebSocketHandler } from "../handlers/websocket-handler.js";
+import { checkMiddleware } from "../core/planning/declarations.js";
+import type { RouteTable } from "../core/planning/route-table.js";
 import type { PathArguments } from "../core/routing/path-types.js";
 import type { RouteInfo } from "../core/routing/router.js";
 import { joinPaths } from "../core/routing/url.js";
+import type { AnyMiddleware, MiddlewareList, RouteMiddleware } from "../handlers/middleware.js";
+import type { RequestHandler } from "../handlers/request-handler.js";
+import type { WebSocketHandler } from "../handlers/websocket-handler.js";
 import { ConfigError } from "../support/errors.js";
-import { checkMiddleware } from "../core/planning/declarations.js";
-import type { RouteTable } from "../core/planning/route-table.js";
 
 // Methods, not function types, so that a verb may narrow a parameter: `get(kind: "a" | "b")` on `{kind:a|b}`.
 interface Verbs<Args extends unknown[]> {
@@ -68,10 +68,8 @@ export class Group<Prefix extends string = string> {
 
   group<Path extends string>(prefix: Path, ...middleware: AnyMiddleware[]): Group<`${Prefix}${Path}`> {
     const joined = this.#join(prefix);
-    return new Group(this.#table, joined, [
-      ...this.#middleware,
-      ...checkMiddleware(middleware, `the group "${joined}"`),
-    ]);
+    checkMiddleware(middleware, `the group "${joined}"`);
+    return new Group(this.#table, joined, [...this.#middleware, ...middleware]);
   }
 
   #add(path: string, handler: HandlerClass, name: string | undefined, options: RouteOptions = {}): Route {
@@ -82,7 +80,7 @@ export class Group<Prefix extends string = string> {
     return this.#table.add(
       { path: this.#join(path), handler, groupMiddleware: this.#middleware, middleware },
       name,
-    );
+    ) as Route;
   }
 
   #join(path: string): string {

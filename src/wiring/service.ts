@@ -1,27 +1,27 @@
 import { existsSync } from "node:fs";
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
-import { setTimeout } from "node:timers/promises";
 import type { ResolvedConfig, Settings } from "../config/settings.js";
-import { HttpError } from "../http/errors.js";
 import { Exchange } from "../core/lifecycle/exchange.js";
-import type { Runtime } from "../core/lifecycle/runtime.js";
-import { closeCounts, countsOf } from "../features/rate-limits/counts.js";
-import { hasRateLimiters } from "../handlers/rate-limit.js";
-import { Inspector, type Inspection } from "../handlers/inspection/inspector.js";
 import { Planner } from "../core/planning/planner.js";
 import type { RouteTable } from "../core/planning/route-table.js";
-import type { Sockets } from "../features/sockets/sockets.js";
-import { ConfigError, raise, toError } from "../support/errors.js";
-import { ignore, withDeadline } from "../support/maybe.js";
-import { withSubject } from "../support/error-subject.js";
-import { IS_BUN } from "../support/platform.js";
-import { startChecks } from "./checks.js";
 import { Connections } from "../core/server/connections.js";
 import { Dispatcher, fail, type Next } from "../core/server/dispatcher.js";
-import { Health } from "../features/health/health.js";
 import { createAppServer, listen, type Listening } from "../core/server/listen.js";
 import { declineOtherUpgrades, handleConnect, handleUpgrade } from "../core/server/upgrade.js";
+import { Health } from "../features/health/health.js";
+import { fileServer } from "../features/static/file-server.js";
+import { type Inspection } from "../handlers/inspection/inspector.js";
+import { hasRateLimiters } from "../handlers/rate-limit.js";
+import { HttpError } from "../http/errors.js";
+import { sleep } from "../support/clock.js";
+import { withSubject } from "../support/error-subject.js";
+import { ConfigError, raise, toError } from "../support/errors.js";
+import { ignore, withDeadline } from "../support/maybe.js";
+import { IS_BUN } from "../support/platform.js";
+import type { Parts } from "./assemble.js";
+import { startChecks } from "./checks.js";
+import { classReader } from "./class-reader.js";
 
 /** Past the deadline, what is cut off still gets a moment to run `destroy()`, and stores to close. */
 const GRACE = 500;
@@ -33,14 +33,15 @@ export class Service {
   loading: Promise<void> | undefined;
   /** Only under the `health` setting. */
   readonly health: Health | undefined;
-  readonly #runtime: Runtime;
+  readonly #runtime: Parts;
   readonly #settings: Settings;
   readonly #table: RouteTable;
-  readonly #sockets: Sockets;
   readonly #servers: Server[] = [];
   readonly #connections = new Connections();
   readonly #attached = new WeakSet<Server>();
   readonly #startActions: (() => unknown)[] = [];
+  readonly #stopActions: (() => unknown)[] = [];
+  #hasRunStopActions = false;
   /** The `onStart` actions, while they run and if one has failed. */
   #preparing: Promise<void> | undefined;
   #dispatcher: Dispatcher | undefined;
@@ -49,12 +50,15 @@ export class Service {
   #onLateRequest: (() => void) | undefined;
   #isClosed = false;
 
-  constructor(runtime: Runtime, settings: Settings, table: RouteTable, sockets: Sockets) {
+  constructor(runtime: Parts, settings: Settings, table: RouteTable) {
     this.#runtime = runtime;
     this.#settings = settings;
     this.#table = table;
-    this.#sockets = sockets;
-    this.health = runtime.config.health && new Health(runtime);
+    const { config, log, sessions, hub } = runtime;
+    this.health = config.health && new Health(config, log);
+    this.health?.add("sessions", () => sessions.load("s1.health"));
+    if (config.rooms.engine.toLowerCase() !== "memory")
+      this.health?.add("rooms", () => hub.presence("health"));
   }
 
   /** Whether there are rate limits whose counts no other process sees. */
@@ -68,13 +72,24 @@ export class Service {
     this.#startActions.push(action);
   }
 
+  onStop(action: () => unknown): void {
+    if (typeof action !== "function") throw new ConfigError("app.onStop() takes a function.");
+    if (this.#hasRunStopActions) throw new ConfigError("app.onStop() was called after the app had stopped.");
+    this.#stopActions.push(action);
+  }
+
+  get hasStarted(): boolean {
+    return this.#dispatcher !== undefined;
+  }
+
   /** Runs the start-up checks. `onProblem` gets each mistake, with its subject, and may throw to stop there. */
   check(onProblem: (error: Error) => void, tls: ResolvedConfig["tls"], inspection?: Inspection): Planner {
-    const { log } = this.#runtime;
-    const inspector = new Inspector(
+    const { config, log } = this.#runtime;
+    const classes = classReader(
+      config,
       inspection ?? { onWarning: ({ message }) => log.warn(message), probes: false },
     );
-    const planner = new Planner(this.#runtime, this.#table.middleware, inspector);
+    const planner = new Planner(this.#runtime, this.#table.middleware, classes);
     for (const [subject, run] of startChecks(this.#runtime, this.#settings, this.#table, planner, tls)) {
       try {
         run();
@@ -92,11 +107,11 @@ export class Service {
     const { statics, log } = runtime;
     const planner = this.check(raise, tls);
     this.#table.start(planner);
-    const dispatcher = new Dispatcher(runtime, this.#table, planner);
+    const dispatcher = new Dispatcher(runtime, this.#table, planner, fileServer(statics));
 
     if (this.#settings.has("session")) runtime.sessions.start();
     if (this.#settings.has("rooms")) runtime.hub.start();
-    if (this.#settings.has("rateLimit")) countsOf(runtime);
+    if (this.#settings.has("rateLimit")) runtime.counts();
     for (const { path } of statics.mounts)
       if (!existsSync(path)) log.warn({ path }, "A static path does not exist.");
     this.#dispatcher = dispatcher;
@@ -139,7 +154,7 @@ export class Service {
       server.on("request", (request, response) => this.serve(request, response));
     server.on("upgrade", (request, socket: Socket, head) => {
       this.#whenStarted(
-        (dispatcher) => handleUpgrade(server, dispatcher, this.#sockets, request, socket, head),
+        (dispatcher) => handleUpgrade(server, dispatcher, request, socket, head),
         () => socket.destroy(),
       );
     });
@@ -196,10 +211,10 @@ export class Service {
     health.phase = "stopping";
     this.#onLateRequest = ignore;
     const { drain } = this.#runtime.config.health!;
-    if (drain && this.#servers.length > 0) await setTimeout(drain);
+    if (drain && this.#servers.length > 0) await sleep(drain);
   }
 
-  /** The port stays open to say that the app is stopping, but not for a visitor, who should be sent elsewhere. */
+  /** Resolves when the port may close: once the app is idle, or as soon as anything but a health check arrives. */
   #whileOnlyProbed(): Promise<void> {
     return Promise.race([
       this.#runtime.activity.idle(),
@@ -221,7 +236,7 @@ export class Service {
   }
 
   async #stop(): Promise<void> {
-    const { config, log, activity, hub, sessions, providers } = this.#runtime;
+    const { config, log, activity, sockets, providers, closers } = this.#runtime;
     if (this.health) await this.#drain(this.health);
     const deadline = Date.now() + config.limits.shutdown;
     const inTime = (work: Promise<unknown>, least = 0): Promise<boolean> =>
@@ -232,13 +247,13 @@ export class Service {
 
     const close = async (): Promise<unknown> => {
       // Bun's `close` cuts a response that has ended but still waits for a slow client.
-      while (IS_BUN && !this.#isClosed && this.#connections.isSending) await setTimeout(20);
+      while (IS_BUN && !this.#isClosed && this.#connections.isSending) await sleep(20);
       return Promise.all(
         this.#servers.splice(0).map((server) => new Promise((resolve) => server.close(resolve))),
       );
     };
     activity.stop();
-    this.#sockets.closeAll();
+    sockets.closeAll();
     const closed = this.health ? this.#whileOnlyProbed().then(close) : close();
     // A connection whose response was under way becomes idle later, and Node would keep it.
     const sweeper = setInterval(() => this.#servers.length === 0 && this.#connections.closeIdle(), 20);
@@ -254,22 +269,24 @@ export class Service {
         { unfinished: activity.count },
         `The stop took over limits.shutdown (${config.limits.shutdown} ms), so connections are cut.`,
       );
-      this.#sockets.terminateAll();
+      sockets.terminateAll();
       this.#connections.destroyAll();
       await inTime(activity.idle(), GRACE);
     }
-    const closers = [
-      () => hub.close(),
-      () => sessions.close(),
-      () => closeCounts(this.#runtime),
-      ...providers.takeClosers(),
-    ];
-    for (const closer of closers) {
-      const closing = Promise.resolve()
-        .then(closer)
-        .catch((error: unknown) => log.error({ err: error }, "A store or provider failed to close."));
-      if (!(await inTime(closing, GRACE)))
-        log.warn("A store or provider did not close within limits.shutdown.");
-    }
+    const finish = async (action: () => unknown, failed: string, late: string): Promise<void> => {
+      const done = Promise.resolve()
+        .then(action)
+        .catch((error: unknown) => log.error({ err: error }, failed));
+      if (!(await inTime(done, GRACE))) log.warn(`${late} within limits.shutdown.`);
+    };
+    // They are taken one by one, so that an action which another one adds runs too.
+    while (this.#stopActions.length > 0)
+      await finish(this.#stopActions.pop()!, "An onStop() action failed.", "An onStop() action did not end");
+    this.#hasRunStopActions = true;
+    // They may have begun background work, which still needs the stores.
+    if (isClean && !(await inTime(activity.idle(), GRACE)))
+      log.warn("Background work did not end within limits.shutdown.");
+    for (const closer of [...closers, ...providers.takeClosers()])
+      await finish(closer, "A store or provider failed to close.", "A store or provider did not close");
   }
 }

@@ -53,6 +53,7 @@ export function publicSurface() {
     "kwiscale/auth": exportsOf("./auth"),
     "kwiscale/database": exportsOf("./database"),
     "kwiscale/drizzle": exportsOf("./drizzle"),
+    "kwiscale/plugin": exportsOf("./plugin"),
     "kwiscale/client": exportsOf("./client"),
     "kwiscale/testing": exportsOf("./testing"),
     App: membersOf(app),

@@ -1,10 +1,6 @@
-import type { App } from "../../app.js";
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import type { Token } from "../../core/injection/providers.js";
-import type { Exchange } from "../../core/lifecycle/exchange.js";
-import { EXCHANGE } from "../../core/lifecycle/instantiate.js";
-import { ConfigError } from "../../support/errors.js";
-import type { MaybePromise } from "../../support/maybe.js";
+import type { IncomingMessage } from "node:http";
+import { ConfigError, type App, type BaseHandler, type Token } from "../../index.js";
+import { requestOf, sessionOf } from "../../plugin/index.js";
 import { stampOf } from "./passwords.js";
 import { closeSockets, noteSocket } from "./sockets.js";
 
@@ -16,10 +12,10 @@ export interface Account {
 }
 
 export interface AccountOptions<T extends Account> {
-  find: (id: number, handler: BaseHandler) => MaybePromise<T | undefined>;
+  find: (id: number, handler: BaseHandler) => T | undefined | Promise<T | undefined>;
 }
 
-/** What a session holds. The stamp ties it to the password that it was begun with. */
+/** What a session holds. The stamp changes with the password, which ends the session. */
 interface Claim {
   id: number;
   stamp: string;
@@ -29,7 +25,7 @@ const SESSION_KEY = "kwiscale:account";
 
 const finders = new WeakMap<App, AccountOptions<Account>["find"]>();
 /** Each request's account, once it has been looked for. */
-const checked = new WeakMap<Exchange, Account | undefined>();
+const checked = new WeakMap<IncomingMessage, Account | undefined>();
 
 /** Says how to find an account. After `RequireUser`, `this.inject(key)` gives the visitor's. */
 export function provideAccounts<T extends Account>(
@@ -40,7 +36,7 @@ export function provideAccounts<T extends Account>(
   if (finders.has(app)) throw new ConfigError("provideAccounts() was called twice for one app.");
   finders.set(app, find);
   app.provideFactory(key, (handler) => {
-    const account = checked.get(handler[EXCHANGE]);
+    const account = checked.get(handler.request);
     if (account) return account as T;
     throw new Error(`${key.name} was injected with nobody signed in. List RequireUser as middleware first.`);
   });
@@ -70,8 +66,8 @@ export function currentAccount<T extends Account>(
 
 /** The id in the session, or null. Only a guard or `OptionalUser` makes sure that the sign-in still holds. */
 export function accountId(handler: BaseHandler): number | null {
-  const exchange = handler[EXCHANGE];
-  return (checked.has(exchange) ? checked.get(exchange) : claimOf(handler))?.id ?? null;
+  const { request } = handler;
+  return (checked.has(request) ? checked.get(request) : claimOf(handler))?.id ?? null;
 }
 
 /** Gives the session a new id, and ties it to the account's present password. */
@@ -79,18 +75,19 @@ export function signIn(handler: BaseHandler, account: Account): void {
   const previous = claimOf(handler);
   if (previous) {
     // The old session may have been revoked, so it is replaced. One account's data must not pass to another.
-    const kept = previous.id === account.id ? handler[EXCHANGE].useSession().current!.data : {};
+    const keys = previous.id === account.id ? sessionOf(handler).keys() : [];
+    const kept = keys.map((key) => [key, handler.getSession(key)] as const);
     handler.cleanSession();
-    for (const [key, value] of Object.entries(kept)) handler.setSession(key, value);
+    for (const [key, value] of kept) handler.setSession(key, value);
   }
   handler.regenerateSession(account.id);
   handler.setSession(SESSION_KEY, { id: account.id, stamp: stampOf(account.passwordHash) } satisfies Claim);
-  checked.set(handler[EXCHANGE], account);
+  checked.set(handler.request, account);
 }
 
 export function signOut(handler: BaseHandler): void {
   handler.cleanSession();
-  checked.set(handler[EXCHANGE], undefined);
+  checked.set(handler.request, undefined);
 }
 
 /**
@@ -98,25 +95,25 @@ export function signOut(handler: BaseHandler): void {
  * sessions worthless; this closes their sockets, and deletes them if the engine can.
  */
 export async function endSessions(handler: BaseHandler, { id }: Account): Promise<void> {
-  const { runtime } = handler[EXCHANGE];
-  closeSockets(runtime, id);
-  if (runtime.sessions.canRevoke) await runtime.sessions.revoke(id);
+  const { app } = handler;
+  closeSockets(app, id);
+  if (app.sessions.canRevoke) await app.sessions.revoke(id);
 }
 
 export async function checkSession(handler: BaseHandler): Promise<Account | undefined> {
-  const exchange = handler[EXCHANGE];
+  const { request } = handler;
   const claim = claimOf(handler);
-  if (checked.has(exchange) || !claim) return checked.get(exchange);
+  if (checked.has(request) || !claim) return checked.get(request);
   const account = await findAccount(handler, claim.id);
   const holds = account && stampOf(account.passwordHash) === claim.stamp;
   // Not a sign-out: this browser may be the one that changed the password, and have a newer session by now.
-  if (!holds && !exchange.isSent && !exchange.response.headersSent) exchange.useSession().clean(true);
-  checked.set(exchange, holds ? account : undefined);
-  return checked.get(exchange);
+  if (!holds && !requestOf(handler).hasReplied) sessionOf(handler).expire();
+  checked.set(request, holds ? account : undefined);
+  return checked.get(request);
 }
 
 function claimOf(handler: BaseHandler): Claim | undefined {
   const claim = handler.getSession(SESSION_KEY) as Claim | undefined;
-  if (claim) noteSocket(handler[EXCHANGE], claim.id);
+  if (claim) noteSocket(handler, claim.id);
   return claim;
 }

@@ -1,4 +1,4 @@
-import { Middleware } from "../../handlers/middleware.js";
+import { Middleware } from "../../index.js";
 import { checkSession, hasAccounts, missingAccounts } from "./accounts.js";
 import { askedPage } from "./return-path.js";
 

@@ -1,5 +1,4 @@
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import { ConfigError } from "../../support/errors.js";
+import { ConfigError, type BaseHandler } from "../../index.js";
 
 /**
  * The origin for links that are sent by mail: the variable ORIGIN or, outside production, this server's own

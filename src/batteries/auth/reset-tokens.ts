@@ -1,9 +1,7 @@
 import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
-import type { App } from "../../app.js";
-import { lifetime } from "../../support/readers.js";
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import type { Token } from "../../core/injection/providers.js";
+import type { App, BaseHandler, Token } from "../../index.js";
 import { lazy } from "../../support/lazy.js";
+import { lifetime } from "../../support/readers.js";
 import { findAccount, type Account } from "./accounts.js";
 import { stampOf } from "./passwords.js";
 

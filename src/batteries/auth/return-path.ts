@@ -1,6 +1,5 @@
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import { EXCHANGE } from "../../core/lifecycle/instantiate.js";
-import { withoutBase } from "../../core/routing/base-path.js";
+import type { BaseHandler } from "../../index.js";
+import { requestOf } from "../../plugin/index.js";
 
 const SOME_SITE = "http://site.invalid";
 /** Browsers read a backslash as a slash, and drop tabs and line breaks. */
@@ -12,17 +11,20 @@ export function returnPath(handler: BaseHandler): string | undefined {
   if (next === null || !OWN_PATH.test(next)) return undefined;
   // Resolving dots can make "//host" of "/.//host".
   const { pathname, search, hash } = new URL(next, SOME_SITE);
-  const isOwn = OWN_PATH.test(pathname) && withoutBase(handler.app.config.basePath, pathname) !== undefined;
+  const isOwn = OWN_PATH.test(pathname) && isUnder(handler.app.config.basePath, pathname);
   return isOwn ? pathname + search + hash : undefined;
 }
 
-/** Where to come back to. A form cannot be sent again, so for one that is the page it was on. */
+function isUnder(basePath: string, path: string): boolean {
+  const normalized = path.replace(/%[\da-f]{2}/gi, (escape) => escape.toUpperCase());
+  return `${normalized}/`.startsWith(`${encodeURI(basePath)}/`);
+}
+
+/** Gives the page to come back to. A form cannot be sent again, so for one that is the page it was on. */
 export function askedPage(handler: BaseHandler): string | undefined {
   const { request } = handler;
   if (request.method === "GET" || request.method === "HEAD")
     return (request as { originalUrl?: string }).originalUrl ?? request.url;
   const page = URL.parse(request.headers.referer ?? "");
-  return page && page.host === handler[EXCHANGE].runtime.proxy.host(request)
-    ? page.pathname + page.search
-    : undefined;
+  return page && page.host === requestOf(handler).host ? page.pathname + page.search : undefined;
 }

@@ -1,25 +1,28 @@
-import type { Exchange } from "../../core/lifecycle/exchange.js";
-import type { Runtime } from "../../core/lifecycle/runtime.js";
+import type { IncomingMessage } from "node:http";
+import type { App, BaseHandler } from "../../index.js";
+import { requestOf, sessionOf, type PluginSession } from "../../plugin/index.js";
 
 // A cookie engine cannot list an account's sessions, so each process notes those that hold a socket.
 
-/** By account id. */
-const open = new WeakMap<Runtime, Map<number, Set<Exchange>>>();
+type Handshakes = Map<IncomingMessage, PluginSession>;
 
-export function noteSocket(exchange: Exchange, id: number): void {
-  const { runtime, request } = exchange;
-  if (!exchange.handshake || request.socket.destroyed) return;
-  const byAccount = open.get(runtime) ?? new Map<number, Set<Exchange>>();
-  const sockets = byAccount.get(id) ?? new Set<Exchange>();
-  if (sockets.has(exchange)) return;
-  open.set(runtime, byAccount.set(id, sockets.add(exchange)));
+/** By account id. */
+const open = new WeakMap<App, Map<number, Handshakes>>();
+
+export function noteSocket(handler: BaseHandler, id: number): void {
+  const { app, request } = handler;
+  if (!requestOf(handler).isSocket || request.socket.destroyed) return;
+  const byAccount = open.get(app) ?? new Map<number, Handshakes>();
+  const handshakes: Handshakes = byAccount.get(id) ?? new Map();
+  if (handshakes.has(request)) return;
+  open.set(app, byAccount.set(id, handshakes.set(request, sessionOf(handler))));
   request.socket.once("close", () => {
-    sockets.delete(exchange);
-    if (sockets.size === 0) byAccount.delete(id);
+    handshakes.delete(request);
+    if (handshakes.size === 0) byAccount.delete(id);
   });
 }
 
-export function closeSockets(runtime: Runtime, id: number): void {
-  const sockets = [...(open.get(runtime)?.get(id) ?? [])];
-  runtime.hub.endSessions(sockets.flatMap(({ session }) => session?.current?.id ?? []));
+export function closeSockets(app: App, id: number): void {
+  const sessions = [...(open.get(app)?.get(id)?.values() ?? [])];
+  app.sessions.closeSockets(sessions.flatMap((session) => session.id ?? []));
 }

@@ -1,9 +1,9 @@
-import type { App } from "../../app.js";
+import type { App } from "../../index.js";
+import { isUnderTest, waitUntil } from "../../plugin/index.js";
 import { ignore } from "../../support/maybe.js";
 import type { Driver, Store } from "./driver.js";
 import type { Action } from "./hooks.js";
 import { migrate, readMigrations } from "./migrations.js";
-import { testing } from "./under-test.js";
 
 /** One database's life in one app. */
 export class Database {
@@ -27,7 +27,7 @@ export class Database {
 
   /** Whether it is a test's, and not the app's real one. */
   get isTemporary(): boolean {
-    return testing.apps.has(this.app);
+    return isUnderTest(this.app) === true;
   }
 
   open(): Promise<void> {
@@ -35,22 +35,14 @@ export class Database {
   }
 
   /** Runs `action` in the background. A stop waits for it, as for a request, and its failure is logged. */
-  async launch(action: Action, failure: string): Promise<void> {
-    const { activity } = this.app.internals.runtime;
-    activity.begin();
-    try {
-      await action();
-    } catch (error) {
-      this.app.log.error({ err: error }, failure);
-    } finally {
-      activity.end();
-    }
+  launch(action: Action, failure: string): void {
+    waitUntil(this.app, new Promise((resolve) => resolve(action())), failure);
   }
 
   /** Launches `action` now, and at intervals until the database is closed. */
   repeat(action: Action, interval: number, failure: string): void {
-    void this.launch(action, failure);
-    this.#timers.push(setInterval(() => void this.launch(action, failure), interval).unref());
+    this.launch(action, failure);
+    this.#timers.push(setInterval(() => this.launch(action, failure), interval).unref());
   }
 
   async close(): Promise<void> {
@@ -63,7 +55,6 @@ export class Database {
 
   async #open(): Promise<void> {
     const { app, isTemporary } = this;
-    if (!isTemporary) testing.unfit.add(app);
     const migrations = this.#migrations === undefined ? [] : await readMigrations(this.#migrations);
     const store = await this.#driver.open({
       isTemporary,

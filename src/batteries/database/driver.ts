@@ -1,4 +1,4 @@
-import type { Logger } from "../../support/logger.js";
+import type { Logger } from "../../index.js";
 import type { Dialect } from "./statements.js";
 import type { UnitOfWork } from "./unit-of-work.js";
 

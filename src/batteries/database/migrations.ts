@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ConfigError, toError } from "../../support/errors.js";
+import { ConfigError } from "../../index.js";
+import { toError } from "../../support/errors.js";
 import { readTextFile } from "../../support/text.js";
 import type { Store, Transaction } from "./driver.js";
 import { controlsTransaction, isBlank, type Dialect } from "./statements.js";

@@ -1,9 +1,6 @@
-import type { App } from "../../app.js";
+import { ConfigError, token, type App } from "../../index.js";
+import { isUnderTest, whenLoaded, type Key } from "../../plugin/index.js";
 import { delay } from "../../support/readers.js";
-import type { Key } from "../../core/injection/providers.js";
-import { token } from "../../core/injection/providers.js";
-import { EXCHANGE } from "../../core/lifecycle/instantiate.js";
-import { ConfigError } from "../../support/errors.js";
 import { Database } from "./database.js";
 import type { Driver } from "./driver.js";
 import type { Action } from "./hooks.js";
@@ -11,7 +8,6 @@ import { ImageChanges } from "./images/changes.js";
 import { foldersOf, keepSwept } from "./images/sweep.js";
 import { hasSucceeded, workFor } from "./request.js";
 import { confineCallbacks } from "./task-context.js";
-import { testing } from "./under-test.js";
 import { UnitOfWork } from "./unit-of-work.js";
 
 /** What `provideDatabase` takes. */
@@ -53,7 +49,7 @@ export function provideDatabase<Client, T extends object>(
   const owner = {
     store: () => database.store,
     transactionTimeout: delay.read(transactionTimeout, ["transactionTimeout"], { dir: "" })!,
-    launch: (action: Action) => void database.launch(action, "An afterCommit action failed."),
+    launch: (action: Action) => database.launch(action, "An afterCommit action failed."),
   };
   const wrapped = (work: UnitOfWork): T => {
     const db = wrap(driver.connect(work));
@@ -63,7 +59,7 @@ export function provideDatabase<Client, T extends object>(
     return db;
   };
 
-  app.provideFactory(key, (handler) => wrapped(workFor(handler[EXCHANGE], owner)), {
+  app.provideFactory(key, (handler) => wrapped(workFor(handler, owner)), {
     dispose: (db, outcome) => workOf(db).work.close(hasSucceeded(outcome)),
   });
   app.provide(token<Database>(`the connections of ${key.name}`), database, { close: () => database.close() });
@@ -71,7 +67,7 @@ export function provideDatabase<Client, T extends object>(
     await database.open();
     keepSwept(database, key);
   });
-  app.internals.service.health?.add(key.name, () => database.store.read({ sql: "select 1" }));
+  if (app.config.health) app.addHealthCheck(key.name, () => database.store.read({ sql: "select 1" }));
 
   const report = (err: Error): void => app.log.error({ err }, "A transaction timed out.");
   const outsideRequest = (): T =>
@@ -89,11 +85,11 @@ export async function openDatabase<T>(app: App, key: Key<T>): Promise<T> {
 }
 
 export async function openProvided(app: App, key: Key<unknown>): Promise<Provided> {
-  await app.internals.service.loading;
+  await whenLoaded(app);
   const found = provided.get(app)?.get(key);
   if (!found)
     throw new ConfigError(`${key?.name} is not a database of this app. Call provideDatabase for it.`);
-  if (testing.isLoaded && !testing.apps.has(app) && !testing.unfit.has(app))
+  if (isUnderTest(app) === undefined)
     throw new ConfigError(
       "In a test, call testClient(app) before openDatabase(), or it would open the real one.",
     );

@@ -19,6 +19,7 @@ export class Scope {
   readonly #pending = new Map<Key<unknown>, Promise<void>>();
   /** The factories that are running, outermost first. */
   readonly #making: Key<unknown>[] = [];
+  #beforeStreaming: ((outcome: Outcome) => unknown)[] | undefined;
   #isDisposed = false;
 
   constructor(providers: Providers) {
@@ -47,6 +48,17 @@ export class Scope {
     throw new InjectionError(
       `${owner} injects ${key.name}, whose factory is async. List ${key.name} in its needs.`,
     );
+  }
+
+  /** Adds an action that cannot wait for a long reply to end, such as a commit. */
+  beforeStreaming(action: (outcome: Outcome) => unknown): void {
+    (this.#beforeStreaming ??= []).push(action);
+  }
+
+  /** Runs those actions once, unless the factories have been disposed. */
+  beginStreaming(outcome: Outcome): MaybePromise<void> {
+    if (this.#beforeStreaming && !this.#isDisposed)
+      return inTurn(this.#beforeStreaming.splice(0), (action) => action(outcome));
   }
 
   /** Disposes the last one made first. Once one fails, the rest see its error; it is thrown at the end. */

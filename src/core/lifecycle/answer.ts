@@ -1,5 +1,4 @@
 import { types } from "node:util";
-import type { BaseHandler } from "../../handlers/base-handler.js";
 import { HttpError } from "../../http/errors.js";
 import { BYTES, HTML, JSON_TYPE, mixedBody, TEXT } from "../../http/reply.js";
 import { asChunk, isAsyncIterable, toSource, type Chunk, type Streamable } from "../../http/source.js";
@@ -8,8 +7,7 @@ import { toJson } from "../../support/json.js";
 import { isPromise, type MaybePromise } from "../../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 import { HandlerHeaders } from "./handler-headers.js";
-import { ROLE } from "./instantiate.js";
-import { noteOrigin, pruneReply } from "../../features/pruning/hooks.js";
+import { roleOf, type Instance } from "./instance.js";
 
 // How what a handler writes or returns becomes the reply.
 
@@ -37,7 +35,7 @@ export function setStatus(exchange: Exchange, code: number): void {
 
 export function setOwnHeader(
   exchange: Exchange,
-  owner: BaseHandler,
+  setter: Instance,
   name: string,
   value: string | number | readonly string[],
 ): void {
@@ -45,7 +43,8 @@ export function setOwnHeader(
   const { response } = exchange;
   const key = name.toLowerCase();
   if (key === "set-cookie") return void response.appendHeader(name, value as string);
-  if (owner[ROLE] === "handler") (exchange.handlerHeaders ??= new HandlerHeaders()).remember(response, key);
+  if (roleOf(setter) !== "middleware")
+    (exchange.handlerHeaders ??= new HandlerHeaders()).remember(response, key);
   response.setHeader(name, value);
 }
 
@@ -81,12 +80,12 @@ export function writeStream<T>(
 function writeResponse(exchange: Exchange, web: Response): Promise<void> {
   if (!exchange.reply.isEmpty) throw mixedBody();
   exchange.isStopped = true;
-  noteOrigin(exchange, "whole");
+  exchange.reply.origin = "value";
   return adoptResponse(web, exchange.response, exchange.reply, reportFailedClose(exchange));
 }
 
 function writeBlob(exchange: Exchange, blob: Blob): void {
-  noteOrigin(exchange, "whole");
+  exchange.reply.origin = "value";
   writeStream(exchange, blob.stream(), asChunk, "stream", blob.type || BYTES);
 }
 
@@ -95,7 +94,7 @@ function isResponse(value: object): value is Response {
   return (value as Record<symbol, unknown>)[Symbol.toStringTag] === "Response";
 }
 
-/** What a verb, `invalid()` or an error handler returned. */
+/** Makes the reply of what a verb, `invalid()` or an error handler returned. */
 export function takeResult(exchange: Exchange, result: unknown): MaybePromise<void> {
   if (result === undefined || result === exchange.response) return;
   if (typeof result === "number") {
@@ -122,7 +121,7 @@ export function takeResult(exchange: Exchange, result: unknown): MaybePromise<vo
   write(exchange, toJson(result), JSON_TYPE);
 }
 
-/** What `init()` or `handle()` returned. */
+/** Goes on, answers or refuses, by what `init()` or `handle()` returned. */
 export function takeVerdict(exchange: Exchange, verdict: unknown): MaybePromise<void> {
   if (
     verdict === undefined ||
@@ -146,13 +145,4 @@ export function takeVerdict(exchange: Exchange, verdict: unknown): MaybePromise<
   if (verdict >= 400 && !exchange.isStopped) throw new HttpError(verdict);
   setStatus(exchange, verdict);
   exchange.isStopped = true;
-}
-
-/** The last word on a reply that did not fail. */
-export function completeReply(exchange: Exchange): MaybePromise<void> {
-  const { reply, response, plan, handshake } = exchange;
-  const isRefusedSocket = handshake && !exchange.admitted;
-  if (isRefusedSocket && response.statusCode < 300 && reply.isEmpty && !exchange.isTakenOver)
-    throw new HttpError(403);
-  if (plan.responseShape) return pruneReply(exchange, plan.responseShape);
 }

@@ -3,17 +3,25 @@ import { markPersonal } from "../../http/caching.js";
 import { send } from "../../http/send.js";
 import type { MaybePromise } from "../../support/maybe.js";
 import type { Exchange } from "./exchange.js";
-import { addPolicy } from "../../features/csp/hooks.js";
+import type { Head } from "./hooks.js";
 
 /** Puts the reply on the wire, and gives the size of its body. */
 export function deliver(exchange: Exchange): MaybePromise<number> {
   const { request, response, reply, runtime } = exchange;
-  if (exchange.isTakenOver) return leaveToOwner(exchange);
-  // A static file is the same for all who may see it, and its Cache-Control already says who may keep it.
-  if (exchange.isPersonal && !exchange.file) markPersonal(response, reply.headers);
-  if (runtime.policy) addPolicy(exchange, runtime.policy);
+  if (exchange.isTakenOver) return finishRaw(exchange);
+  if (exchange.isPersonal) markPersonal(response, reply.headers);
+  for (const hook of exchange.plan.hooks.onHeaders) hook(exchange, headOf(exchange));
   if (runtime.activity.isStopping) response.shouldKeepAlive = false;
   return reply.source ? stream(exchange) : send(request, response, reply);
+}
+
+function headOf({ response, reply }: Exchange): Head {
+  return {
+    status: response.statusCode,
+    isRaw: false,
+    get: (name) => response.getHeader(name) ?? reply.headers[name],
+    add: (name, value) => (reply.headers[name] = value),
+  };
 }
 
 async function stream(exchange: Exchange): Promise<number> {
@@ -29,12 +37,12 @@ async function stream(exchange: Exchange): Promise<number> {
   }
 }
 
-/** User code, or Connect middleware, wrote to Node's response itself. */
-function leaveToOwner(exchange: Exchange): MaybePromise<number> {
+/** Ends a response that user code, or Connect middleware, wrote to itself. */
+function finishRaw(exchange: Exchange): MaybePromise<number> {
   const { response, reply } = exchange;
   reply.source?.close();
   if (exchange.failure) return cutOff(exchange);
-  if (exchange.loan?.isPiped && !response.destroyed)
+  if (exchange.raw?.isPiped && !response.destroyed)
     return new Promise((resolve) => response.once("close", () => resolve(0)));
   if (!response.writableEnded) response.end(reply.joined());
   return 0;

@@ -1,12 +1,12 @@
-import { isForClient, toFailure, writeDefaultError, type Failure } from "../../http/error-page.js";
+import { isForClient, toFailure, type Failure } from "../../http/error-page.js";
 import { ClientLeftError } from "../../http/errors.js";
 import { Reply } from "../../http/reply.js";
-import { needsOf } from "../injection/providers.js";
 import { errorCode } from "../../support/errors.js";
 import type { MaybePromise } from "../../support/maybe.js";
+import { needsOf } from "../injection/providers.js";
 import { takeResult, takeVerdict } from "./answer.js";
 import type { Exchange } from "./exchange.js";
-import { instantiate } from "./instantiate.js";
+import { instantiate } from "./instance.js";
 
 /** They describe a body or a success, whoever set them. */
 const BODY_HEADERS = [
@@ -71,10 +71,8 @@ export async function writeErrorPage(exchange: Exchange): Promise<void> {
 }
 
 export function writeDefaultPage(exchange: Exchange): void {
-  const failure = exchange.failure!;
-  resetReply(exchange, failure);
-  const { request, reply, runtime } = exchange;
-  writeDefaultError(request, reply, failure, runtime.config.debug, exchange.cspNonce());
+  resetReply(exchange, exchange.failure!);
+  exchange.runtime.writeDefaultError(exchange);
 }
 
 async function runErrorHandler(exchange: Exchange): Promise<void> {

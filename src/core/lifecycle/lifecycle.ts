@@ -1,37 +1,34 @@
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import type { Conversation } from "../../features/sockets/conversation.js";
 import { toError } from "../../support/errors.js";
 import { after, inTurn, type MaybePromise } from "../../support/maybe.js";
-import { completeReply } from "./answer.js";
 import { cutOff, deliver } from "./delivery.js";
-import type { Exchange } from "./exchange.js";
+import type { Exchange, Upgrade } from "./exchange.js";
 import { orErrorPage, recordFailure, writeErrorPage } from "./failure.js";
-import { failing, HANDED_OVER, type Plan, type Run } from "./plan.js";
-import { recoveryFrom } from "../../features/forms/refusal.js";
-import { reportRequest } from "../../features/route-stats/timing.js";
-import { saveSession } from "../../features/sessions/hooks.js";
+import type { Instance } from "./instance.js";
+import { failing, SUSPENDED, type Plan, type Run } from "./plan.js";
 
-// A request's whole way, from top to bottom: steps, settle, dispose, save, send, destroy.
+// A request's whole way, from top to bottom: steps, settle, dispose, send, destroy.
 // It stays synchronous for as long as the user's code does.
 
 export function runPlan(exchange: Exchange, plan: Plan): void {
-  exchange.begin(plan);
+  exchange.plan = plan;
+  exchange.method = exchange.request.method!;
+  for (const hook of plan.hooks.onRequest) hook(exchange);
+  exchange.claimResponse();
+  exchange.runtime.activity.begin();
   runSteps(exchange);
 }
 
-/** Guards, `init()`, schemas and the verb, until one of them answers or fails. */
+/** Runs the middleware, `init()`, the verb and the steps of features, until one of them answers or fails. */
 function runSteps(exchange: Exchange, rest?: Run): void {
-  const { steps } = exchange.plan;
-  const { observation } = exchange;
+  const { steps, hooks } = exchange.plan;
   try {
-    let result =
-      rest && (observation ? observation.resumeStep(rest, exchange, runSteps) : rest(exchange, runSteps));
+    let result = rest && call(rest, exchange);
     while (result === undefined && !exchange.isStopped && exchange.nextStep < steps.length) {
       const step = steps[exchange.nextStep++]!;
-      exchange.trace?.enter(step.name);
-      result = observation ? observation.runStep(step, exchange, runSteps) : step.run(exchange, runSteps);
+      exchange.observer?.enterStep(step);
+      result = call(step.run, exchange);
     }
-    if (result === HANDED_OVER) return;
+    if (result === SUSPENDED) return;
     if (result) {
       result.then(
         () => runSteps(exchange),
@@ -40,21 +37,26 @@ function runSteps(exchange: Exchange, rest?: Run): void {
       return;
     }
   } catch (thrown) {
-    const recovery = recoveryFrom(exchange, toError(thrown));
-    if (recovery) return runSteps(exchange, recovery);
+    for (const hook of hooks.onError) {
+      const recovery = hook(exchange, toError(thrown));
+      if (recovery) return runSteps(exchange, recovery);
+    }
     recordFailure(exchange, thrown);
   }
-  exchange.trace?.leave(exchange.failure?.error, exchange.nextStep < steps.length);
   exchange.hasLeftSteps = true;
-  observation?.leaveSteps(exchange);
-  if (observation) observation.within(runStages, exchange);
-  else runStages(exchange);
+  exchange.observer?.leaveSteps(exchange);
+  void call(runAllStages, exchange);
 }
 
-const STAGES = [settleWork, settleReply, dispose, save];
+function call(run: Run, exchange: Exchange): ReturnType<Run> {
+  return exchange.observer ? exchange.observer.within(run, exchange, runSteps) : run(exchange, runSteps);
+}
+
+const STAGES = [settleWork, settleReply, dispose, beforeSend];
+const runAllStages: Run = (exchange) => runStages(exchange, 0);
 
 /** A stage that fails makes the response an error page, and the later ones still run. */
-function runStages(exchange: Exchange, from = 0): void {
+function runStages(exchange: Exchange, from: number): void {
   for (let index = from; index < STAGES.length; index++) {
     const waiting = orErrorPage(exchange, STAGES[index]!);
     if (waiting) return void waiting.then(() => runStages(exchange, index + 1));
@@ -64,36 +66,33 @@ function runStages(exchange: Exchange, from = 0): void {
 
 /** Waits for what the handler began and need not await, such as `sendFile`. The first failure is the one shown. */
 function settleWork(exchange: Exchange): MaybePromise<void> {
-  // Under a response schema, a write from a promise that has settled but was not returned is still in time.
-  if (!exchange.pending) return exchange.plan.responseShape && Promise.resolve();
-  return exchange.pending.settle().catch((error: unknown) => {
+  return exchange.pending?.settle().catch((error: unknown) => {
     if (!exchange.failure) recordFailure(exchange, error);
   });
 }
 
 function settleReply(exchange: Exchange): MaybePromise<void> {
-  if (exchange.failure) return writeErrorPage(exchange);
-  exchange.redisplay?.complete();
-  return completeReply(exchange);
+  return exchange.failure ? writeErrorPage(exchange) : runHooks(exchange.plan.hooks.onReply, exchange);
 }
 
-/** Before sending, so that a commit that fails is not reported as a success. */
+/** Comes before sending, so that a commit that fails is not reported as a success. */
 function dispose(exchange: Exchange): MaybePromise<void> {
-  if (!exchange.scope) return;
-  if (!exchange.isLongLived) return exchange.disposeScope();
-  if (exchange.beforeLongReply) return inTurn(exchange.beforeLongReply, (action) => action());
+  // A stream or a socket still uses its factories, which are disposed when it ends.
+  return exchange.scope && exchange.isLongLived
+    ? exchange.scope.beginStreaming(exchange.outcome)
+    : exchange.disposeScope();
 }
 
-function save(exchange: Exchange): MaybePromise<void> {
-  if (exchange.session) return saveSession(exchange, exchange.session);
+function beforeSend(exchange: Exchange): MaybePromise<void> {
+  return runHooks(exchange.plan.hooks.beforeSend, exchange);
 }
 
 function send(exchange: Exchange): void {
   exchange.isSent = true;
-  const conversation = exchange.admitted;
-  if (conversation) return void converse(exchange, conversation);
+  if (exchange.upgrade && !exchange.failure) return void switchProtocols(exchange, exchange.upgrade);
   let size: MaybePromise<number>;
   try {
+    // This calls the `onHeaders` hooks.
     size = deliver(exchange);
   } catch (error) {
     return void sendErrorInstead(exchange, error);
@@ -105,19 +104,16 @@ function send(exchange: Exchange): void {
   );
 }
 
-/** What a WebSocket sends is its handshake. The rest of its way waits until it closes. */
-async function converse(exchange: Exchange, conversation: Conversation): Promise<void> {
+/** A WebSocket's response is its handshake. The rest of its way waits until it closes. */
+async function switchProtocols(exchange: Exchange, upgrade: Upgrade): Promise<void> {
   try {
-    await conversation.accept();
+    await upgrade.accept();
   } catch (error) {
     return sendErrorInstead(exchange, error);
   }
   exchange.response.statusCode = 101;
-  reportRequest(exchange, 0);
-  const { observation } = exchange;
-  observation?.end(exchange);
-  if (observation) observation.converse(conversation.start.bind(conversation), () => destroy(exchange));
-  else conversation.start(destroy);
+  exchange.observer?.end(exchange, 0);
+  void call(() => upgrade.start(destroy), exchange);
 }
 
 /** Before the headers an error page can still go. After them the client can only be cut off. */
@@ -131,16 +127,15 @@ async function sendErrorInstead(exchange: Exchange, error: unknown): Promise<voi
 }
 
 function finish(exchange: Exchange, size: number): void {
-  if (exchange.trace) reportRequest(exchange, size);
-  exchange.observation?.end(exchange);
+  exchange.observer?.end(exchange, size);
   destroy(exchange);
   // A source that waits on the signal must also be woken when a stop has ended its stream.
   if (exchange.reply.kind === "events") exchange.abort();
 }
 
-/** Factories that were still in use, then `destroy()` from the newest instance back, then the uploads. */
+/** Disposes the factories that were still in use, calls `destroy()` from the newest instance back, and deletes the uploads. */
 function destroy(exchange: Exchange): void {
-  exchange.handshake?.conversation?.leaveRooms();
+  for (const hook of exchange.plan.hooks.onEnd) hook(exchange);
   const disposed = exchange.scope && exchange.safely("A factory's dispose failed.", disposeScope, exchange);
   if (disposed) void disposed.then(() => destroyFrom(exchange, exchange.instances.length - 1));
   else destroyFrom(exchange, exchange.instances.length - 1);
@@ -157,6 +152,14 @@ function destroyFrom(exchange: Exchange, last: number): void {
   else runtime.activity.end();
 }
 
+/** Each hook waits for the one before it. */
+function runHooks(
+  hooks: ((exchange: Exchange) => MaybePromise<void>)[],
+  exchange: Exchange,
+): MaybePromise<void> {
+  return hooks.length > 1 ? inTurn(hooks, (hook) => hook(exchange)) : hooks[0]?.(exchange);
+}
+
 const disposeScope = (exchange: Exchange): unknown => exchange.disposeScope();
-const callDestroy = (instance: BaseHandler): unknown => instance.destroy();
+const callDestroy = (instance: Instance): unknown => instance.destroy();
 const closeBody = ({ pending, body }: Exchange): unknown => after(pending?.settle(), () => body!.close());

@@ -1,7 +1,7 @@
 import { ignore } from "../../support/maybe.js";
 
 /** A promise that knows whether anyone has waited for it. `await` calls `then` on a subclass. */
-class Watched<T> extends Promise<T> {
+class WatchedPromise<T> extends Promise<T> {
   static override get [Symbol.species](): PromiseConstructor {
     return Promise;
   }
@@ -20,10 +20,10 @@ class Watched<T> extends Promise<T> {
 
 /** Work that a handler began and need not await: the response waits for it, and fails if it fails unseen. */
 export class PendingWork {
-  readonly #tasks: Watched<unknown>[] = [];
+  readonly #tasks: WatchedPromise<unknown>[] = [];
 
   add<T>(work: Promise<T>): Promise<T> {
-    const task = new Watched<T>((resolve) => resolve(work));
+    const task = new WatchedPromise<T>((resolve) => resolve(work));
     task.catch(ignore);
     task.isAwaited = false;
     this.#tasks.push(task);

@@ -1,10 +1,12 @@
-import type { ServerResponse } from "node:http";
+import { onWriteHead } from "../../compat/write-head.js";
 import { asPersonal, markPersonal } from "../../http/caching.js";
+import { inFormOf, listHeaders } from "../../http/given-headers.js";
+import { attempt, ignore } from "../../support/maybe.js";
 import type { Exchange } from "./exchange.js";
-import { withPolicy } from "../../features/csp/hooks.js";
+import type { Head } from "./hooks.js";
 
-/** Watches Node's response once user code has asked for it. */
-export class Loan {
+/** Watches Node's response once code other than the framework's may write to it. */
+export class RawResponse {
   /** A stream is piped into the response, and will end it. */
   isPiped = false;
 
@@ -15,25 +17,42 @@ export class Loan {
       .on("error", (error) =>
         exchange.report(error, "A write to this.response failed. Is an `await` missing?"),
       );
-    // Node has no event for the moment before the headers leave, but always calls this.
-    const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
-    response.writeHead = (...args: unknown[]) => {
+    onWriteHead(response, (status, headers) => {
       const isUsersOwn = !response.headersSent && (this.isPiped || !exchange.isSent);
-      return writeHead(...(isUsersOwn ? completeHead(exchange, args) : args));
-    };
+      if (!isUsersOwn) return headers;
+      beginStreaming(exchange, status);
+      return completeHeaders(exchange, status, headers);
+    });
   }
 }
 
-/** Gives the arguments of `writeHead` the headers that a reply would have had. */
-function completeHead(exchange: Exchange, args: unknown[]): unknown[] {
-  const { response, runtime } = exchange;
-  const [status, second, third] = args;
-  let given = (third ?? (typeof second === "string" ? undefined : second)) as object | null | undefined;
+/** It is too late for an error page, so after a failure the client can only be cut off. */
+function beginStreaming(exchange: Exchange, status: number): void {
+  void attempt(
+    () => exchange.scope?.beginStreaming({ ...exchange.outcome, status }),
+    ignore,
+    (error) => {
+      exchange.report(error, "The request failed as its headers were written.");
+      exchange.response.destroy();
+    },
+  );
+}
+
+/** Adds what a reply of the framework's would have had to the headers that were given to `writeHead`. */
+function completeHeaders(exchange: Exchange, status: number, given: object | undefined): object | undefined {
+  const { response } = exchange;
   if (exchange.isPersonal) {
     if (given) given = asPersonal(response, given);
     else markPersonal(response);
   }
-  if (runtime.policy) given = withPolicy(exchange, runtime.policy, Number(status), given ?? {});
-  if (!given) return args;
-  return typeof second === "string" ? [status, second, given] : [status, given];
+  const head: Head = {
+    status,
+    isRaw: true,
+    get: (wanted) =>
+      listHeaders(given ?? {}).findLast(([name]) => name.toLowerCase() === wanted)?.[1] ??
+      response.getHeader(wanted),
+    add: (name, value) => (given = inFormOf(given ?? {}, [...listHeaders(given ?? {}), [name, value]])),
+  };
+  for (const hook of exchange.plan.hooks.onHeaders) hook(exchange, head);
+  return given;
 }

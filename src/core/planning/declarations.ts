@@ -1,22 +1,24 @@
 import { METHODS } from "node:http";
-import { isSchema, type Schema } from "../../features/validation/json-schema.js";
-import {
-  isMiddlewareClass,
-  type AnyMiddleware,
-  type MiddlewareList,
-  type RouteMiddleware,
-} from "../../handlers/middleware.js";
-import { RequestHandler, VERBS } from "../../handlers/request-handler.js";
-import { WebSocketHandler } from "../../handlers/websocket-handler.js";
-import type { Place } from "../../http/errors.js";
 import { declared } from "../../support/classes.js";
+import { memberOf, withSubject } from "../../support/error-subject.js";
 import { ConfigError } from "../../support/errors.js";
-import { memberOf, attributeTo, withSubject } from "../../support/error-subject.js";
 import { suggest } from "../../support/suggest.js";
-import { ownChain } from "../../handlers/inspection/class-text.js";
-import type { HandlerClass } from "../../wiring/group.js";
+import {
+  baseOf,
+  isMiddlewareClass,
+  ownChain,
+  roleOf,
+  type AnyMiddleware,
+  type InstanceClass,
+  type MiddlewareList,
+} from "../lifecycle/instance.js";
 
 // Reads what classes declare, and refuses what would otherwise be ignored without a word.
+
+export const VERBS = ["get", "head", "post", "put", "patch", "delete", "options", "trace"] as const;
+
+/** A list, or lists by verb. */
+type RouteMiddleware = MiddlewareList | Readonly<Record<string, MiddlewareList | undefined>>;
 
 export interface Declaring {
   readonly name: string;
@@ -25,26 +27,32 @@ export interface Declaring {
 
 /** A route as it was added. */
 export interface RouteSetup {
-  handler: HandlerClass;
+  handler: InstanceClass;
   path: string;
   groupMiddleware: MiddlewareList;
   middleware: RouteMiddleware;
 }
 
-export type SchemaLists = Record<Place | "response", readonly Schema[]>;
-
 export function hasMethod(Class: Declaring, name: string): boolean {
   return typeof (Class.prototype as Record<string, unknown>)[name] === "function";
 }
 
+/** Whether a class has set `static csrf` or `static session` to false. */
+export function optsOut(Class: object, member: string): boolean {
+  return declared(Class, member).at(-1) === false;
+}
+
+/** The verbs that a class answers, in lower case. */
+export function definedVerbs(Class: Declaring): string[] {
+  return isSocketClass(Class) ? ["get"] : possibleVerbs(Class).filter((verb) => hasMethod(Class, verb));
+}
+
 export function isSocketClass(Class: Declaring): boolean {
-  return Class.prototype instanceof WebSocketHandler || Class === WebSocketHandler;
+  return roleOf(Class.prototype) === "socket";
 }
 
 export function checkHandlerClass(value: unknown, path: string): void {
-  const isHandler =
-    typeof value === "function" &&
-    (value.prototype instanceof RequestHandler || value === RequestHandler || isSocketClass(value));
+  const isHandler = typeof value === "function" && ["handler", "socket"].includes(roleOf(value.prototype)!);
   if (!isHandler)
     throw new ConfigError(
       `The handler of "${path}" must be a class that extends RequestHandler or WebSocketHandler.`,
@@ -62,7 +70,7 @@ export function possibleVerbs(Class: Declaring): readonly string[] {
     const method = verb.toUpperCase();
     if (!METHODS.includes(method))
       throw mistakeIn(Class, "extraMethods", `Node does not know the method ${method}.`);
-    if (verb in RequestHandler.prototype)
+    if (!(VERBS as readonly string[]).includes(verb) && verb in baseOf(Class.prototype))
       throw mistakeIn(Class, "extraMethods", `${method} clashes with the member "${verb}".`);
   }
   return verbs;
@@ -148,75 +156,12 @@ function middlewareProblem(item: AnyMiddleware): string | undefined {
     : undefined;
 }
 
-const NO_SCHEMAS: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
-
-export function verbSchemas(Class: Declaring, verb: string): SchemaLists {
-  if (!("schema" in Class)) return NO_SCHEMAS;
-  return schemasOf(Class, ["params", "query", "form", "body", "response"], {
-    verb,
-    verbs: possibleVerbs(Class),
-  });
-}
-
-/** The schemas of a middleware or socket class, or with `verb`, of one verb of a handler. */
-export function schemasOf(
-  Class: Declaring,
-  allowed: readonly string[],
-  byVerb?: { verb: string; verbs: readonly string[] },
-): SchemaLists {
-  return attributeTo(memberOf(Class, "schema"), () => readSchemas(Class, allowed, byVerb));
-}
-
-function readSchemas(
-  Class: Declaring,
-  allowed: readonly string[],
-  byVerb: { verb: string; verbs: readonly string[] } | undefined,
-): SchemaLists {
-  const lists: Record<keyof SchemaLists, Schema[]> = {
-    params: [],
-    query: [],
-    body: [],
-    form: [],
-    response: [],
-    message: [],
-  };
-  const where = `${Class.name}.schema${byVerb ? `.${byVerb.verb}` : ""}`;
-  for (const declaration of declared<Record<string, unknown>>(Class, "schema")) {
-    if (hidesItsContent(declaration)) throw new ConfigError(`${Class.name}.schema must be a plain object.`);
-    if (byVerb)
-      for (const key of Object.keys(declaration)) checkKey(key, byVerb.verbs, `${Class.name}.schema`);
-    const places = (byVerb ? declaration[byVerb.verb] : declaration) ?? {};
-    if (isSchema(places) || hidesItsContent(places) || (byVerb && typeof places === "function"))
-      throw new ConfigError(`${where} must say where the schema applies, as in { ${allowed.at(-2)}: … }.`);
-    for (const [place, schema] of Object.entries(places)) {
-      checkKey(place, allowed, where);
-      if (!isSchema(schema)) throw new ConfigError(`${where}.${place} is not a Standard Schema.`);
-      const list = lists[place as keyof SchemaLists];
-      if (!list.includes(schema)) list.push(schema);
-    }
-  }
-
-  if (lists.body.length > 0 && lists.form.length > 0)
-    throw new ConfigError(`${where} has both a body and a form. Keep one.`);
-  const inputs = [lists.params, lists.query, lists.body, lists.form, lists.message].flat();
-  if (new Set(inputs).size < inputs.length) {
-    throw new ConfigError(
-      `${where} uses one schema in two places, so input() could not tell them apart. Make a copy.`,
-    );
-  }
-  return lists;
-}
-
-export function schemaIsBypassed(Class: Declaring): string {
-  return `${Class.name} has a message schema, which onMessage() would go around. Use onJSON().`;
-}
-
 /** These have no keys of their own, so they would pass for an empty declaration. */
-function hidesItsContent(value: unknown): boolean {
+export function hidesItsContent(value: unknown): boolean {
   return value instanceof Set || value instanceof Map || value instanceof Promise;
 }
 
-function checkKey(key: string, valid: readonly string[], where: string): void {
+export function checkKey(key: string, valid: readonly string[], where: string): void {
   if (!valid.includes(key))
     throw new ConfigError(`${where} has the unknown key "${key}".${suggest(key, valid)}`);
 }

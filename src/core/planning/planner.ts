@@ -1,55 +1,30 @@
-import { Binder } from "../../features/validation/binder.js";
-import { responseShape } from "../../features/validation/response-shape.js";
-import { overrideLimits } from "../../config/settings.js";
-import type { HandlerLimits } from "../../config/types.js";
-import type { ErrorHandlerClass } from "../../handlers/error-handler.js";
-import { isMiddlewareClass, type MiddlewareList } from "../../handlers/middleware.js";
-import { RequestHandler } from "../../handlers/request-handler.js";
-import { WebSocketHandler } from "../../handlers/websocket-handler.js";
 import { SAFE_METHODS } from "../../http/cross-site.js";
-import { HttpError, type Place } from "../../http/errors.js";
+import { HttpError } from "../../http/errors.js";
 import type { Limits } from "../../http/limits.js";
 import { needsOf } from "../injection/providers.js";
-import type { Plan, Run, Step } from "../lifecycle/plan.js";
-import { callInvalid } from "../../features/forms/refusal.js";
+import type { Hooks, HookLists, Target } from "../lifecycle/hooks.js";
+import {
+  isMiddlewareClass,
+  overrides,
+  type Instance,
+  type InstanceClass,
+  type MiddlewareList,
+  type Role,
+} from "../lifecycle/instance.js";
+import { failing, type Plan, type Run, type Step } from "../lifecycle/plan.js";
 import type { Runtime } from "../lifecycle/runtime.js";
-import { loadSession } from "../../features/sessions/hooks.js";
-import { declared } from "../../support/classes.js";
-import { ConfigError } from "../../support/errors.js";
-import { memberOf, attributeTo, withSubject } from "../../support/error-subject.js";
+import { callConnect, callHandle, callInit, callVerb, construct } from "../lifecycle/steps.js";
 import {
   checkVerbNames,
   hasMethod,
   isSocketClass,
   middlewareBefore,
   middlewareByVerb,
-  middlewareOf,
   possibleVerbs,
-  schemaIsBypassed,
-  schemasOf,
-  verbSchemas,
-  type Declaring,
   type RouteSetup,
-  type SchemaLists,
 } from "./declarations.js";
-import type { HandlerClass } from "../../wiring/group.js";
-import type { Inspector, Subject } from "../../handlers/inspection/inspector.js";
-import { KINDS } from "../../handlers/inspection/members.js";
-import {
-  admit,
-  allowRedisplay,
-  beginConversation,
-  bind,
-  callConnect,
-  callHandle,
-  callInit,
-  callVerb,
-  checkOrigin,
-  construct,
-  markRefused,
-} from "./steps.js";
 
-/** One plan for safe methods, and one with the cross-site check. */
+/** Gives the plan for a request that no handler takes, by its method. */
 export type Fallback = (method: string) => Plan;
 
 export interface RoutePlans {
@@ -58,227 +33,188 @@ export interface RoutePlans {
   otherwise: Fallback;
 }
 
+/** A class in one of its uses. */
+export interface ClassUse {
+  Class: InstanceClass;
+  role: Role | "errorHandler";
+  /** All that runs before it there. */
+  middleware: MiddlewareList;
+  /** The part of that which one of its verbs goes without. */
+  partial?: MiddlewareList;
+}
+
+/** Reads what a class declares about the app's settings, and finds its mistakes. */
+export interface ClassReader {
+  /** Checks a class, and gives the check for each of its instances. */
+  inspect(use: ClassUse): (instance: Instance) => void;
+  limitsOf(handler: InstanceClass): Limits;
+}
+
 const unnamed = (run: Run): Step => ({ name: undefined, run });
 
-/** Turns declarations into steps, and throws for each mistake in them. */
+/** Joins the user's classes and the hooks of the features into plans, and throws for each mistake in them. */
 export class Planner {
   readonly #runtime: Runtime;
   readonly #appMiddleware: MiddlewareList;
-  readonly #inspector: Inspector;
+  readonly #classes: ClassReader;
 
-  constructor(runtime: Runtime, appMiddleware: MiddlewareList, inspector: Inspector) {
-    this.#inspector = inspector;
+  constructor(runtime: Runtime, appMiddleware: MiddlewareList, classes: ClassReader) {
     this.#runtime = runtime;
     this.#appMiddleware = appMiddleware;
-  }
-
-  /** For a request that no handler takes: the app's middleware, and then `last`. */
-  fallback(last: Run, more: MiddlewareList = [], session = true): Fallback {
-    const steps = [
-      ...(session ? [unnamed(loadSession)] : []),
-      ...this.#middlewareSteps([...this.#appMiddleware, ...more]),
-      unnamed(last),
-    ];
-    const safe = { steps, limits: this.#runtime.config.limits, responseShape: undefined };
-    const unsafe = { ...safe, steps: [unnamed(checkOrigin), ...steps] };
-    return (method) => (SAFE_METHODS.has(method) ? safe : unsafe);
-  }
-
-  /** A static file loads no session, unless the app has middleware that could be a guard and need it. */
-  staticFile(send: Run): Plan {
-    const needsSession = this.#appMiddleware.some(
-      (item) => isMiddlewareClass(item) && !optsOut(item, "session"),
-    );
-    return this.fallback(send, [], needsSession)("GET");
-  }
-
-  /** It runs without a plan, so it is only checked. */
-  errorHandler(Class: ErrorHandlerClass): void {
-    this.#construct({ Class, ...KINDS.errorHandler, middleware: this.#appMiddleware });
+    this.#classes = classes;
   }
 
   route(setup: RouteSetup): RoutePlans {
-    return isSocketClass(setup.handler) ? this.#socket(setup) : this.#http(setup);
+    return isSocketClass(setup.handler) ? this.#socketRoute(setup) : this.#httpRoute(setup);
   }
 
-  #http(setup: RouteSetup): RoutePlans {
+  /** Plans the app's middleware, and then `answer`. */
+  fallback(answer: Run, more: MiddlewareList = [], handler?: InstanceClass): Fallback {
+    const middleware = [...this.#appMiddleware, ...more];
+    const [safe, unsafe] = [false, true].map((isUnsafe) =>
+      this.#withoutHandler({ kind: "fallback", handler, isUnsafe, middleware }, answer),
+    );
+    return (method) => (SAFE_METHODS.has(method) ? safe! : unsafe!);
+  }
+
+  /** Plans the app's middleware, and then `send`. */
+  file(send: Run): Plan {
+    return this.#withoutHandler({ kind: "file", isUnsafe: false, middleware: this.#appMiddleware }, send);
+  }
+
+  /** The error handler runs without a plan, so it is only checked. */
+  checkErrorHandler(Class: InstanceClass): void {
+    this.#construct({ Class, role: "errorHandler", middleware: this.#appMiddleware });
+  }
+
+  #httpRoute(setup: RouteSetup): RoutePlans {
     const { handler } = setup;
     checkVerbNames(handler);
-    const verbs = new Map<string, Plan>();
     const possible = possibleVerbs(handler);
+    const defined = possible.filter((verb) => hasMethod(handler, verb));
     const middlewareFor = middlewareByVerb(setup, this.#appMiddleware);
     const all = possible.flatMap(middlewareFor);
-    const defined = possible.filter((verb) => hasMethod(handler, verb));
     const used = defined.map(middlewareFor);
     const partial = all.filter((item) => used.some((list) => !list.includes(item)));
-    const make = this.#construct({ Class: handler, ...KINDS.handler, middleware: all, partial });
-    const page = this.#pageSteps(setup, make);
-    for (const verb of possible) {
-      const method = verb === "head" && !defined.includes(verb) ? "get" : verb;
-      // Read for every verb, so that a mistake shows even in the part for a verb that is not defined.
-      const schemas = verbSchemas(handler, method);
-      if (!defined.includes(method)) continue;
+    const make = this.#construct({ Class: handler, role: "handler", middleware: all, partial });
 
-      const name = `${handler.name}.${method}`;
-      const binders = bindersOf(schemas, ["body", "form"]);
-      const afterInit = [...binders.map((binder) => bind(binder, false)), callVerb(method)];
-      const isUnsafe = !SAFE_METHODS.has(verb.toUpperCase());
-      const steps = [
-        ...(page && isUnsafe ? [unnamed(allowRedisplay(page))] : []),
-        ...this.#opening(handler, middlewareFor(verb), isUnsafe),
-        ...this.#handlerSteps(handler, make, schemas, name, afterInit),
-      ];
-      verbs.set(verb.toUpperCase(), {
-        steps,
-        limits: this.#limitsOf(handler),
-        responseShape: responseShape(schemas.response.at(-1), name),
-        input: {
-          binders,
-          firstStep: steps.length - afterInit.length,
-          hasOwnInvalid: handler.prototype.invalid !== RequestHandler.prototype.invalid,
-        },
-      });
+    const forward = (verb: string): Plan =>
+      this.#withHandler(
+        { kind: "forward", handler, verb, isUnsafe: false, middleware: middlewareFor(verb) },
+        make,
+      );
+    const verbs = new Map<string, Plan>();
+    for (const asked of possible) {
+      const verb = asked === "head" && !defined.includes(asked) ? "get" : asked;
+      if (!defined.includes(verb)) continue;
+      const method = asked.toUpperCase();
+      const [isUnsafe, middleware] = [!SAFE_METHODS.has(method), middlewareFor(asked)];
+      verbs.set(
+        method,
+        this.#withHandler({ kind: "verb", handler, verb, isUnsafe, middleware, forward }, make),
+      );
     }
     const allow = [...new Set([...verbs.keys(), "OPTIONS"])].join(", ");
-    return {
-      verbs,
-      otherwise: this.#missingVerb(
-        setup,
-        answerMissingVerb(allow, this.#runtime.config.methodNotAllowed ? 405 : 404),
-      ),
-    };
+    const status = this.#runtime.config.methodNotAllowed ? 405 : 404;
+    return { verbs, otherwise: this.#missingVerb(setup, answerMissingVerb(allow, status)) };
   }
 
-  /** GET's steps, for a class that shows a refused form with them. The session is loaded by then. */
-  #pageSteps(setup: RouteSetup, make: Run): Step[] | undefined {
+  #socketRoute(setup: RouteSetup): RoutePlans {
     const { handler } = setup;
-    if (declared(handler, "redisplay").at(-1) !== true) return undefined;
-    if (!hasMethod(handler, "get")) {
-      const message = `${handler.name}.redisplay needs a get() to draw the page. Add one, or write invalid().`;
-      throw withSubject(new ConfigError(message), memberOf(handler, "redisplay"));
-    }
-    const afterInit = [markRefused, callVerb("get")];
-    return [
-      ...this.#middlewareSteps(middlewareOf(setup, this.#appMiddleware, "get")),
-      ...this.#handlerSteps(handler, make, verbSchemas(handler, "get"), `${handler.name}.get`, afterInit),
-    ];
-  }
-
-  #socket(setup: RouteSetup): RoutePlans {
-    const { handler } = setup;
-    const schemas = schemasOf(handler, ["params", "query", "message"]);
-    checkSocketStyle(handler, schemas);
-    const rules = {
-      messageBinders: schemas.message.map((schema) => new Binder("message", schema)),
-      protocols: declared<string[]>(handler, "protocols").at(-1) ?? [],
-    };
-    const middleware = middlewareOf(setup, this.#appMiddleware, "get");
-    const steps = [
-      ...this.#opening(handler, middleware, true),
-      unnamed(beginConversation(rules)),
-      ...this.#handlerSteps(
-        handler,
-        this.#construct({ Class: handler, ...KINDS.socket, middleware }),
-        schemas,
-        `${handler.name}.init`,
-        [admit],
-      ),
-    ];
-    const plan = { steps, limits: this.#limitsOf(handler), responseShape: undefined };
+    const middleware = middlewareByVerb(setup, this.#appMiddleware)("get");
+    const make = this.#construct({ Class: handler, role: "socket", middleware });
+    const plan = this.#withHandler({ kind: "socket", handler, isUnsafe: true, middleware }, make);
     return { verbs: new Map([["GET", plan]]), otherwise: this.#missingVerb(setup, askForUpgrade) };
   }
 
   /** Of a group's middleware only the Connect functions run, so that a CORS preflight gets past its guards. */
   #missingVerb({ handler, groupMiddleware }: RouteSetup, answer: Run): Fallback {
-    return this.fallback(
-      answer,
-      groupMiddleware.filter((item) => !isMiddlewareClass(item)),
-      !optsOut(handler, "session"),
-    );
+    const functions = groupMiddleware.filter((item) => !isMiddlewareClass(item));
+    return this.fallback(answer, functions, handler);
   }
 
-  #opening(handler: Declaring, middleware: MiddlewareList, isUnsafe: boolean): Step[] {
-    return [
-      ...(isUnsafe && !optsOut(handler, "csrf") ? [unnamed(checkOrigin)] : []),
-      ...(optsOut(handler, "session") ? [] : [unnamed(loadSession)]),
-      ...this.#middlewareSteps(middleware),
+  #withHandler(target: Target & { handler: InstanceClass }, make: Run): Plan {
+    const { handler, verb } = target;
+    const hooks = hooksFor(this.#runtime, target);
+    const name = `${handler.name}.${verb ?? "init"}`;
+    const initName = overrides(handler.prototype, "init") ? `${handler.name}.init` : name;
+    // init() is always called: one that is an instance's field cannot be seen from here, and may be a guard.
+    const init = [make, ...hooks.flatMap((each) => each.beforeGuard?.(handler) ?? []), callInit];
+    const guards = [
+      ...this.#openingSteps(target, hooks),
+      ...hooks.flatMap((each) => each.beforeHandler ?? []).map(unnamed),
+      ...init.map((run) => ({ name: initName, run })),
     ];
+    const rest = [...hooks.flatMap((each) => each.beforeVerb ?? []), ...(verb ? [callVerb(verb)] : [])];
+    return {
+      target,
+      steps: [...guards, ...rest.map((run) => ({ name, run }))],
+      guardSteps: guards.length,
+      hooks: listsOf(hooks),
+      limits: this.#classes.limitsOf(handler),
+    };
   }
 
-  #middlewareSteps(list: MiddlewareList): Step[] {
+  #withoutHandler(target: Target, answer: Run): Plan {
+    const hooks = hooksFor(this.#runtime, target);
+    return plainPlan(this.#runtime, target, hooks, [...this.#openingSteps(target, hooks), unnamed(answer)]);
+  }
+
+  #openingSteps({ middleware }: Target, hooks: Hooks[]): Step[] {
+    const first = hooks.flatMap((each) => each.beforeMiddleware ?? []);
+    return [...first.map(unnamed), ...this.#middlewareSteps(middleware, hooks)];
+  }
+
+  #middlewareSteps(list: MiddlewareList, hooks: Hooks[]): Step[] {
     return list.flatMap((item): Step[] => {
       if (!isMiddlewareClass(item))
-        return [
-          { name: item.name || "anonymous", run: callConnect(item), middleware: item, isConnect: true },
-        ];
+        return [{ name: item.name || "anonymous", run: callConnect(item), middleware: item }];
       const before = middlewareBefore(item);
       const own = [
-        unnamed(this.#construct({ Class: item, ...KINDS.middleware, middleware: list })),
-        ...bindSteps(schemasOf(item, ["params", "query"]), ["params", "query"], false),
-        unnamed(callHandle),
+        this.#construct({ Class: item, role: "middleware", middleware: list }),
+        ...hooks.flatMap((each) => each.beforeGuard?.(item) ?? []),
+        callHandle,
       ];
       return [
-        ...this.#middlewareSteps(before),
-        ...own.map((step) => ({ ...step, name: item.name, middleware: item })),
+        ...this.#middlewareSteps(before, hooks),
+        ...own.map((run) => ({ name: item.name, run, middleware: item })),
       ];
     });
   }
 
-  #handlerSteps(
-    handler: HandlerClass,
-    make: Run,
-    schemas: SchemaLists,
-    name: string,
-    afterInit: Run[],
-  ): Step[] {
-    const early = bindSteps(schemas, ["params", "query"], true);
-    const hasInit = [RequestHandler, WebSocketHandler].every(
-      (Base) => handler.prototype.init !== Base.prototype.init,
-    );
-    const initName = hasInit ? `${handler.name}.init` : name;
-    return [
-      // init() is always called: one that is an instance's field cannot be seen from here, and may be a guard.
-      ...[unnamed(make), ...early, unnamed(callInit)].map((step) => ({ ...step, name: initName })),
-      ...[...(early.length > 0 ? [callInvalid] : []), ...afterInit].map((run) => ({ name, run })),
-    ];
-  }
-
-  #construct(subject: Subject): Run {
-    const { Class } = subject;
+  #construct(use: ClassUse): Run {
     const { providers } = this.#runtime;
-    providers.checkClass(Class);
-    const factories = needsOf(Class).filter((key) => providers.factories.has(key));
-    return construct(Class, factories, this.#inspector.inspect(subject));
-  }
-
-  #limitsOf(handler: Declaring): Limits {
-    return declared<HandlerLimits>(handler, "limits").reduce<Limits>(
-      (limits, overrides) =>
-        attributeTo(memberOf(handler, "limits"), () => overrideLimits(limits, overrides, handler.name)),
-      this.#runtime.config.limits,
-    );
+    providers.checkClass(use.Class);
+    const factories = needsOf(use.Class).filter((key) => providers.factories.has(key));
+    return construct(use.Class, factories, this.#classes.inspect(use));
   }
 }
 
-function optsOut(Class: object, member: "csrf" | "session"): boolean {
-  return declared(Class, member).at(-1) === false;
+/** Plans the error page and nothing else. It needs no planner, so it also serves an app that cannot start. */
+export function planError(runtime: Runtime, error: unknown): Plan {
+  const target: Target = { kind: "error", isUnsafe: false, middleware: [] };
+  return plainPlan(runtime, target, hooksFor(runtime, target), [unnamed(failing(error))]);
 }
 
-function bindersOf(schemas: SchemaLists, places: Place[]): Binder[] {
-  const binders = [];
-  for (const place of places) for (const schema of schemas[place]) binders.push(new Binder(place, schema));
-  return binders;
+function plainPlan({ config }: Runtime, target: Target, hooks: Hooks[], steps: Step[]): Plan {
+  return { target, steps, guardSteps: steps.length - 1, hooks: listsOf(hooks), limits: config.limits };
 }
 
-function bindSteps(schemas: SchemaLists, places: Place[], guardsFollow: boolean): Step[] {
-  return bindersOf(schemas, places).map((binder) => ({ ...unnamed(bind(binder, guardsFollow)), binder }));
+function hooksFor({ features }: Runtime, target: Target): Hooks[] {
+  return features.map((feature) => feature(target)).filter((hooks) => hooks !== undefined);
 }
 
-function checkSocketStyle(handler: Declaring, schemas: SchemaLists): void {
-  const styles = ["onJSON", "onMessage", "serve"].filter((hook) => hasMethod(handler, hook));
-  if (styles.length > 1) throw new ConfigError(`${handler.name} has ${styles.join("() and ")}(). Keep one.`);
-  if (styles[0] === "onMessage" && schemas.message.length > 0)
-    throw new ConfigError(schemaIsBypassed(handler));
+function listsOf(all: Hooks[]): HookLists {
+  const list = <Name extends keyof HookLists>(name: Name): NonNullable<Hooks[Name]>[] =>
+    all.map((hooks) => hooks[name]).filter((hook) => hook !== undefined);
+  return {
+    onRequest: list("onRequest"),
+    onError: list("onError"),
+    onReply: list("onReply"),
+    beforeSend: list("beforeSend"),
+    onHeaders: list("onHeaders"),
+    onEnd: list("onEnd"),
+  };
 }
 
 function answerMissingVerb(allow: string, status: number): Run {

@@ -1,8 +1,7 @@
-import type { AnyMiddleware, MiddlewareList } from "../../handlers/middleware.js";
-import { Router, type RouteEntry } from "../routing/router.js";
 import { ConfigError } from "../../support/errors.js";
+import type { AnyMiddleware, InstanceClass, MiddlewareList } from "../lifecycle/instance.js";
+import { Router, type RouteEntry } from "../routing/router.js";
 import { checkHandlerClass, checkMiddleware, isSocketClass, type RouteSetup } from "./declarations.js";
-import type { HandlerClass, Route } from "../../wiring/group.js";
 import type { Planner, RoutePlans } from "./planner.js";
 
 interface RouteData {
@@ -11,15 +10,15 @@ interface RouteData {
   plans: RoutePlans | undefined;
 }
 
-export type Entry = RouteEntry<HandlerClass, RouteData>;
+export type Entry = RouteEntry<InstanceClass, RouteData>;
 
 /** An app's routes and middleware. Plans are made at the start, so the order of the calls before it is free. */
 export class RouteTable {
-  readonly router = new Router<HandlerClass, RouteData>();
+  readonly router = new Router<InstanceClass, RouteData>();
   readonly #middleware: AnyMiddleware[] = [];
   #planner: Planner | undefined;
 
-  add(setup: RouteSetup, name: string | undefined): Route {
+  add(setup: RouteSetup, name: string | undefined): Entry["route"] {
     const { path, handler } = setup;
     checkHandlerClass(handler, path);
     const plans = this.#planner?.route(setup);

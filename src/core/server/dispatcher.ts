@@ -1,48 +1,68 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Duplex } from "node:stream";
 import { HttpError } from "../../http/errors.js";
 import { headerCountError } from "../../http/header-count.js";
 import { overridingMethod } from "../../http/method-override.js";
-import { Exchange } from "../lifecycle/exchange.js";
-import { runPlan } from "../lifecycle/lifecycle.js";
-import { failing, type Plan, type Run } from "../lifecycle/plan.js";
-import type { Runtime } from "../lifecycle/runtime.js";
-import type { Fallback, Planner } from "../planning/planner.js";
-import type { Entry, RouteTable } from "../planning/route-table.js";
-import type { Match } from "../routing/tree.js";
-import type { Handshake } from "../../features/sockets/conversation.js";
-import type { FileEntry } from "../../features/static/file-index.js";
-import { replyWithFile } from "../../features/static/file-reply.js";
 import { encodeLocation } from "../../support/escape.js";
 import { isPromise, type MaybePromise } from "../../support/maybe.js";
+import { Exchange } from "../lifecycle/exchange.js";
+import { runPlan } from "../lifecycle/lifecycle.js";
+import type { Plan, Run } from "../lifecycle/plan.js";
+import type { Runtime } from "../lifecycle/runtime.js";
+import { Slot } from "../lifecycle/slot.js";
+import { planError, type Fallback, type Planner } from "../planning/planner.js";
+import type { Entry, RouteTable } from "../planning/route-table.js";
+import type { Match } from "../routing/tree.js";
 import { Mount, type MountedRequest } from "./mount.js";
 
 /** Express's way to pass a request on. */
 export type Next = () => void;
 
+/** Answers the paths that are files, and no routes. */
+export interface FileServer<File> {
+  /** The length of the longest prefix that covers a path, or -1. */
+  claim(path: string): number;
+  find(path: string): MaybePromise<File | undefined>;
+  /** Where a request keeps the file that was found for it. */
+  readonly slot: Slot<File>;
+  readonly send: Run;
+}
+
+/** The connection of a request that asks to become a WebSocket. */
+export interface Handshake {
+  readonly socket: Duplex;
+  /** What the client sent behind its request. */
+  readonly head: Buffer;
+}
+
+export const HANDSHAKE = new Slot<Handshake>();
+
 /** Chooses the plan for each request, and sets it going. */
-export class Dispatcher {
+export class Dispatcher<File = unknown> {
   readonly #runtime: Runtime;
   readonly #router: RouteTable["router"];
   readonly #mount: Mount | undefined;
-  readonly #staticFile: Plan;
+  readonly #files: FileServer<File>;
+  readonly #filePlan: Plan;
   readonly #notFound: Fallback;
   readonly #toOtherSlash: Fallback;
 
-  constructor(runtime: Runtime, table: RouteTable, planner: Planner) {
+  constructor(runtime: Runtime, table: RouteTable, planner: Planner, files: FileServer<File>) {
     this.#runtime = runtime;
     this.#router = table.router;
     this.#mount = Mount.for(runtime);
-    this.#staticFile = planner.staticFile(sendStaticFile);
+    this.#files = files;
+    this.#filePlan = planner.file(files.send);
     this.#notFound = planner.fallback(answerNotFound);
     this.#toOtherSlash = planner.fallback(redirectToOtherSlash);
   }
 
   serve(request: IncomingMessage, response: ServerResponse, next?: Next): void {
     if (!this.#mount) return this.#route(request, response, next);
-    const leave = this.#mount.enter(request);
-    if (leave) {
+    const restore = this.#mount.enter(request);
+    if (restore) {
       const passOn = (): void => {
-        leave();
+        restore();
         next!();
       };
       this.#route(request, response, next && passOn);
@@ -56,13 +76,11 @@ export class Dispatcher {
     const exchange = new Exchange(this.#runtime, request, response);
     const refusal = headerCountError(request);
     if (refusal) return fail(exchange, refusal);
-    let file: MaybePromise<FileEntry | undefined>;
+    let file: MaybePromise<File | undefined>;
     try {
       exchange.match = this.#router.http.match(exchange.path);
       if (this.#runtime.config.methodOverride && exchange.match) overrideMethod(exchange);
-      file = this.#mayBeStatic(exchange, exchange.path)
-        ? this.#runtime.statics.find(exchange.path)
-        : undefined;
+      file = this.#mayBeFile(exchange, exchange.path) ? this.#files.find(exchange.path) : undefined;
     } catch (error) {
       return fail(exchange, error);
     }
@@ -75,8 +93,8 @@ export class Dispatcher {
     request: IncomingMessage,
     response: ServerResponse,
   ): ((handshake: Handshake) => void) | undefined {
-    const leave = this.#mount?.enter(request);
-    if (this.#mount && !leave) return undefined;
+    const restore = this.#mount?.enter(request);
+    if (this.#mount && !restore) return undefined;
     const exchange = new Exchange(this.#runtime, request, response);
     try {
       exchange.match = this.#router.sockets.match(exchange.path);
@@ -85,19 +103,19 @@ export class Dispatcher {
     }
     const plan = exchange.match?.leaf.target.data.plans!.verbs.get("GET");
     if (!plan) {
-      leave?.();
+      restore?.();
       return undefined;
     }
     return (handshake) => {
-      exchange.handshake = handshake;
+      HANDSHAKE.set(exchange, handshake);
       runPlan(exchange, plan);
     };
   }
 
   #whenFound(
     exchange: Exchange,
-    file: Promise<FileEntry | undefined>,
-    proceed: (found: FileEntry | undefined) => void,
+    file: Promise<File | undefined>,
+    proceed: (found: File | undefined) => void,
   ): void {
     // Counted from here, so that a stop waits for it.
     const { activity } = this.#runtime;
@@ -106,20 +124,20 @@ export class Dispatcher {
   }
 
   /** A file comes before a route, unless the route spells out more of the path than the folder's prefix does. */
-  #mayBeStatic({ request: { method }, match }: Exchange, path: string): boolean {
-    const claimed = this.#runtime.statics.claim(path);
+  #mayBeFile({ request: { method }, match }: Exchange, path: string): boolean {
+    const claimed = this.#files.claim(path);
     return (
       claimed !== -1 && claimed >= (match?.leaf.literalLength ?? 0) && (method === "GET" || method === "HEAD")
     );
   }
 
-  #run(exchange: Exchange, file: FileEntry | undefined, next: Next | undefined): void {
+  #run(exchange: Exchange, file: File | undefined, next: Next | undefined): void {
     const method = exchange.request.method!;
     if (file) {
       if (this.#mount && isBareBase(exchange)) return runPlan(exchange, this.#toOtherSlash("GET"));
       exchange.match = undefined;
-      exchange.file = file;
-      return runPlan(exchange, this.#staticFile);
+      this.#files.slot.set(exchange, file);
+      return runPlan(exchange, this.#filePlan);
     }
     if (exchange.match) {
       const { verbs, otherwise } = exchange.match.leaf.target.data.plans!;
@@ -134,8 +152,8 @@ export class Dispatcher {
 
   /** With `strictSlash`, a route or a file at the path's other form gets the request. */
   #runUnmatched(exchange: Exchange, next: Next | undefined): void {
-    const { config, statics } = this.#runtime;
-    const proceed = (target: object | undefined): void => {
+    const { config } = this.#runtime;
+    const proceed = (target: unknown): void => {
       if (target) runPlan(exchange, this.#toOtherSlash("GET"));
       else if (next) next();
       else runPlan(exchange, this.#notFound(exchange.request.method!));
@@ -144,21 +162,17 @@ export class Dispatcher {
     if (!config.strictSlash || !/^\/[^/]/.test(exchange.path)) return proceed(undefined);
     const other = toggleSlash(exchange.path);
     const route = this.#router.http.match(other) ?? this.#router.sockets.match(other);
-    if (route || !this.#mayBeStatic(exchange, other)) return proceed(route);
-    this.#whenFound(exchange, Promise.resolve(statics.find(other)), proceed);
+    if (route || !this.#mayBeFile(exchange, other)) return proceed(route);
+    this.#whenFound(exchange, Promise.resolve(this.#files.find(other)), proceed);
   }
 }
 
 /** Answers with the error page, and runs nothing else. */
 export function fail(exchange: Exchange, error: unknown): void {
-  runPlan(exchange, {
-    steps: [{ name: undefined, run: failing(error) }],
-    limits: exchange.runtime.config.limits,
-    responseShape: undefined,
-  });
+  runPlan(exchange, planError(exchange.runtime, error));
 }
 
-/** Any other method only loses the parameter, which stays in the address bar after a refused form. */
+/** Lets `?_method=` change a POST. Other methods just lose the parameter, which a refused form leaves in the address bar. */
 function overrideMethod(exchange: Exchange): void {
   if (!exchange.search.includes("_method")) return;
   const { request, query } = exchange;
@@ -185,13 +199,4 @@ const redirectToOtherSlash: Run = ({ request, response, reply, path, search }) =
   const mountedAt = (request as MountedRequest).baseUrl ?? "";
   response.statusCode = 308;
   reply.headers.location = encodeLocation(mountedAt + (path === "/" ? path : toggleSlash(path)) + search);
-};
-
-const sendStaticFile: Run = (exchange) => {
-  const { request, response, reply, search, canUseSession, runtime } = exchange;
-  // A guard may have let this visitor in, and a shared cache would then serve the file to all.
-  const audience = canUseSession ? "private" : "public";
-  const cacheControl = ({ hash }: FileEntry): string =>
-    search === `?v=${hash}` ? `${audience}, max-age=31536000, immutable` : "no-cache";
-  return replyWithFile(request, response, reply, exchange.file!, cacheControl, runtime.statics.precompressed);
 };

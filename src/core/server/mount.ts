@@ -1,17 +1,17 @@
 import type { IncomingMessage } from "node:http";
+import { clipped, FirstFew } from "../../support/first-few.js";
 import type { Runtime } from "../lifecycle/runtime.js";
 import { upperEscapes, withoutPrefix } from "../routing/base-path.js";
 import { encodePath } from "../routing/url.js";
-import { clipped, FirstFew } from "../../support/first-few.js";
 
 /** With the two fields that Express gives a request to a mounted app. */
 export type MountedRequest = IncomingMessage & { baseUrl?: string; originalUrl?: string };
 
 /** Gives a request its URL back, for whoever gets it next. */
-export type Leave = () => void;
+export type Restore = () => void;
 
 const ORIGIN = /^[a-z]+:\/\/[^/?]*/i;
-const stay: Leave = () => {};
+const unchanged: Restore = () => {};
 
 /**
  * Takes `basePath` off each request, as Express does for a mounted app. Middleware that looks at `request.url`
@@ -34,9 +34,9 @@ export class Mount {
   }
 
   /** Undefined, and the request is left as it is, if it is outside the prefix. */
-  enter(request: MountedRequest): Leave | undefined {
+  enter(request: MountedRequest): Restore | undefined {
     const taken = this.#takenByProxy(request);
-    if (this.#base === "") return stay;
+    if (this.#base === "") return unchanged;
     const { url, baseUrl, originalUrl } = request;
     const asked = taken + (baseUrl ?? "") + url!.replace(ORIGIN, "");
     const own = withoutPrefix(this.#base, asked);

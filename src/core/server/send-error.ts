@@ -26,6 +26,6 @@ export function sendError(
     return exchange.report(error, "app.error() came after the response. Is an `await` missing?");
   recordFailure(exchange, error);
   if (exchange.hasLeftSteps) return writeDefaultPage(exchange);
-  // The request's own way shows the page, unless its step goes on waiting, as one that has timed out does.
+  // The request shows the page once its step returns. A step that hangs never does, so the page is then sent apart.
   setImmediate(() => exchange.hasLeftSteps || sendApart());
 }

@@ -3,7 +3,6 @@ import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { hasBody } from "../../http/body.js";
 import { headerCountError } from "../../http/header-count.js";
-import type { Sockets } from "../../features/sockets/sockets.js";
 import { ignore } from "../../support/maybe.js";
 import type { Dispatcher } from "./dispatcher.js";
 
@@ -30,7 +29,6 @@ function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
 export function handleUpgrade(
   server: Server,
   dispatcher: Dispatcher,
-  sockets: Sockets,
   request: IncomingMessage,
   socket: Socket,
   head: Buffer,
@@ -46,7 +44,7 @@ export function handleUpgrade(
   if (begin) {
     // Copied, because the head is a slice of a large buffer that would live as long as the socket.
     const rest = head.length > 0 ? Buffer.from(head) : NO_BYTES;
-    if (bind(response, socket)) begin({ socket, head: rest, sockets, conversation: undefined });
+    if (bind(response, socket)) begin({ socket, head: rest });
   } else if (!isWebSocket || server.listenerCount("upgrade") === 1) {
     serveAsPlainRequest(server, request, socket, head);
   }

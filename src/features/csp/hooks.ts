@@ -1,46 +1,40 @@
-import { POLICY_HEADER, type Policy } from "./policy.js";
-import { inFormOf, listHeaders } from "../../http/given-headers.js";
 import type { Exchange } from "../../core/lifecycle/exchange.js";
-
-// Which responses get the Content-Security-Policy.
+import type { Feature, Head } from "../../core/lifecycle/hooks.js";
+import { Slot } from "../../core/lifecycle/slot.js";
+import { FILE } from "../static/file-server.js";
+import { newNonce, POLICY_HEADER, type Policy } from "./policy.js";
 
 const PAGE_TYPE = /text\/html|application\/xhtml\+xml/i;
-const warned = new WeakSet<Policy>();
+const NONCE = new Slot<string>();
 
-/** For a reply that the framework sends. */
-export function addPolicy(exchange: Exchange, policy: Policy): void {
-  const { response, reply, file } = exchange;
-  const type = response.getHeader("content-type") ?? reply.headers["content-type"] ?? file?.type;
-  if (type === undefined || !PAGE_TYPE.test(String(type))) return;
-  const own = response.getHeader(POLICY_HEADER) ?? reply.headers[POLICY_HEADER];
-  const header = headerFor(exchange, policy, response.statusCode, own);
-  if (header) reply.headers[POLICY_HEADER] = header;
+/** Gives a request's nonce, which is made on first use. */
+export function nonceOf(exchange: Exchange): string {
+  return NONCE.get(exchange) ?? NONCE.set(exchange, newNonce());
 }
 
-/** For a response that user code writes. Gives the headers to pass to `writeHead` in the place of `given`. */
-export function withPolicy(exchange: Exchange, policy: Policy, status: number, given: object): object {
-  const headers = listHeaders(given);
-  const find = (wanted: string): Value =>
-    headers.findLast(([name]) => name.toLowerCase() === wanted)?.[1] ?? exchange.response.getHeader(wanted);
-  // A browser may take a body of no stated type for a page.
-  if (!PAGE_TYPE.test(String(find("content-type") ?? "text/html"))) return given;
-  const header = headerFor(exchange, policy, status, find(POLICY_HEADER));
-  return header ? inFormOf(given, [...headers, [POLICY_HEADER, header]]) : given;
-}
+/** Sends the Content-Security-Policy with each page that has none of its own. */
+export function cspFeature(policy: Policy): Feature {
+  let hasWarned = false;
 
-type Value = string | number | string[] | undefined;
+  function onHeaders(exchange: Exchange, head: Head): void {
+    const file = FILE.get(exchange);
+    // A browser may take a raw response of no stated type for a page.
+    const type = head.get("content-type") ?? (head.isRaw ? "text/html" : file?.type);
+    if (!PAGE_TYPE.test(String(type))) return;
+    const isStaticFile = file !== undefined && !exchange.failure;
+    // A 304's headers replace those of the kept page, whose tags still have the nonce that they came with.
+    if (head.status === 304 && !isStaticFile) return;
+    const own = head.get(POLICY_HEADER);
+    if (own === undefined) return head.add(POLICY_HEADER, policy.header(nonceOf(exchange), isStaticFile));
 
-function headerFor(exchange: Exchange, policy: Policy, status: number, own: Value): string | undefined {
-  const isStaticFile = exchange.file !== undefined && !exchange.failure;
-  // A 304's headers replace those of the kept page, whose tags still have the nonce that they came with.
-  if (status === 304 && !isStaticFile) return undefined;
-  if (own === undefined) return policy.header(exchange.cspNonce(), isStaticFile);
-  if (exchange.nonce && !String(own).includes(exchange.nonce) && !warned.has(policy)) {
-    warned.add(policy);
+    const nonce = NONCE.get(exchange);
+    if (!nonce || String(own).includes(nonce) || hasWarned) return;
+    hasWarned = true;
     exchange.log.warn(
       "This page's own Content-Security-Policy takes the place of `csp`, and lacks the nonce of the page's tags. " +
         "Put cspNonce() in it, or if it is helmet's, use helmet({ contentSecurityPolicy: false }).",
     );
   }
-  return undefined;
+
+  return () => ({ onHeaders });
 }

@@ -1,34 +1,36 @@
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import type { AnyMiddleware } from "../../handlers/middleware.js";
-import type { ValidationError } from "../../http/errors.js";
-import { isJsonType } from "../../http/header-value.js";
+import { needsOf } from "../../core/injection/providers.js";
 import type { Scope } from "../../core/injection/scope.js";
 import type { Exchange } from "../../core/lifecycle/exchange.js";
 import { clearReply } from "../../core/lifecycle/failure.js";
-import type { Step } from "../../core/lifecycle/plan.js";
+import { isMiddlewareClass, type AnyMiddleware, type Instance } from "../../core/lifecycle/instance.js";
+import type { Plan, Step } from "../../core/lifecycle/plan.js";
+import { Slot } from "../../core/lifecycle/slot.js";
+import type { ValidationError } from "../../http/errors.js";
+import { isJsonType } from "../../http/header-value.js";
+import { inputsOf } from "../validation/inputs.js";
+
+/** Only for an unsafe verb of a class with `static redisplay`. */
+export const REDISPLAY = new Slot<Redisplay>();
 
 /**
  * Draws a refused form's page with GET's steps. What the verb's factories made is rolled back first, so that the
  * page shows nothing that was never stored.
  */
 export class Redisplay {
-  /** The verb's, for the framework to read without making a step stale. */
-  readonly method: string | undefined;
   readonly #exchange: Exchange;
-  readonly #page: Step[];
+  readonly #page: Plan;
   /** Middleware whose work does not carry over to the page: it used a factory, or asked for the method. */
   readonly #stale = new Set<AnyMiddleware | undefined>();
-  #spent: { scope: Scope | undefined; instances: BaseHandler[] } | undefined;
+  #spent: { scope: Scope | undefined; instances: Instance[] } | undefined;
   #reason: ValidationError | undefined;
 
-  constructor(exchange: Exchange, page: Step[]) {
+  constructor(exchange: Exchange, page: Plan) {
     this.#exchange = exchange;
     this.#page = page;
     let { method } = exchange.request;
-    this.method = method;
     Object.defineProperty(exchange.request, "method", {
       get: () => {
-        this.noteDependence();
+        this.#markStale();
         return this.hasBegun && !exchange.hasLeftSteps ? "GET" : method;
       },
       set(value: string) {
@@ -41,17 +43,11 @@ export class Redisplay {
     return this.#reason !== undefined;
   }
 
-  /** The present step has used something that will differ for the page. */
-  noteDependence(): void {
-    const { plan, nextStep } = this.#exchange;
-    const step = plan.steps[nextStep - 1];
-    // Connect functions wrap the response, and most of them ask for the method only to log it.
-    if (!step?.isConnect) this.#stale.add(step?.middleware);
-  }
-
-  /** An instance from before the rollback keeps what it had, for its `destroy()`. */
-  scopeOf(instance: BaseHandler): Scope | undefined {
-    return this.#spent?.instances.includes(instance) ? this.#spent.scope : undefined;
+  /** Gives the scope for an instance to inject from. One from before the rollback keeps its own, for its `destroy()`. */
+  scopeOf(instance: Instance): Scope {
+    if (this.#spent?.scope && this.#spent.instances.includes(instance)) return this.#spent.scope;
+    this.#markStale();
+    return this.#exchange.useScope();
   }
 
   async begin(reason: ValidationError): Promise<void> {
@@ -64,22 +60,21 @@ export class Redisplay {
 
     const passed = new Set(plan.steps.map(({ middleware }) => middleware));
     const isDue = ({ middleware }: Step): boolean =>
-      !middleware || !passed.has(middleware) || this.#stale.has(middleware);
+      !middleware || !passed.has(middleware) || this.#isStale(middleware);
     // A guard may judge by what an earlier one has left for it, so those that follow run again too.
-    const steps = this.#page
-      .slice(this.#page.findIndex(isDue))
-      .filter((step) => !step.isConnect || isDue(step));
-    // A guard takes a status of 400 for an answer, so that is set after the last of them.
+    const steps = this.#page.steps
+      .slice(this.#page.steps.findIndex(isDue))
+      .filter((step) => !isConnect(step) || isDue(step));
     clearReply(exchange, 200);
-    exchange.plan = { steps, limits: plan.limits, responseShape: undefined };
+    exchange.plan = { ...this.#page, steps, hooks: plan.hooks };
     exchange.nextStep = 0;
     exchange.scope = undefined;
-    const inputs = exchange.useInputs();
+    const inputs = inputsOf(exchange);
     // The page may read the query by other schemas than the verb did.
     inputs.rejection = inputs.query = undefined;
   }
 
-  /** Data is no page, and under a 400 it would also escape its `response` schema. */
+  /** Gives the page its status. JSON is refused: it is no page, and with a 400 it would escape its `response` schema. */
   complete(): void {
     const { reply, response, isTakenOver } = this.#exchange;
     if (!this.#reason || isTakenOver) return;
@@ -90,4 +85,22 @@ export class Redisplay {
     const type = String(response.getHeader("content-type") ?? reply.headers["content-type"]);
     if (response.statusCode === 400 && (reply.isEmpty || isJsonType(type))) throw this.#reason;
   }
+
+  /** Notes that the present step has used something that will differ for the page. */
+  #markStale(): void {
+    const { plan, nextStep } = this.#exchange;
+    const step = plan.steps[nextStep - 1];
+    // Connect functions wrap the response, and most of them ask for the method only to log it.
+    if (step && !isConnect(step)) this.#stale.add(step.middleware);
+  }
+
+  #isStale(middleware: AnyMiddleware): boolean {
+    if (!isMiddlewareClass(middleware)) return false;
+    const { factories } = this.#exchange.runtime.providers;
+    return this.#stale.has(middleware) || needsOf(middleware).some((key) => factories.has(key));
+  }
+}
+
+function isConnect({ middleware }: Step): boolean {
+  return middleware !== undefined && !isMiddlewareClass(middleware);
 }

@@ -1,20 +1,21 @@
-import { dotted, FailedForm, type Sent } from "../validation/failed-form.js";
-import { asTyped } from "../validation/convert.js";
-import { nest, type Entry } from "../validation/nest.js";
-import type { Shape } from "../validation/shape.js";
+import type { Exchange } from "../../core/lifecycle/exchange.js";
+import { clearReply } from "../../core/lifecycle/failure.js";
+import type { Run } from "../../core/lifecycle/plan.js";
 import { hasBody } from "../../http/body.js";
 import { SAFE_METHODS } from "../../http/cross-site.js";
 import { wantsPage } from "../../http/error-page.js";
 import { ValidationError, type Place } from "../../http/errors.js";
-import { OversizedUpload, type Form } from "../../http/multipart.js";
+import { OversizedUpload } from "../../http/multipart.js";
 import { isRecord } from "../../support/json.js";
-import { after, ignore, type MaybePromise } from "../../support/maybe.js";
-import { takeResult } from "../../core/lifecycle/answer.js";
-import type { Exchange } from "../../core/lifecycle/exchange.js";
-import { clearReply } from "../../core/lifecycle/failure.js";
-import type { Run } from "../../core/lifecycle/plan.js";
+import { ignore } from "../../support/maybe.js";
+import { asTyped } from "../validation/convert.js";
+import { dotted, type Sent } from "../validation/failed-form.js";
+import { bodySchemasOf, bodyShapesOf, callInvalid, refuse, type EntriesOf } from "../validation/hooks.js";
+import { INPUTS } from "../validation/inputs.js";
+import { nest } from "../validation/nest.js";
+import { REDISPLAY } from "./redisplay.js";
 
-// The way of input that is refused, by a schema, by `reject()` or for its size: `invalid()`, and then `redisplay`.
+// What happens to input that a schema, `reject()` or a limit refuses: `invalid()`, and then `redisplay`.
 
 /** Tells what `reject()` threw from a ValidationError of the user's own, which goes to the error page. */
 class Rejection extends ValidationError {}
@@ -27,77 +28,50 @@ export function rejection(exchange: Exchange, fields: Record<string, string>): V
 }
 
 function placeOf(exchange: Exchange): Place {
-  const { plan, request } = exchange;
-  const declared = plan.input?.binders[0]?.place;
+  const { request } = exchange;
+  const declared = bodySchemasOf(exchange)?.binders[0]!.place;
   if (declared) return declared;
   if (SAFE_METHODS.has(request.method!)) return "query";
   return hasBody(request) && !exchange.useBody().isForm ? "body" : "form";
 }
 
-/** What to run in the place of the error page, if `thrown` is refused input that the handler can show. */
-export function recoveryFrom(exchange: Exchange, thrown: unknown): Run | undefined {
-  const { redisplay, inputs, plan, request } = exchange;
+/** Gives what to run in the place of the error page, if `thrown` is refused input that the handler can show. */
+export function recoveryFrom(exchange: Exchange, thrown: Error, entriesOf: EntriesOf): Run | undefined {
+  const redisplay = REDISPLAY.get(exchange);
   if (redisplay?.hasBegun || exchange.isTakenOver) return undefined;
-  if (inputs?.rejection) {
-    const { rejection: reason } = inputs;
+  const reason = INPUTS.get(exchange)?.rejection;
+  if (reason) {
     const isForm = thrown === reason && (reason.place === "form" || reason.place === "body");
-    return isForm && redisplay && wantsPage(request) ? () => redisplay.begin(reason) : undefined;
+    return isForm && redisplay && wantsPage(exchange.request) ? () => redisplay.begin(reason) : undefined;
   }
   if (thrown instanceof Rejection)
-    return async () => refuseInVerb(exchange, thrown, await readSent(exchange, thrown.place));
-  // Before then, invalid() could show its page to someone whom a guard was about to refuse.
-  if (thrown instanceof OversizedUpload && exchange.nextStep > (plan.input?.firstStep ?? Infinity))
-    return () => refuseOversized(exchange, thrown);
+    return async () => refuseInVerb(exchange, thrown, await readSent(exchange, thrown.place, entriesOf));
+  // Any earlier, invalid() could show its page to someone whom a guard was about to refuse.
+  if (thrown instanceof OversizedUpload && exchange.nextStep > exchange.plan.guardSteps)
+    return () => refuseOversized(exchange, thrown, entriesOf);
   return undefined;
 }
 
-/** Notes a refusal, for `invalid()` and for the templates. */
-export function refuse(exchange: Exchange, error: ValidationError, sent: Sent, shapes: Shape[]): void {
-  exchange.useInputs().rejection = error;
-  exchange.form ??= new FailedForm(error, sent, shapes);
-}
-
-export function callInvalid(exchange: Exchange): MaybePromise<void> {
-  const error = exchange.inputs?.rejection;
-  if (!error) return;
-  exchange.response.statusCode = 400;
-  return after(
-    after(exchange.instance.invalid(error), (result) => takeResult(exchange, result)),
-    () => {
-      const hasAnswered = exchange.isStopped || exchange.isTakenOver || exchange.response.statusCode !== 400;
-      exchange.isStopped = true;
-      if (!hasAnswered) throw error;
-    },
-  );
-}
-
-/** A form as its schema gets it. */
-export function entriesOf({ runtime }: Exchange, { fields, files }: Form): Entry[] {
-  if (runtime.config.forms.lineBreaks === "asSent") return [...fields, ...files];
-  return [...Array.from(fields, ([name, text]): Entry => [name, text.replaceAll("\r\n", "\n")]), ...files];
-}
-
-export function shapesOf({ plan }: Exchange): Shape[] {
-  return plan.input?.binders.flatMap(({ shape }) => shape ?? []) ?? [];
-}
-
-async function readSent(exchange: Exchange, place: Place): Promise<Sent> {
+async function readSent(exchange: Exchange, place: Place, entriesOf: EntriesOf): Promise<Sent> {
   if (place === "query") return { entries: exchange.query };
   const body = exchange.useBody();
   // A body that is not JSON may be just what was rejected.
   if (place === "body") return { json: await body.json().catch(ignore) };
-  return { entries: entriesOf(exchange, await body.form()) };
+  return { entries: entriesOf(await body.form()) };
 }
 
 /** The schemas still judge the other fields, so that the visitor learns of all that is wrong at once. */
-async function refuseOversized(exchange: Exchange, upload: OversizedUpload): Promise<void> {
-  const { input, limits } = exchange.plan;
+async function refuseOversized(
+  exchange: Exchange,
+  upload: OversizedUpload,
+  entriesOf: EntriesOf,
+): Promise<void> {
   const { form, dropped, isCut } = upload.rest;
-  const entries = entriesOf(exchange, form);
+  const entries = entriesOf(form);
   const paths = [...dropped].map(dotted);
   const others: [string, string][] = [];
-  for (const binder of isCut ? [] : input!.binders) {
-    const { error } = await binder.bindEntries(entries, limits);
+  for (const binder of isCut ? [] : (bodySchemasOf(exchange)?.binders ?? [])) {
+    const { error } = await binder.bindEntries(entries, exchange.plan.limits);
     others.push(...Object.entries(error?.fields ?? {}));
   }
   const fields = Object.fromEntries([
@@ -109,7 +83,7 @@ async function refuseOversized(exchange: Exchange, upload: OversizedUpload): Pro
 
 /** Takes back what the verb has written, and goes on as if a schema had failed. */
 async function refuseInVerb(exchange: Exchange, error: ValidationError, sent: Sent): Promise<void> {
-  const shapes = shapesOf(exchange);
+  const shapes = bodyShapesOf(exchange);
   const [shape] = shapes;
   const values = "json" in sent ? sent.json : asTyped(nest(sent.entries, shape, exchange.plan.limits), shape);
   // Not Object.assign, which would take a JSON key "__proto__" for the prototype.

@@ -1,13 +1,13 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { ResolvedConfig } from "../../config/settings.js";
-import { JSON_TYPE } from "../../http/reply.js";
-import { normalizeTarget } from "../../http/target.js";
-import type { Runtime } from "../../core/lifecycle/runtime.js";
-import { definedVerbs } from "../openapi/operations.js";
+import { definedVerbs } from "../../core/planning/declarations.js";
 import type { Entry } from "../../core/planning/route-table.js";
 import { upperEscapes } from "../../core/routing/base-path.js";
 import { encodePath } from "../../core/routing/url.js";
+import { JSON_TYPE } from "../../http/reply.js";
+import { normalizeTarget } from "../../http/target.js";
 import { ConfigError } from "../../support/errors.js";
+import type { Logger } from "../../support/logger.js";
 import { withDeadline } from "../../support/maybe.js";
 
 /** It fails by throwing, or by giving false. */
@@ -19,7 +19,7 @@ const CHECK_DEADLINE = 2000;
 export class Health {
   /** Why the app is not ready, whatever its checks say. */
   phase: "starting" | "stopping" | undefined = "starting";
-  readonly #runtime: Runtime;
+  readonly #log: Logger;
   readonly #path: string;
   readonly #paths: Map<string, boolean>;
   readonly #checks: [name: string, check: HealthCheck][] = [];
@@ -27,12 +27,10 @@ export class Health {
   /** Probes that overlap share a round, so that asking often costs the stores little. */
   #round: Promise<string[]> | undefined;
 
-  constructor(runtime: Runtime) {
-    const { config, sessions, hub } = (this.#runtime = runtime);
+  constructor(config: ResolvedConfig, log: Logger) {
+    this.#log = log;
     this.#path = config.health!.path;
     this.#paths = probePaths(config);
-    this.add("sessions", () => sessions.load("s1.health"));
-    if (config.rooms.engine.toLowerCase() !== "memory") this.add("rooms", () => hub.presence("health"));
   }
 
   add(name: string, check: HealthCheck): void {
@@ -65,7 +63,7 @@ export class Health {
 
   /** The cause goes to the log, once, and never to whoever asked. */
   async #passes(name: string, check: HealthCheck): Promise<boolean> {
-    const { log } = this.#runtime;
+    const log = this.#log;
     try {
       const late = (): Error => new Error(`It took over ${CHECK_DEADLINE} ms.`);
       if ((await withDeadline(Promise.resolve().then(check), CHECK_DEADLINE, late)) === false)
@@ -99,7 +97,7 @@ export class Health {
 export function checkNotProbed(config: ResolvedConfig, entry: Entry): void {
   const { path } = entry.route;
   if (entry.isSocket || !probePaths(config).has(encodePath(config.basePath) + path)) return;
-  if (definedVerbs(entry).includes("get"))
+  if (definedVerbs(entry.route.handler).includes("get"))
     throw new ConfigError(
       `The health check answers GET at "${path}", so this route would not. Change the route or health.path.`,
     );

@@ -1,28 +1,17 @@
-import { isMiddlewareClass } from "../../handlers/middleware.js";
-import type { Operation, OperationNotes } from "./document.js";
+import { isMiddlewareClass } from "../../core/lifecycle/instance.js";
+import { definedVerbs, middlewareOf } from "../../core/planning/declarations.js";
+import type { RouteTable } from "../../core/planning/route-table.js";
 import { declared } from "../../support/classes.js";
-import {
-  hasMethod,
-  middlewareOf,
-  possibleVerbs,
-  schemasOf,
-  verbSchemas,
-} from "../../core/planning/declarations.js";
-import type { Entry, RouteTable } from "../../core/planning/route-table.js";
+import { schemasOf, verbSchemas } from "../validation/declared-schemas.js";
+import type { Operation, OperationNotes } from "./document.js";
 
-// What an app's routes declare, for the OpenAPI document and `kwiscale routes`.
-
-export function definedVerbs({ route: { handler }, isSocket }: Entry): string[] {
-  return isSocket ? ["get"] : possibleVerbs(handler).filter((verb) => hasMethod(handler, verb));
-}
-
+/** Gives what an app's routes declare, for the OpenAPI document. */
 export function operationsOf(table: RouteTable): Operation[] {
-  return table.router.entries.flatMap((entry) => {
-    const { route, pattern, isSocket, data } = entry;
+  return table.router.entries.flatMap(({ route, pattern, isSocket, data }) => {
     const notes = declared<false | Record<string, OperationNotes>>(route.handler, "openapi");
     if (isSocket || notes.at(-1) === false) return [];
 
-    return definedVerbs(entry).map((verb) => {
+    return definedVerbs(route.handler).map((verb) => {
       const own = verbSchemas(route.handler, verb);
       const guards = middlewareOf(data.setup, table.middleware, verb).filter(isMiddlewareClass);
       const all = [...guards.map((guard) => schemasOf(guard, ["params", "query"])), own];

@@ -1,38 +1,34 @@
-import { prune } from "../validation/prune.js";
-import type { ResponseShape } from "../validation/response-shape.js";
+import type { Exchange } from "../../core/lifecycle/exchange.js";
+import type { Feature } from "../../core/lifecycle/hooks.js";
 import { isJsonType } from "../../http/header-value.js";
 import { mixedBody, type Reply } from "../../http/reply.js";
 import type { Chunk, Source } from "../../http/source.js";
 import type { MaybePromise } from "../../support/maybe.js";
-import type { Exchange } from "../../core/lifecycle/exchange.js";
-
-// Holds a reply to its `response` schema. How the body was given decides, never whether it happens to be buffered.
-
-/**
- * - `file`: sent as it is, even from memory.
- * - `whole`: one value, which is pruned even if it comes slowly.
- */
-type Origin = "file" | "whole";
-
-const origins = new WeakMap<Reply, Origin>();
+import { verbSchemas } from "../validation/declared-schemas.js";
+import { prune } from "../validation/prune.js";
+import { responseShape, type ResponseShape } from "../validation/response-shape.js";
 
 const MOST_MEBIBYTES = 128;
 const OF_THE_OLD_BYTES = ["content-length", "content-md5", "content-digest", "repr-digest", "digest"];
 
-export function noteOrigin({ plan, reply }: Exchange, origin: Origin): void {
-  if (plan.responseShape) origins.set(reply, origin);
-}
+/** Holds a reply to its `response` schema. How the body was given decides, never whether it happens to be buffered. */
+export const pruningFeature: Feature = ({ kind, handler, verb }) => {
+  if (kind !== "verb") return undefined;
+  const shape = responseShape(verbSchemas(handler!, verb!).response.at(-1), `${handler!.name}.${verb}`);
+  // It waits a turn, so that a write from a promise that has settled but was not returned is pruned too.
+  return shape && { onReply: (exchange) => Promise.resolve().then(() => pruneReply(exchange, shape)) };
+};
 
-export function pruneReply(exchange: Exchange, shape: ResponseShape): MaybePromise<void> {
+function pruneReply(exchange: Exchange, shape: ResponseShape): MaybePromise<void> {
   const { reply, response } = exchange;
   if (response.statusCode >= 300) return;
-  const origin = origins.get(reply);
+  const { origin } = reply;
   if (origin === "file") {
     if (reply.chunks && reply.chunks.length > 1) throw mixedBody();
     return;
   }
   if (!isJsonType(String(response.getHeader("content-type") ?? reply.headers["content-type"]))) return;
-  if (origin !== "whole") return pruneChunks(reply, shape);
+  if (origin !== "value") return pruneChunks(reply, shape);
 
   for (const name of OF_THE_OLD_BYTES) {
     delete reply.headers[name];

@@ -1,4 +1,5 @@
-import type { Runtime } from "../../core/lifecycle/runtime.js";
+import type { ResolvedConfig } from "../../config/settings.js";
+import type { Logger } from "../../support/logger.js";
 import type { MaybePromise } from "../../support/maybe.js";
 import { MemoryCounts } from "./memory-counts.js";
 import { RedisCounts } from "./redis-counts.js";
@@ -20,19 +21,6 @@ export interface Counts {
   close?(): Promise<void>;
 }
 
-/** Kept here, so that the core knows nothing of rate limits, and two apps that share a limiter count apart. */
-const byApp = new WeakMap<Runtime, Counts>();
-
-export function countsOf(runtime: Runtime): Counts {
-  let counts = byApp.get(runtime);
-  if (counts) return counts;
-  const { config, log } = runtime;
-  const { engine, options } = config.rateLimit;
-  counts = engine === "redis" ? new RedisCounts(options, log) : new MemoryCounts(log);
-  byApp.set(runtime, counts);
-  return counts;
-}
-
-export async function closeCounts(runtime: Runtime): Promise<void> {
-  await byApp.get(runtime)?.close?.();
+export function openCounts({ engine, options }: ResolvedConfig["rateLimit"], log: Logger): Counts {
+  return engine === "redis" ? new RedisCounts(options, log) : new MemoryCounts(log);
 }

@@ -1,33 +1,54 @@
-import { SAFE_METHODS } from "../../http/cross-site.js";
-import { findSession } from "./find-session.js";
-import { Session } from "./session.js";
-import { after, attempt, type MaybePromise } from "../../support/maybe.js";
+import type { ResolvedConfig } from "../../config/settings.js";
 import type { Exchange } from "../../core/lifecycle/exchange.js";
-
-// The two moments at which a request meets the session store.
+import type { Feature, Hooks, Target } from "../../core/lifecycle/hooks.js";
+import { isMiddlewareClass } from "../../core/lifecycle/instance.js";
+import { optsOut } from "../../core/planning/declarations.js";
+import { SAFE_METHODS } from "../../http/cross-site.js";
+import { after, attempt, type MaybePromise } from "../../support/maybe.js";
+import { findSession } from "./find-session.js";
+import { HAS_COMMITTED, noteLoaded, SESSION } from "./request-session.js";
+import { Session } from "./session.js";
+import type { SessionStore } from "./sessions.js";
 
 /** Proxies and CDNs obey these before Cache-Control. */
 const FOR_SHARED_CACHES = /-cache-control$|^surrogate-control$|^x-accel-expires$/;
 
-export function loadSession(exchange: Exchange): MaybePromise<void> {
-  const { sessions, config } = exchange.runtime;
-  const { request } = exchange;
-  if (!request.headers.cookie?.includes(config.session.name)) return void (exchange.canUseSession = true);
-  return after(findSession(sessions, request, config.session.name), ({ stored, cookie, history }) => {
-    exchange.sessionCookie = cookie;
-    exchange.session = new Session(stored, history);
-    exchange.canUseSession = true;
-  });
+/** Loads the session before the middleware, and saves or renews it before the reply is sent. */
+export function sessionFeature(store: SessionStore, { name, cookie }: ResolvedConfig["session"]): Feature {
+  function load(exchange: Exchange): MaybePromise<void> {
+    if (!exchange.request.headers.cookie?.includes(name)) return noteLoaded(exchange);
+    return after(findSession(store, exchange.request, name), (found) => {
+      SESSION.set(exchange, new Session(found.stored, found.history, found.cookie));
+      noteLoaded(exchange);
+    });
+  }
+
+  function beforeSend(exchange: Exchange): MaybePromise<void> {
+    const session = SESSION.get(exchange);
+    if (session?.isChanged) return save(exchange, store, session, cookie.sameSite);
+    if (session && store.isDueForRenewal(session) && canCarryRenewal(exchange))
+      return renew(exchange, store, session);
+  }
+
+  const withSession: Hooks = { beforeMiddleware: [load], beforeSend };
+  return (target) => (usesSession(target) ? withSession : undefined);
 }
 
-export function saveSession(exchange: Exchange, session: Session): MaybePromise<void> {
+function usesSession({ kind, handler, middleware }: Target): boolean {
+  // A static file needs one only if the app has middleware that could be a guard.
+  if (kind === "file") return middleware.some((item) => isMiddlewareClass(item) && !optsOut(item, "session"));
+  return kind !== "error" && kind !== "forward" && !(handler && optsOut(handler, "session"));
+}
+
+function save(
+  exchange: Exchange,
+  store: SessionStore,
+  session: Session,
+  sameSite: unknown,
+): MaybePromise<void> {
   const { runtime, request, response } = exchange;
-  if (!session.isChanged) {
-    const renews = runtime.sessions.isDueForRenewal(session) && canCarryRenewal(exchange);
-    return renews ? renewSession(exchange, session) : undefined;
-  }
   session.lock("it has been saved for this response");
-  if (session.isOnlyFlashes && mayHaveWithheldCookie(exchange)) {
+  if (session.isOnlyFlashes && session.cookie === undefined && mayHaveWithheldCookie(exchange, sameSite)) {
     exchange.log.warn(
       "A flash message was given up. The request came from another site, so the browser kept its session " +
         "cookie back, and a new one would sign the visitor out. Redirect first, and flash there.",
@@ -36,20 +57,18 @@ export function saveSession(exchange: Exchange, session: Session): MaybePromise<
   }
   if (response.headersSent)
     throw new Error("The session changed, but this.response was written to before it could be saved.");
-  const save = (): MaybePromise<string[]> =>
-    runtime.sessions.save(session, exchange.sessionCookie, runtime.proxy.isHttps(request));
+  const write = (): MaybePromise<string[]> => store.save(session, runtime.proxy.isHttps(request));
   const send = (cookies: string[]): void => sendCookies(exchange, cookies);
-  if (!exchange.hasCommitted || !session.hasChangedOnlyFlashes) return after(save(), send);
+  if (!HAS_COMMITTED.get(exchange) || !session.hasChangedOnlyFlashes) return after(write(), send);
   // An error page would have the visitor send again what is stored already.
-  return attempt(save, send, (error) => exchange.report(error, "A flash message could not be saved."));
+  return attempt(write, send, (error) => exchange.report(error, "A flash message could not be saved."));
 }
 
-/** The visitor did not ask for this, so it never fails the page. A later request tries again. */
-async function renewSession(exchange: Exchange, session: Session): Promise<void> {
-  const { runtime, request, sessionCookie } = exchange;
+/** Renews a rolling session. The visitor did not ask for it, so it never fails the page, and a later request tries again. */
+async function renew(exchange: Exchange, store: SessionStore, session: Session): Promise<void> {
   session.lock("it has been saved for this response");
   try {
-    const cookies = await runtime.sessions.renew(session, sessionCookie!, runtime.proxy.isHttps(request));
+    const cookies = await store.renew(session, exchange.runtime.proxy.isHttps(exchange.request));
     exchange.isPersonal ||= cookies.length > 0;
     sendCookies(exchange, cookies);
   } catch (error) {
@@ -57,16 +76,16 @@ async function renewSession(exchange: Exchange, session: Session): Promise<void>
   }
 }
 
-function sendCookies({ response, reply, admitted }: Exchange, cookies: string[]): void {
+function sendCookies({ response, reply, upgrade }: Exchange, cookies: string[]): void {
   if (cookies.length === 0) return;
-  if (cookies.length > 1 || reply.source || admitted || response.hasHeader("set-cookie"))
+  if (cookies.length > 1 || reply.source || upgrade || response.hasHeader("set-cookie"))
     response.appendHeader("set-cookie", cookies);
   else reply.headers["set-cookie"] = cookies[0]!;
 }
 
 /** Whether a cookie would reach this visitor, and no shared cache could hand it to another. */
-function canCarryRenewal({ file, isTakenOver, isPersonal, response, reply }: Exchange): boolean {
-  if (file || isTakenOver || response.destroyed) return false;
+function canCarryRenewal({ plan, isTakenOver, isPersonal, response, reply }: Exchange): boolean {
+  if (plan.target.kind === "file" || isTakenOver || response.destroyed) return false;
   if (response.getHeaderNames().some((name) => FOR_SHARED_CACHES.test(name))) return false;
   const control = response.getHeader("cache-control") ?? reply.headers["cache-control"];
   // The reply is then marked as private.
@@ -81,9 +100,8 @@ function canCarryRenewal({ file, isTakenOver, isPersonal, response, reply }: Exc
 }
 
 /** SameSite keeps a cookie from being sent with another site's request, but not from being replaced by the answer. */
-function mayHaveWithheldCookie({ request, runtime, sessionCookie }: Exchange): boolean {
-  const { sameSite } = runtime.config.session.cookie;
-  if (sessionCookie !== undefined || sameSite === "none") return false;
+function mayHaveWithheldCookie({ request, runtime }: Exchange, sameSite: unknown): boolean {
+  if (sameSite === "none") return false;
   if (sameSite === "lax" && SAFE_METHODS.has(request.method!)) return false;
   const { origin, "sec-fetch-site": site } = request.headers;
   if (site !== undefined) return site === "cross-site";

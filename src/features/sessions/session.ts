@@ -1,8 +1,8 @@
 import { isRecord } from "../../support/json.js";
-import type { StoredSession } from "./engine.js";
-import type { HistoryCookies } from "./history-cookies.js";
-import type { TransitionKind } from "./history.js";
 import { takeRandom } from "../../support/random.js";
+import type { StoredSession } from "./engine.js";
+import type { TransitionKind } from "./history.js";
+import type { HistoryCookies } from "./history-cookies.js";
 
 export interface Flash {
   kind: string;
@@ -18,6 +18,8 @@ export class Session {
   readonly loaded: StoredSession | undefined;
   /** The browser's recent changes of session, if it sent any. */
   readonly history: HistoryCookies | undefined;
+  /** The value of the cookie that it came with. */
+  readonly cookie: string | undefined;
   readonly loadedAt = performance.now();
   /** Undefined until something is set. */
   current: StoredSession | undefined;
@@ -32,9 +34,10 @@ export class Session {
   #lock: string | undefined;
   #flashes: Flash[] | undefined;
 
-  constructor(loaded?: StoredSession, history?: HistoryCookies) {
+  constructor(loaded?: StoredSession, history?: HistoryCookies, cookie?: string) {
     this.loaded = this.current = loaded;
     this.history = history;
+    this.cookie = cookie;
   }
 
   get isChanged(): boolean {

@@ -3,17 +3,17 @@ import { HttpError, UnavailableError } from "../../http/errors.js";
 import { ConfigError } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
 import { after, isPromise, withDeadline, type MaybePromise } from "../../support/maybe.js";
+import { takeRandom } from "../../support/random.js";
 import { Registry } from "../../support/registry.js";
 import { CookieEngine } from "./cookie.js";
 import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
 import { HistoryCookies, HistoryReader, MAX_COPY_SIZE, type Change } from "./history-cookies.js";
 import { MemoryEngine } from "./memory.js";
-import { takeRandom } from "../../support/random.js";
 import { Recent } from "./recent.js";
 import { RedisEngine } from "./redis.js";
 import { Renewals } from "./renewals.js";
-import { SessionCookies } from "./session-cookies.js";
 import type { Session } from "./session.js";
+import { SessionCookies } from "./session-cookies.js";
 
 const cookieEngine: SessionEngineFactory = (setup) => new CookieEngine(setup, "iron");
 const engines = new Registry<SessionEngineFactory>("session", {
@@ -37,6 +37,10 @@ export function checkSessionEngine(name: string): void {
 export interface Sessions {
   /** Ends every session that `regenerateSession(owner)` began, and closes their sockets. Gives their ids. */
   revoke(owner: string | number): Promise<string[]>;
+  /** Whether the engine keeps sessions on the server, so that `revoke` works. */
+  readonly canRevoke: boolean;
+  /** Closes the sockets of these sessions, in every process that shares the app's rooms. */
+  closeSockets(sessionIds: string[]): void;
 }
 
 const STORE_DEADLINE = 3000;
@@ -104,17 +108,14 @@ export class SessionStore implements Sessions {
   }
 
   /** Whether a request's session has ended while the request ran. */
-  hasEndedSinceLoad(
-    { loaded, loadedAt, current }: Session,
-    cookie: string | undefined,
-  ): MaybePromise<boolean> {
+  hasEndedSinceLoad({ loaded, loadedAt, current, cookie }: Session): MaybePromise<boolean> {
     if (this.#endedInFlight(current!.id, loadedAt)) return true;
     return loaded?.id === current!.id && this.#hasEnded(cookie!);
   }
 
   /** Stores a changed session, and gives the Set-Cookie headers to send. */
-  save(session: Session, cookie: string | undefined, isHttps: boolean): MaybePromise<string[]> {
-    const { loaded, current, history } = session;
+  save(session: Session, isHttps: boolean): MaybePromise<string[]> {
+    const { loaded, current, history, cookie } = session;
     if (loaded) this.#renewals?.noteWrite(loaded.id);
     if (current) this.#renewals?.noteWrite(current.id);
     if (loaded && loaded.id !== current?.id) return this.#replace(session, loaded, cookie!, isHttps);
@@ -146,13 +147,13 @@ export class SessionStore implements Sessions {
   }
 
   /** Gives an unchanged session its whole `ttl` again, and gives the Set-Cookie headers to send. */
-  async renew(session: Session, cookie: string, isHttps: boolean): Promise<string[]> {
+  async renew(session: Session, isHttps: boolean): Promise<string[]> {
     const { id } = session.loaded!;
     const renewals = this.#renewals!;
     const began = renewals.noteWrite(id);
     const isOvertaken = (): boolean => !renewals.isLatest(id, began) || this.#endedAt.get(id) !== undefined;
     // An engine may write all that it is given, so it is given what it holds now, not what the request found.
-    const stored = await this.load(cookie);
+    const stored = await this.load(session.cookie!);
     if (!stored || isOvertaken()) return [];
     const value = await this.#write({ id, owner: stored.owner, data: stored.data }, new Set());
     return isOvertaken() ? [] : this.#headers(session, value, undefined, isHttps);
@@ -167,6 +168,10 @@ export class SessionStore implements Sessions {
     const ids = await this.#ask((engine) => engine.revoke!(String(owner)));
     this.#onEnded(ids);
     return ids;
+  }
+
+  closeSockets(sessionIds: string[]): void {
+    this.#onEnded(sessionIds);
   }
 
   async close(): Promise<void> {

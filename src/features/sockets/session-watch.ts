@@ -1,7 +1,8 @@
-import type { StoredSession } from "../sessions/engine.js";
-import type { SessionStore } from "../sessions/sessions.js";
 import { batches } from "../../support/batches.js";
-import type { Conversation } from "./conversation.js";
+import type { StoredSession } from "../sessions/engine.js";
+import { SESSION } from "../sessions/request-session.js";
+import type { SessionStore } from "../sessions/sessions.js";
+import type { SocketSession } from "./socket-session.js";
 
 const CHECK_EVERY = 2000;
 const BATCH = 500;
@@ -10,9 +11,9 @@ const BATCH = 500;
 export class SessionWatch {
   readonly #store: SessionStore;
   /** By session id. Most sessions have one socket, which then needs no set. */
-  readonly #sockets = new Map<string, Conversation | Set<Conversation>>();
+  readonly #sockets = new Map<string, SocketSession | Set<SocketSession>>();
   /** Those whose check at the handshake got no answer. */
-  readonly #unchecked = new Set<Conversation>();
+  readonly #unchecked = new Set<SocketSession>();
   readonly #timer = setInterval(() => void this.#checkAll(), CHECK_EVERY).unref();
   #isChecking = false;
 
@@ -20,21 +21,21 @@ export class SessionWatch {
     this.#store = store;
   }
 
-  add(conversation: Conversation, id: string): void {
+  add(socketSession: SocketSession, id: string): void {
     const others = this.#sockets.get(id);
-    if (others instanceof Set) others.add(conversation);
-    else this.#sockets.set(id, others ? new Set([others, conversation]) : conversation);
-    // The conversation has no connection to close until the handshake returns.
-    queueMicrotask(() => void this.#checkNew(conversation));
+    if (others instanceof Set) others.add(socketSession);
+    else this.#sockets.set(id, others ? new Set([others, socketSession]) : socketSession);
+    // The socket has no connection to close until the handshake returns.
+    queueMicrotask(() => void this.#checkNew(socketSession));
   }
 
-  remove(conversation: Conversation): void {
-    const id = conversation.exchange.session?.current?.id;
+  remove(socketSession: SocketSession): void {
+    const id = SESSION.get(socketSession.exchange)?.current?.id;
     if (id === undefined) return;
-    this.#unchecked.delete(conversation);
+    this.#unchecked.delete(socketSession);
     const held = this.#sockets.get(id);
-    if (held instanceof Set) held.delete(conversation);
-    if (held instanceof Set ? held.size === 0 : held === conversation) this.#sockets.delete(id);
+    if (held instanceof Set) held.delete(socketSession);
+    if (held instanceof Set ? held.size === 0 : held === socketSession) this.#sockets.delete(id);
   }
 
   closeSessions(ids: string[]): void {
@@ -51,20 +52,19 @@ export class SessionWatch {
   }
 
   /** A session that ended while the guards ran was announced before this socket could hear of it. */
-  async #checkNew(conversation: Conversation): Promise<void> {
-    const { session, sessionCookie } = conversation.exchange;
-    this.#unchecked.delete(conversation);
+  async #checkNew(socketSession: SocketSession): Promise<void> {
+    this.#unchecked.delete(socketSession);
     try {
-      if (await this.#store.hasEndedSinceLoad(session!, sessionCookie)) dismiss(conversation);
+      if (await this.#store.hasEndedSinceLoad(SESSION.get(socketSession.exchange)!)) dismiss(socketSession);
     } catch {
-      if (!conversation.hasEnded && !this.#store.canFindEnded) this.#unchecked.add(conversation);
+      if (!socketSession.hasEnded && !this.#store.canFindEnded) this.#unchecked.add(socketSession);
     }
   }
 
   async #checkAll(): Promise<void> {
     if (this.#isChecking) return;
     this.#isChecking = true;
-    await Promise.all(Array.from(this.#unchecked, (conversation) => this.#checkNew(conversation)));
+    await Promise.all(Array.from(this.#unchecked, (socketSession) => this.#checkNew(socketSession)));
     try {
       if (this.#store.canFindEnded)
         for (const sessions of batches(this.#storedSessions(), BATCH))
@@ -78,13 +78,13 @@ export class SessionWatch {
   #storedSessions(): StoredSession[] {
     const sessions: StoredSession[] = [];
     for (const held of this.#sockets.values()) {
-      const session = (held instanceof Set ? held.values().next().value! : held).exchange.session!;
+      const session = SESSION.get((held instanceof Set ? held.values().next().value! : held).exchange)!;
       if (session.loaded || session.wasWritten) sessions.push(session.current!);
     }
     return sessions;
   }
 }
 
-function dismiss(conversation: Conversation): void {
-  conversation.dismiss(1008, "The session has ended.");
+function dismiss(socketSession: SocketSession): void {
+  socketSession.dismiss(1008, "The session has ended.");
 }

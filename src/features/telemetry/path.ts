@@ -9,10 +9,10 @@ const SECRET_NAME = /token|secret|password|key|signature|code/i;
 
 /** The request's path, without what a route's parameter says is a secret. */
 export function reportedPath(exchange: Exchange, router: RouteTable["router"]): string {
-  const { match, file, path, request, runtime } = exchange;
+  const { match, plan, path, request, runtime } = exchange;
   if (match?.leaf.params.some(isSecret)) return runtime.config.basePath + match.leaf.target.route.path;
   const { baseUrl = "" } = request as MountedRequest;
-  return baseUrl + (match || file ? path : cutAtSecret(path, router));
+  return baseUrl + (match || plan.target.kind === "file" ? path : cutAtSecret(path, router));
 }
 
 /** A link that was mangled on its way matches no route, but its token is as good. */

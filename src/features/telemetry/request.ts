@@ -1,7 +1,7 @@
 import type { Attributes, Context, Span } from "@opentelemetry/api";
 import type { Exchange } from "../../core/lifecycle/exchange.js";
-import type { Observation } from "../../core/lifecycle/observer.js";
-import type { Resume, Run, Step } from "../../core/lifecycle/plan.js";
+import type { Observer } from "../../core/lifecycle/hooks.js";
+import type { Continue, Run, Step } from "../../core/lifecycle/plan.js";
 import type { RouteTable } from "../../core/planning/route-table.js";
 import type { Hub } from "../rooms/hub.js";
 import { api, tracer } from "./api.js";
@@ -26,7 +26,7 @@ interface RpcMetadata {
 }
 
 /** One request's server span, the spans of its steps, and its duration. */
-export class ObservedRequest implements Observation {
+export class ObservedRequest implements Observer {
   readonly #start = performance.now();
   readonly #hub: Hub;
   readonly #route: string | undefined;
@@ -36,14 +36,15 @@ export class ObservedRequest implements Observation {
   readonly #attributes: Attributes | undefined;
   #step: { name: string; span: Span; context: Context } | undefined;
   #hasEnded = false;
+  #isOpenSocket = false;
 
-  constructor(exchange: Exchange, router: RouteTable["router"]) {
+  constructor(exchange: Exchange, router: RouteTable["router"], hub: Hub) {
     const { context, propagation, trace, ROOT_CONTEXT, INVALID_SPAN_CONTEXT, SpanKind } = api();
     const route = (this.#route = routeOf(exchange));
     const name = spanName(exchange, route);
-    this.#hub = exchange.runtime.hub;
+    this.#hub = hub;
     // The instrumentation does not see upgrades, so whatever is active then is another request's.
-    const active = exchange.handshake ? ROOT_CONTEXT : context.active();
+    const active = exchange.plan.target.kind === "socket" ? ROOT_CONTEXT : context.active();
     const outer = active.getValue(RPC_METADATA) as RpcMetadata | undefined;
 
     if (active.getValue(SUPPRESS_TRACING) === true) {
@@ -70,24 +71,20 @@ export class ObservedRequest implements Observation {
     return api().isSpanContextValid(ids) ? { trace_id: ids.traceId, span_id: ids.spanId } : undefined;
   }
 
-  within(part: (exchange: Exchange) => void, exchange: Exchange): void {
-    api().context.with(this.#context, part, undefined, exchange);
-  }
-
   /** Neighbouring steps with one name share a span. The framework's own steps have none. */
-  runStep({ name, run }: Step, exchange: Exchange, resume: Resume): ReturnType<Run> {
-    if (name !== this.#step?.name) {
-      this.#endStep();
-      if (name !== undefined) {
-        const span = tracer().startSpan(name, {}, this.#context);
-        this.#step = { name, span, context: api().trace.setSpan(this.#context, span) };
-      }
-    }
-    return this.resumeStep(run, exchange, resume);
+  enterStep({ name }: Step): void {
+    if (name === this.#step?.name) return;
+    this.#endStep();
+    if (name === undefined) return;
+    const span = tracer().startSpan(name, {}, this.#context);
+    this.#step = { name, span, context: api().trace.setSpan(this.#context, span) };
   }
 
-  resumeStep(rest: Run, exchange: Exchange, resume: Resume): ReturnType<Run> {
-    return api().context.with(this.#step?.context ?? this.#context, rest, undefined, exchange, resume);
+  within(run: Run, exchange: Exchange, next: Continue): ReturnType<Run> {
+    const { context, ROOT_CONTEXT } = api();
+    // A socket may live for days, and its hooks must not go on adding to the handshake's trace.
+    const active = this.#isOpenSocket ? ROOT_CONTEXT : (this.#step?.context ?? this.#context);
+    return context.with(active, run, undefined, exchange, next);
   }
 
   leaveSteps(exchange: Exchange): void {
@@ -98,6 +95,8 @@ export class ObservedRequest implements Observation {
   end(exchange: Exchange): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
+    this.#isOpenSocket = exchange.upgrade !== undefined && !exchange.failure;
+    if (this.#isOpenSocket) countSocket(this.#hub, this.#route!, 1);
     const span = this.#span;
     const fault = faultOf(exchange);
     if (fault && span.isRecording()) span.recordException(fault);
@@ -109,14 +108,8 @@ export class ObservedRequest implements Observation {
     recordRequest((performance.now() - this.#start) / 1000, { ...this.#attributes, ...outcome });
   }
 
-  converse(start: (onOver: () => void) => void, onOver: () => void): void {
-    const { context, ROOT_CONTEXT } = api();
-    countSocket(this.#hub, this.#route!, 1);
-    // A socket may live for days, and its hooks must not go on adding to the handshake's trace.
-    context.with(ROOT_CONTEXT, start, undefined, () => {
-      countSocket(this.#hub, this.#route!, -1);
-      onOver();
-    });
+  closeSocket(): void {
+    if (this.#isOpenSocket) countSocket(this.#hub, this.#route!, -1);
   }
 
   #endStep(): void {

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import type { Exchange } from "../../core/lifecycle/exchange.js";
 import { ConfigError } from "../../support/errors.js";
 import { scriptJson } from "../../support/escape.js";
 import type { MaybePromise } from "../../support/maybe.js";
@@ -33,79 +34,60 @@ export function isEta(engine: string): boolean {
   return ["eta", "basic"].includes(engine.toLowerCase());
 }
 
-/** The request that a template is rendered for. */
-export interface Visitor {
-  /** In milliseconds since 1970. It is noted only in an app that has a WebSocket route. */
-  readonly startedAt: number;
-  /** The form that is being shown again. */
-  readonly form?: {
-    value(name: string, fallback: unknown): unknown;
-    error(name: string): string | undefined;
-  };
-  flashes(): unknown[];
-  cspNonce(): string;
-}
+/** Helpers that are given the request first, if there is one. */
+export type RequestHelpers = Record<string, (exchange: Exchange | undefined, ...args: never[]) => unknown>;
 
 type RendererSetup = Omit<TemplateEngineSetup, "nonce"> & {
-  hasPolicy?: boolean;
-  /** Helpers that are given the request first, if there is one. */
-  visitorHelpers?: Record<string, (visitor: Visitor | undefined, ...args: never[]) => unknown>;
+  requestHelpers: RequestHelpers;
+  /** Has the engine put `cspNonce()` on its tags. */
+  hasPolicy: boolean;
+  /** Runs each render, to time it. */
+  around: ((name: string, render: () => MaybePromise<string>) => MaybePromise<string>) | undefined;
 };
 
 /** An engine, with the global context and the built-in helpers. */
 export class Renderer {
-  /** Runs each render, to time it. */
-  around: ((name: string, render: () => MaybePromise<string>) => MaybePromise<string>) | undefined;
   readonly #engine: TemplateEngine;
   readonly #context: () => object;
-  /** Follows a visitor through an engine's awaits. It slows every promise, so the built-in engines go without. */
-  readonly #storage: AsyncLocalStorage<Visitor | undefined> | undefined;
-  #visitor: Visitor | undefined;
+  readonly #around: RendererSetup["around"];
+  /** Follows a request through an engine's awaits. It slows every promise, so the built-in engines go without. */
+  readonly #storage: AsyncLocalStorage<Exchange | undefined> | undefined;
+  #exchange: Exchange | undefined;
 
   constructor(
     name: string,
-    { hasPolicy, visitorHelpers = {}, ...setup }: RendererSetup,
+    { hasPolicy, requestHelpers, around, ...setup }: RendererSetup,
     context: () => object,
   ) {
     for (const helper of Object.keys(setup.helpers)) checkHelperName(helper);
     const factory = engines.get(name);
     if (factory !== etaEngine && factory !== nunjucksEngine) this.#storage = new AsyncLocalStorage();
-    const visitor = (): Visitor | undefined => this.#storage?.getStore() ?? this.#visitor;
-    const cspNonce = (): string => visitor()?.cspNonce() ?? "";
-    const builtIn: Helpers = {
-      json: scriptJson,
-      flashes: () => visitor()?.flashes() ?? [],
-      cspNonce,
-      fieldValue(field: string, fallback: unknown = "") {
-        const form = visitor()?.form;
-        return form ? form.value(field, fallback) : fallback;
-      },
-      fieldError: (field: string) => visitor()?.form?.error(field),
-    };
-    for (const [helper, call] of Object.entries(visitorHelpers))
-      builtIn[helper] = (...args) => call(visitor(), ...(args as never[]));
+    const builtIn: Helpers = { json: scriptJson };
+    for (const [helper, call] of Object.entries(requestHelpers))
+      builtIn[helper] = (...args) => call(this.#storage?.getStore() ?? this.#exchange, ...(args as never[]));
     this.#engine = factory({
       ...setup,
-      nonce: hasPolicy ? cspNonce : undefined,
+      nonce: hasPolicy ? (builtIn.cspNonce as () => string) : undefined,
       helpers: { ...builtIn, ...setup.helpers },
     });
     this.#context = context;
+    this.#around = around;
   }
 
-  render(name: string, data: object | undefined, visitor?: Visitor): MaybePromise<string> {
-    if (this.around) return this.around(name, this.#render.bind(this, name, data, visitor));
-    return this.#render(name, data, visitor);
+  render(name: string, data: object | undefined, exchange?: Exchange): MaybePromise<string> {
+    if (this.#around) return this.#around(name, this.#render.bind(this, name, data, exchange));
+    return this.#render(name, data, exchange);
   }
 
-  #render(name: string, data: object | undefined, visitor: Visitor | undefined): MaybePromise<string> {
+  #render(name: string, data: object | undefined, exchange: Exchange | undefined): MaybePromise<string> {
     const merged = mergeData(this.#context(), data);
-    if (this.#storage) return this.#storage.run(visitor, () => this.#engine.render(name, merged));
-    const outer = this.#visitor;
-    this.#visitor = visitor;
+    if (this.#storage) return this.#storage.run(exchange, () => this.#engine.render(name, merged));
+    const outer = this.#exchange;
+    this.#exchange = exchange;
     try {
       return this.#engine.render(name, merged);
     } finally {
-      this.#visitor = outer;
+      this.#exchange = outer;
     }
   }
 }

@@ -1,14 +1,14 @@
-import type { Binder } from "./binder.js";
-import { BoundFields, type CheckRead } from "./bound-fields.js";
-import { asConverted } from "./field-lookup.js";
-import { EntryReader, jsonReader, type FieldReader } from "./field-reader.js";
+import type { Exchange } from "../../core/lifecycle/exchange.js";
 import { hasBody } from "../../http/body.js";
 import { ParseError, ValidationError, type Place } from "../../http/errors.js";
 import type { Form } from "../../http/multipart.js";
 import type { Upload } from "../../http/uploads.js";
 import { handled, ignore } from "../../support/maybe.js";
-import type { Exchange } from "../../core/lifecycle/exchange.js";
-import { entriesOf } from "../forms/refusal.js";
+import { BoundFields, type CheckRead } from "./bound-fields.js";
+import { asConverted } from "./field-lookup.js";
+import { EntryReader, jsonReader, type FieldReader } from "./field-reader.js";
+import { bodySchemasOf, urlBindersOf, type BodySchemas } from "./hooks.js";
+import { INPUTS, inputsOf } from "./inputs.js";
 
 // What `vars`, `query`, `postValue` and their like give. Where the route has a schema they read as it does, or a
 // client could show one value to a guard and another to the verb. Elsewhere they give what was sent.
@@ -20,35 +20,37 @@ export interface PostedFields {
 
 export function readVars(exchange: Exchange): Record<string, string> {
   const { vars } = exchange;
-  for (const { shape } of bindersAt(exchange, "params"))
+  for (const { shape } of urlBindersOf(exchange.plan, "params"))
     for (const [name, text] of Object.entries(vars)) vars[name] = asConverted(text, shape?.property(name));
   return vars;
 }
 
 export function readQuery(exchange: Exchange): URLSearchParams {
-  if (exchange.inputs?.query) return exchange.inputs.query;
+  const known = INPUTS.get(exchange)?.query;
+  if (known) return known;
   const { query, plan } = exchange;
-  const shapes = bindersAt(exchange, "query").map(({ shape }) => shape);
+  const shapes = urlBindersOf(exchange.plan, "query").map(({ shape }) => shape);
   if (shapes.length === 0) return query;
   const reader = new EntryReader(() => query, shapes, plan.limits);
-  return (exchange.useInputs().query = new BoundFields(query, reader, checkerOf(exchange, "query")));
+  return (inputsOf(exchange).query = new BoundFields(query, reader, checkerOf(exchange, "query")));
 }
 
 export function readPosted(exchange: Exchange): Promise<PostedFields> {
-  if (exchange.inputs?.posted) return exchange.inputs.posted;
-  const binders = exchange.plan.input?.binders;
-  if (!binders?.length) return exchange.useBody().form().then(asSent);
-  return (exchange.useInputs().posted = handled(readBound(exchange, binders)));
+  const known = INPUTS.get(exchange)?.posted;
+  if (known) return known;
+  const schemas = bodySchemasOf(exchange);
+  if (!schemas) return exchange.useBody().form().then(asSent);
+  return (inputsOf(exchange).posted = handled(readBound(exchange, schemas)));
 }
 
 export function readJson(exchange: Exchange): Promise<unknown> {
   const body = exchange.useBody();
-  if (exchange.plan.input?.binders[0]?.place !== "form" || !body.isForm) return body.json();
+  if (bodySchemasOf(exchange)?.binders[0]?.place !== "form" || !body.isForm) return body.json();
   // One text can be both JSON and a form, with other values in each.
   return handled(Promise.reject(new ParseError("The body is a form, where JSON was expected.")));
 }
 
-async function readBound(exchange: Exchange, binders: Binder[]): Promise<PostedFields> {
+async function readBound(exchange: Exchange, { binders, entriesOf }: BodySchemas): Promise<PostedFields> {
   const body = exchange.useBody();
   if (binders[0]!.place === "body") {
     // The schema takes JSON whatever the Content-Type. Its own step refuses any other body.
@@ -62,7 +64,7 @@ async function readBound(exchange: Exchange, binders: Binder[]): Promise<PostedF
   }
   const form = await body.form();
   const shapes = binders.map(({ shape }) => shape).reverse();
-  const reader = new EntryReader(() => entriesOf(exchange, form), shapes, exchange.plan.limits);
+  const reader = new EntryReader(() => entriesOf(form), shapes, exchange.plan.limits);
   return bound(form, reader, checkerOf(exchange, "form"));
 }
 
@@ -82,17 +84,10 @@ function bound(form: Form, reader: FieldReader, check: CheckRead): PostedFields 
   };
 }
 
-/** The handler's own come first. */
-function bindersAt({ plan }: Exchange, place: Place): Binder[] {
-  const binders: Binder[] = [];
-  for (const { binder } of plan.steps) if (binder?.place === place) binders.unshift(binder);
-  return binders;
-}
-
 function checkerOf(exchange: Exchange, place: Place): CheckRead {
   return (name, { values, isAmbiguous, isRenumbered }, wantsOne) => {
     // The request is already decided, and its page may still want to show what was sent.
-    if (exchange.hasLeftSteps || exchange.inputs?.rejection) return;
+    if (exchange.hasLeftSteps || INPUTS.get(exchange)?.rejection) return;
     if (isAmbiguous && (wantsOne || values.length < 2))
       throw new ValidationError(place, { [name]: "Send one value for this field." });
     // A verb that asks for an item by its name has the schema's list too, and means the name.

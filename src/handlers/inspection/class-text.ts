@@ -5,18 +5,13 @@ import { RequestHandler } from "../request-handler.js";
 import { Responder } from "../responder.js";
 import { WebSocketHandler } from "../websocket-handler.js";
 import type { Exchange } from "../../core/lifecycle/exchange.js";
-import { instantiate } from "../../core/lifecycle/instantiate.js";
+import { instantiate, ownChain } from "../../core/lifecycle/instance.js";
 import { ignore } from "../../support/maybe.js";
 import type { Declaring } from "../../core/planning/declarations.js";
 
 // What can be learnt of a user's class without a request.
 
 const BASES: unknown[] = [BaseHandler, Responder, RequestHandler, Middleware, WebSocketHandler, ErrorHandler];
-
-/** The class and its parents, without the framework's own. */
-export function ownChain(Class: Declaring): Declaring[] {
-  return BASES.includes(Class) ? [] : [Class, ...ownChain(Object.getPrototypeOf(Class) as Declaring)];
-}
 
 export function sourceOf(value: unknown): string {
   return typeof value === "function" ? Function.prototype.toString.call(value) : "";

@@ -1,12 +1,17 @@
 import type { BaseHandler } from "../base-handler.js";
-import { isMiddlewareClass, type AnyMiddleware, type MiddlewareList } from "../middleware.js";
-import { VERBS } from "../request-handler.js";
 import { declared } from "../../support/classes.js";
 import { ConfigError } from "../../support/errors.js";
 import { memberOf, withSubject } from "../../support/error-subject.js";
-import { fieldNames, ownChain, peek, probe, sourceWithHelpers, usesMember } from "./class-text.js";
-import { hasMethod, schemaIsBypassed, schemasOf, type Declaring } from "../../core/planning/declarations.js";
+import { fieldNames, peek, probe, sourceWithHelpers, usesMember } from "./class-text.js";
+import { hasMethod, VERBS, type Declaring } from "../../core/planning/declarations.js";
 import { isSlip, ruleFor } from "./members.js";
+import {
+  isMiddlewareClass,
+  ownChain,
+  type AnyMiddleware,
+  type MiddlewareList,
+} from "../../core/lifecycle/instance.js";
+import { schemaIsBypassed, schemasOf } from "../../features/validation/declared-schemas.js";
 
 // Finds what a class declares but the framework would not see: a member that is misspelt or not `static`, and a
 // hook that is never called. If it was meant to protect, that is an error, and otherwise a warning.

@@ -1,7 +1,7 @@
 import { METHODS } from "node:http";
 import { isSchema } from "../../features/validation/json-schema.js";
-import { isMiddlewareClass, type AnyMiddleware } from "../middleware.js";
-import { VERBS } from "../request-handler.js";
+import { isMiddlewareClass, type AnyMiddleware } from "../../core/lifecycle/instance.js";
+import { VERBS } from "../../core/planning/declarations.js";
 import { isKey } from "../../core/injection/providers.js";
 import { isRecord } from "../../support/json.js";
 import { sourceOf } from "./class-text.js";

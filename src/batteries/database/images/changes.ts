@@ -129,9 +129,9 @@ export class ImageChanges implements QueryObserver {
   }
 
   /** Asks the database whether any row names the image. If that fails, the next sweep does. */
-  #judge(marker: Marker): Promise<void> {
+  #judge(marker: Marker): void {
     marker.disown();
-    return this.#database.launch(() => settle(this.#database.store, marker.dir, [marker]), SWEEP_FAILED);
+    this.#database.launch(() => settle(this.#database.store, marker.dir, [marker]), SWEEP_FAILED);
   }
 }
 

@@ -1,15 +1,10 @@
-import { realpathSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve, sep } from "node:path";
-import type { App } from "../../../app.js";
-import type { BaseHandler } from "../../../handlers/base-handler.js";
-import { HttpError } from "../../../http/errors.js";
-import type { Upload } from "../../../http/uploads.js";
-import type { Key } from "../../../core/injection/providers.js";
-import { guardFolder, isNeverServed } from "../../../features/static/restrictions.js";
-import { ConfigError } from "../../../support/errors.js";
+import { ConfigError, HttpError, type App, type BaseHandler, type Upload } from "../../../index.js";
+import { serveOnly, type Key } from "../../../plugin/index.js";
 import { firstOwnFrame } from "../../../support/stack.js";
 import { imageChangesOf, openProvided } from "../provide.js";
+import { isDatabaseFile } from "../sqlite/files.js";
 import type { ImageChanges } from "./changes.js";
 import { imageExtension } from "./formats.js";
 import { hasOriginal, isImageName, isStoredName } from "./names.js";
@@ -34,7 +29,7 @@ export class ImageFolder {
     this.dir = resolve(dir);
     this.#database = database;
     foldersOf(database).add(this.dir);
-    guardFolder(this.dir, (name) => isStoredName(name) || (isImageName(name) && hasOriginal(this.dir, name)));
+    serveOnly(this.dir, (name) => isStoredName(name) || (isImageName(name) && hasOriginal(this.dir, name)));
   }
 
   /** Stores an upload under a random name, and gives that name. It is deleted unless the request commits. */
@@ -63,7 +58,7 @@ export class ImageFolder {
   /** Deletes a file once the request has committed. */
   remove(handler: BaseHandler, name: string | null | undefined): void {
     // The folder may hold the database too.
-    if (name && (name !== basename(name) || isPrivateFile(join(this.dir, name))))
+    if (name && (name !== basename(name) || isDatabaseFile(join(this.dir, name))))
       throw new TypeError(`${JSON.stringify(name)} is not the name of an image.`);
     const changes = this.#changesOf(handler);
     changes.expectOverwrite(this.dir);
@@ -86,13 +81,5 @@ export class ImageFolder {
 
   #changesOf(handler: BaseHandler): ImageChanges {
     return imageChangesOf(handler.inject(this.#database));
-  }
-}
-
-function isPrivateFile(path: string): boolean {
-  try {
-    return isNeverServed(realpathSync.native(path));
-  } catch {
-    return false;
   }
 }

@@ -1,6 +1,6 @@
 import { readdir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { absentOrThrow } from "../../../features/static/locate.js";
+import { errorCode } from "../../../support/errors.js";
 import type { Database } from "../database.js";
 import type { Store } from "../driver.js";
 import { firstMigratedAt } from "../migrations.js";
@@ -109,4 +109,8 @@ export async function settle(
 
 async function list(dir: string): Promise<string[]> {
   return (await readdir(dir).catch(absentOrThrow)) ?? [];
+}
+
+function absentOrThrow(error: unknown): undefined {
+  if (!["ENOENT", "ENOTDIR", "EACCES"].includes(errorCode(error)!)) throw error;
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type * as Pg from "pg";
-import { ConfigError, errorCode, toError } from "../../../support/errors.js";
+import { ConfigError } from "../../../index.js";
+import { errorCode, toError } from "../../../support/errors.js";
 import type { Driver, Store } from "../driver.js";
 import { WorkPool } from "./client.js";
 import { pg, runOnce } from "./connect.js";

@@ -2,14 +2,14 @@ import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { neverServe } from "../../../features/static/restrictions.js";
-import { ConfigError, toError } from "../../../support/errors.js";
+import { ConfigError } from "../../../index.js";
+import { toError } from "../../../support/errors.js";
 import { firstOwnFrame } from "../../../support/stack.js";
 import type { Driver, Store } from "../driver.js";
 import { WorkClient } from "./client.js";
 import type { Engine } from "./connection.js";
 import { chooseEngine } from "./engine.js";
-import { FILE_ENDINGS, refuseReadOnly } from "./files.js";
+import { protectFiles, refuseReadOnly } from "./files.js";
 import { SqliteStore } from "./store.js";
 import type { SqliteClient } from "./types.js";
 
@@ -48,8 +48,7 @@ async function openFile(engine: Engine, given: string): Promise<Store> {
   const file = existsSync(given) ? await realpath(given) : given;
   refuseReadOnly(dirname(file), file);
   const store = await SqliteStore.open(engine, file);
-  const real = await realpath(file);
-  for (const ending of FILE_ENDINGS) neverServe(real + ending);
+  protectFiles(await realpath(file));
   return store;
 }
 

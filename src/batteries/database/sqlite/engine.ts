@@ -1,5 +1,6 @@
 import type * as Libsql from "@libsql/client";
-import { ConfigError, toError } from "../../../support/errors.js";
+import { ConfigError } from "../../../index.js";
+import { toError } from "../../../support/errors.js";
 import { importedPeer, installedPeer, lazy, SQLITE_ADD_ON } from "../../../support/lazy.js";
 import type { Connection, Engine } from "./connection.js";
 import { useErrorClass } from "./errors.js";

@@ -1,7 +1,22 @@
-import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { accessSync, constants, existsSync, realpathSync, statSync } from "node:fs";
+import { neverServe } from "../../../plugin/index.js";
 
 /** The endings of the files that SQLite keeps a database in. */
-export const FILE_ENDINGS = ["", "-wal", "-shm", "-journal"];
+const FILE_ENDINGS = ["", "-wal", "-shm", "-journal"];
+
+const databaseFiles = new Set<string>();
+
+/** Keeps an open database's files from being served, or deleted as images. */
+export function protectFiles(realPath: string): void {
+  for (const ending of FILE_ENDINGS) {
+    databaseFiles.add(realPath + ending);
+    neverServe(realPath + ending);
+  }
+}
+
+export function isDatabaseFile(path: string): boolean {
+  return existsSync(path) && databaseFiles.has(realpathSync.native(path));
+}
 
 /** SQLite opens a file that it may not write without a word, and names a read-only folder only as "14". */
 export function refuseReadOnly(folder: string, file: string): void {

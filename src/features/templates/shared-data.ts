@@ -1,27 +1,34 @@
-import type { BaseHandler } from "../../handlers/base-handler.js";
-import { isForClient } from "../../http/error-page.js";
 import type { Needs } from "../../core/injection/providers.js";
+import type { Exchange } from "../../core/lifecycle/exchange.js";
+import type { Instance } from "../../core/lifecycle/instance.js";
+import { Slot } from "../../core/lifecycle/slot.js";
+import { isForClient } from "../../http/error-page.js";
 import { toError } from "../../support/errors.js";
 import { after, inTurn, isPromise, type MaybePromise } from "../../support/maybe.js";
 import { mergeData } from "./data.js";
-import type { Exchange } from "../../core/lifecycle/exchange.js";
+import type { Renderer } from "./renderer.js";
 
+/** What `app.share` was given. */
 export interface Sharer {
-  share(handler: BaseHandler): MaybePromise<object | undefined>;
+  share(handler: Instance): MaybePromise<object | undefined>;
   needs: Needs;
 }
 
+/** What the sharers gave, from the first render on. */
+const SHARED = new Slot<MaybePromise<object>>();
+
 /** Renders for a request, with the shared data under the template's own. */
 export function renderFor(
+  renderer: Renderer,
+  sharers: Sharer[],
   exchange: Exchange,
-  handler: BaseHandler,
+  handler: Instance,
   name: string,
   data: object | undefined,
 ): MaybePromise<string> {
-  const renderer = exchange.runtime.renderer();
-  if (exchange.runtime.sharers.length === 0) return renderer.render(name, data, exchange);
-  const isFirst = exchange.shared === undefined;
-  const shared = (exchange.shared ??= gather(exchange, handler));
+  if (sharers.length === 0) return renderer.render(name, data, exchange);
+  const isFirst = SHARED.get(exchange) === undefined;
+  const shared = SHARED.get(exchange) ?? SHARED.set(exchange, gather(sharers, exchange, handler));
   // The handler may go on to change its data while the shared data is awaited.
   const own = isPromise(shared) ? mergeData({}, data) : data;
   // An error page is still worth showing when it was the shared data that failed.
@@ -34,11 +41,11 @@ export function renderFor(
   return after(available, (under) => renderer.render(name, mergeData(under, own), exchange));
 }
 
-/** A failure is kept as well, so that the error page does not run it again. */
-function gather(exchange: Exchange, handler: BaseHandler): MaybePromise<object> {
+/** Merges what the sharers give. A failure is kept as well, so that the error page does not run it again. */
+function gather(sharers: Sharer[], exchange: Exchange, handler: Instance): MaybePromise<object> {
   let all: object = {};
   try {
-    const done = inTurn(exchange.runtime.sharers, (sharer) => {
+    const done = inTurn(sharers, (sharer) => {
       const prepared =
         sharer.needs.length > 0 ? exchange.useScope().prepare(sharer.needs, handler) : undefined;
       return after(
@@ -52,7 +59,7 @@ function gather(exchange: Exchange, handler: BaseHandler): MaybePromise<object> 
         },
       );
     });
-    return after(done, () => (exchange.shared = all));
+    return after(done, () => SHARED.set(exchange, all));
   } catch (error) {
     return Promise.reject(error as Error);
   }

@@ -1,53 +1,48 @@
 import type { Duplex } from "node:stream";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { WebSocket } from "ws";
-import type { Binder } from "../validation/binder.js";
+import type { Exchange, Upgrade } from "../../core/lifecycle/exchange.js";
+import { canonicalPath } from "../../core/routing/router.js";
+import { encodePath } from "../../core/routing/url.js";
+import { HANDSHAKE } from "../../core/server/dispatcher.js";
 import type { WebSocketHandler } from "../../handlers/websocket-handler.js";
 import { ClientLeftError, HttpError, ParseError } from "../../http/errors.js";
 import { parseJson } from "../../http/json.js";
-import type { Exchange } from "../../core/lifecycle/exchange.js";
+import { sleep } from "../../support/clock.js";
+import { toError } from "../../support/errors.js";
+import { after, inTurn, isPromise, type MaybePromise } from "../../support/maybe.js";
 import { EVERYONE } from "../rooms/engine.js";
+import type { Hub } from "../rooms/hub.js";
 import type { RoomMember } from "../rooms/member.js";
 import type { Wire } from "../rooms/outbox.js";
 import { readResume, type ResumeState } from "../rooms/resume.js";
-import { canonicalPath } from "../../core/routing/router.js";
-import { encodePath } from "../../core/routing/url.js";
-import { toError } from "../../support/errors.js";
-import { after, inTurn, isPromise, type MaybePromise } from "../../support/maybe.js";
+import type { Binder } from "../validation/binder.js";
+import { inputsOf } from "../validation/inputs.js";
 import { Inbox, type Incoming } from "./inbox.js";
 import { Pace } from "./pace.js";
 import type { Sockets } from "./sockets.js";
 
-/** A request to open a WebSocket, which waits for the guards. */
-export interface Handshake {
-  readonly socket: Duplex;
-  /** What the client sent behind its request. */
-  readonly head: Buffer;
-  /** Where it goes once it is accepted. */
-  readonly sockets: Sockets;
-  /** From when the middleware has let it through. */
-  conversation: Conversation | undefined;
-}
-
-export interface SocketRules {
+/** What the sockets of one route share. */
+export interface SocketRoute {
   messageBinders: Binder[];
   protocols: readonly string[];
+  /** Where a socket goes once it is accepted. */
+  sockets: Sockets;
+  hub: Hub;
+  rooms: { history: number; historySize: number };
 }
 
 const MAX_REASON = 123;
 const SKIPPED = Symbol("skipped");
 
 /** The life of one socket: its handler's hooks, run one at a time and in order. */
-export class Conversation implements Wire {
+export class SocketSession implements Wire, Upgrade {
   readonly exchange: Exchange;
-  readonly rules: SocketRules;
+  readonly route: SocketRoute;
   readonly member: RoomMember;
   readonly room: string;
   readonly socket: Duplex;
   /** From when the handler's own guards have let it in. */
   handler: WebSocketHandler | undefined;
-  /** What a hook threw. */
-  error: Error | undefined;
   /** The joins that the handshake waits for. */
   #joining: Promise<void>[] | undefined;
   #connection: WebSocket | undefined;
@@ -57,16 +52,16 @@ export class Conversation implements Wire {
   #isDismissed = false;
   #ending: { code: number; reason: string } | undefined;
   #wakeReader: (() => void) | undefined;
-  #onOver: ((exchange: Exchange) => void) | undefined;
+  #onClosed: ((exchange: Exchange) => void) | undefined;
 
-  constructor(exchange: Exchange, rules: SocketRules) {
+  constructor(exchange: Exchange, route: SocketRoute) {
     const { match, runtime, plan } = exchange;
     this.exchange = exchange;
-    this.rules = rules;
-    this.socket = exchange.handshake!.socket;
+    this.route = route;
+    this.socket = HANDSHAKE.get(exchange)!.socket;
     this.room = encodePath(runtime.config.basePath) + canonicalPath(match!.leaf.target.pattern, match!);
-    this.member = runtime.hub.newMember(plan.limits.sendBuffer, cursorsOf(exchange));
-    const { history, historySize } = runtime.config.rooms;
+    this.member = route.hub.newMember(plan.limits.sendBuffer, cursorsOf(exchange));
+    const { history, historySize } = route.rooms;
     if (this.member.resume && history > 0) this.member.outbox.allowReplay(historySize);
   }
 
@@ -85,35 +80,35 @@ export class Conversation implements Wire {
   }
 
   join(room: string): void {
-    const joined = this.exchange.runtime.hub.join(this.member, room);
+    const joined = this.route.hub.join(this.member, room);
     if (joined && !this.#connection) (this.#joining ??= []).push(joined);
   }
 
   leave(room: string): void {
-    this.exchange.runtime.hub.leave(this.member, room);
+    this.route.hub.leave(this.member, room);
   }
 
   track(info: unknown): void {
-    this.exchange.runtime.hub.track(this.member, info);
+    this.route.hub.track(this.member, info);
   }
 
   /** Joins the rooms first, so that a client that sees the socket open misses nothing. */
   async accept(): Promise<void> {
-    const { runtime, handshake } = this.exchange;
+    const { runtime } = this.exchange;
     this.join(this.room);
     this.join(EVERYONE);
     await Promise.all(this.#joining ?? []);
     this.#joining = undefined;
     if (runtime.activity.isStopping) throw new HttpError(503, "The server is stopping.");
-    this.#connection = handshake!.sockets.accept(this, handshake!.head);
+    this.#connection = this.route.sockets.accept(this, HANDSHAKE.get(this.exchange)!.head);
     this.member.outbox.open(this);
   }
 
-  /** Calls `onOver` after `onClose`. */
-  start(onOver: (exchange: Exchange) => void): void {
+  /** Calls `onClosed` after `onClose`. */
+  start(onClosed: (exchange: Exchange) => void): void {
     const handler = this.handler!;
     const args = this.exchange.args as never[];
-    this.#onOver = onOver;
+    this.#onClosed = onClosed;
     this.#run(() =>
       after(handler.onConnect?.(...args), () => {
         if (handler.serve) return after(handler.serve(...args), () => this.dismiss(1000, ""));
@@ -141,7 +136,7 @@ export class Conversation implements Wire {
       if (message) {
         if (this.#isEarly(message) && !(await this.#waitForTurn(message))) return;
         const value =
-          this.rules.messageBinders.length > 0 ? await this.#toValue(message) : toPayload(message);
+          this.route.messageBinders.length > 0 ? await this.#toValue(message) : toPayload(message);
         if (value !== SKIPPED) yield value;
       } else if (this.#ending) return;
       else await new Promise<void>((resolve) => (this.#wakeReader = resolve));
@@ -168,14 +163,14 @@ export class Conversation implements Wire {
   }
 
   leaveRooms(): void {
-    this.exchange.runtime.hub.remove(this.member);
+    this.route.hub.remove(this.member);
   }
 
   end(code: number, reason: string): void {
     if (this.#ending) return;
     this.#ending = { code, reason };
     this.leaveRooms();
-    this.exchange.abort(ClientLeftError);
+    this.exchange.noteClientLeft();
     this.#wakeReader?.();
     if (!this.#isBusy) this.#goOn();
   }
@@ -184,7 +179,7 @@ export class Conversation implements Wire {
     if (this.#attempt(hook)) this.#goOn();
   }
 
-  /** True if the hook is done. If it is not, the conversation goes on when it is. */
+  /** True if the hook is done. If it is not, the session goes on when it is. */
   #attempt(hook: () => unknown): boolean {
     this.#isBusy = true;
     try {
@@ -214,7 +209,7 @@ export class Conversation implements Wire {
     } catch (error) {
       this.#fail(error);
     }
-    this.#onOver!(this.exchange);
+    this.#onClosed!(this.exchange);
   }
 
   /** A server that is stopping does not wait. */
@@ -251,10 +246,10 @@ export class Conversation implements Wire {
 
     let value = parsed;
     let failure: HttpError | undefined;
-    const checked = inTurn(this.rules.messageBinders, (binder) =>
+    const checked = inTurn(this.route.messageBinders, (binder) =>
       after(binder.bindJson(parsed), (bound) => {
         if (bound.error) failure ??= bound.error;
-        else this.exchange.useInputs().values.set(binder.schema, (value = bound.value));
+        else inputsOf(this.exchange).values.set(binder.schema, (value = bound.value));
       }),
     );
     return after(checked, () => (failure ? refuse(failure) : value));
@@ -264,7 +259,7 @@ export class Conversation implements Wire {
     const error = toError(thrown);
     const isAbort = this.hasEnded && (error instanceof ClientLeftError || error.name === "AbortError");
     if (isAbort) return;
-    this.error ??= error;
+    this.exchange.error ??= error;
     this.exchange.report(error, "A WebSocket handler failed.");
     this.dismiss(1011, "Internal error.");
   }

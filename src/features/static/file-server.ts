@@ -1,0 +1,34 @@
+import { Slot } from "../../core/lifecycle/slot.js";
+import type { FileServer } from "../../core/server/dispatcher.js";
+import { isSessionLoaded } from "../sessions/request-session.js";
+import type { FileEntry } from "./file-index.js";
+import { replyWithFile } from "./file-reply.js";
+import type { Statics } from "./statics.js";
+
+export const FILE = new Slot<FileEntry>();
+
+/** Offers an app's static files to the dispatcher. */
+export function fileServer(statics: Statics): FileServer<FileEntry> {
+  return {
+    claim: (path) => statics.claim(path),
+    find: (path) => statics.find(path),
+    slot: FILE,
+    send(exchange) {
+      const { request, response, reply, search } = exchange;
+      // A guard may have let this visitor in, and a shared cache would then serve the file to all.
+      const audience = isSessionLoaded(exchange) ? "private" : "public";
+      const cacheControl = ({ hash }: FileEntry): string =>
+        search === `?v=${hash}` ? `${audience}, max-age=31536000, immutable` : "no-cache";
+      // The file is the same for all who may see it, and its Cache-Control says who may keep it.
+      exchange.isPersonal = false;
+      return replyWithFile(
+        request,
+        response,
+        reply,
+        FILE.get(exchange)!,
+        cacheControl,
+        statics.precompressed,
+      );
+    },
+  };
+}
