@@ -7,27 +7,23 @@ import { sourcesIn } from "./support/sources.js";
 
 const LAYERS = [
   /^cli\//,
-  /^src\/(?:testing\/|auth\/|database\/|drizzle\/|index\.|tooling\.)/,
-  /^src\/app\./,
-  /^src\/server\//,
-  /^src\/telemetry\//,
-  /^src\/planning\//,
-  /^src\/middleware\//,
-  /^src\/handlers\//,
-  /^src\/lifecycle\//,
-  /^src\/sockets\//,
-  /^src\/(?:routing|config|templates|static|sessions|rooms|redis|binding|injection|openapi|client)\//,
+  /^src\/batteries\//,
+  /^src\/(?:testing\/|plugin\/|index\.|tooling\.)/,
+  /^src\/(?:app\.|wiring\/)/,
+  /^src\/(?:handlers|config)\//,
+  /^src\/features\//,
+  /^src\/core\//,
   /^src\/http\//,
+  /^src\/compat\//,
   /^src\/support\//,
 ];
 const layerOf = (file) => LAYERS.findIndex((pattern) => pattern.test(file));
-const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter((file) => !/^cli\/stubs\//.test(file));
+const FILES = [...sourcesIn("src"), ...sourcesIn("cli")].filter((file) => !file.startsWith("cli/stubs/"));
+const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
 const IMPORTS = FILES.flatMap((from) =>
   Array.from(
-    readFileSync(join(ROOT, from), "utf8").matchAll(
-      /^(?:import|export) (type )?(?:\{[^}]*\}|\* as \w+|\w+) from "(\.[^"]+)"|\bimport\("(\.[^"]+)"\)/gm,
-    ),
+    read(from).matchAll(/^(?:import|export) (type )?[^;"]*?"(\.[^"]+)";|\bimport\("(\.[^"]+)"\)/gm),
     ([, type, path, dynamic]) => ({
       from,
       to: relative(ROOT, resolve(ROOT, dirname(from), path ?? dynamic)),
@@ -35,6 +31,9 @@ const IMPORTS = FILES.flatMap((from) =>
     }),
   ),
 );
+
+const importsOutside = (folder, allowed) =>
+  IMPORTS.filter(({ from, to }) => from.startsWith(folder) && !to.startsWith(folder) && !allowed.test(to));
 
 test("every file is in a layer of docs/architecture.md", () => {
   expect(FILES.filter((file) => layerOf(file) === -1)).toEqual([]);
@@ -45,20 +44,31 @@ test("imports point down the layers", () => {
   expect(IMPORTS.filter(({ from, to, isType }) => !isType && layerOf(to) < layerOf(from))).toEqual([]);
 });
 
-test("support/ knows nothing of the rest, not even its types", () => {
-  expect(
-    IMPORTS.filter(({ from, to }) => from.startsWith("src/support/") && !to.startsWith("src/support/")),
-  ).toEqual([]);
+test.each([
+  ["src/core/", /^src\/(?:http|compat|support)\//],
+  ["src/http/", /^src\/(?:compat|support)\//],
+  ["src/compat/", /^src\/support\//],
+  ["src/support/", /^$/],
+])("%s knows nothing above it, not even a type", (folder, allowed) => {
+  expect(importsOutside(folder, allowed)).toEqual([]);
+});
+
+test("the batteries use only the public API, each other's, and support/", () => {
+  const allowed = /^src\/(?:index\.js|plugin\/index\.js|batteries\/\w+\/index\.js|support\/)/;
+  const files = FILES.filter((file) => file.startsWith("src/batteries/"));
+  const folders = new Set(files.map((file) => /^src\/batteries\/\w+\//.exec(file)[0]));
+  expect(folders.size).toBeGreaterThan(1);
+  expect([...folders].flatMap((folder) => importsOutside(folder, allowed))).toEqual([]);
+  expect(files.filter((file) => /\binternals\b/.test(read(file)))).toEqual([]);
 });
 
 test("the CLI reaches src/ only through index.ts, tooling.ts and support/", () => {
-  const allowed = /^cli\/|^src\/(?:index\.js|tooling\.js|support\/)/;
-  expect(IMPORTS.filter(({ from, to }) => from.startsWith("cli/") && !allowed.test(to))).toEqual([]);
+  expect(importsOutside("cli/", /^src\/(?:index\.js|tooling\.js|support\/)/)).toEqual([]);
 });
 
 test("loading the package leaves the built-in prototypes in V8's fast mode", async () => {
   const script = `
-    for (const entry of ["", "/auth", "/database", "/testing"]) await import("kwiscale" + entry);
+    for (const entry of ["", "/auth", "/database", "/plugin", "/testing"]) await import("kwiscale" + entry);
     const classes = [String, Array, Object, Function, Promise, RegExp, Map];
     console.log(classes.map(({ name, prototype }) => name + " " + %HasFastProperties(prototype)).join());`;
   const args = ["--allow-natives-syntax", "--input-type=module", "--eval", script];
