@@ -41,7 +41,7 @@ export { ETA_EXTENSIONS, NUNJUCKS_EXTENSIONS, TemplateFiles } from "./features/t
 export { isEta } from "./features/templates/renderer.js";
 
 // Serving.
-export { secureSmtpUrl } from "./batteries/auth/smtp-url.js";
+export { secureSmtpUrl } from "./support/smtp-url.js";
 export { page, wantsHtml } from "./http/error-page.js";
 export { HTML } from "./http/reply.js";
 export { createAppServer, listen } from "./core/server/listen.js";

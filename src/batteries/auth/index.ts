@@ -13,4 +13,4 @@ export { siteOrigin } from "./origin.js";
 export { hashPassword, upgradeHash, verifyPassword } from "./passwords.js";
 export { accountToReset, createResetToken } from "./reset-tokens.js";
 export { returnPath } from "./return-path.js";
-export { secureSmtpUrl } from "./smtp-url.js";
+export { secureSmtpUrl } from "../../support/smtp-url.js";

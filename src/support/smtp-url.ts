@@ -1,5 +1,5 @@
 import { isIPv4 } from "node:net";
-import { ConfigError } from "../../index.js";
+import { ConfigError } from "./errors.js";
 
 /**
  * Gives an SMTP URL with which nodemailer sends its password only over TLS. By itself, nodemailer signs in over a
