@@ -1,7 +1,7 @@
 import { writeFileSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type } from "arktype";
 import { App } from "kwiscale";
 import * as v from "valibot";
@@ -91,7 +91,7 @@ const body = JSON.stringify(stored);
 const headers = { "content-type": "application/json", "content-length": String(body.length) };
 async function* slowly() {
   yield Buffer.from(body.slice(0, 5));
-  await sleep(30);
+  await nextTurn();
   yield Buffer.from(body.slice(5));
 }
 
@@ -110,10 +110,13 @@ test("a Response that is being read is cancelled when the client leaves", async 
   let cancel;
   const cancelled = new Promise((resolve) => (cancel = () => resolve(true)));
   const { client } = await serve(
-    replying(() => {
-      setTimeout(() => leave.abort(), 10);
-      return new Response(new ReadableStream({ cancel }), { headers });
-    }),
+    // With no buffer, `pull` is called only once the body is being read.
+    replying(
+      () =>
+        new Response(new ReadableStream({ pull: () => leave.abort(), cancel }, { highWaterMark: 0 }), {
+          headers,
+        }),
+    ),
   );
   await expect(fetch(client.url, { signal: leave.signal })).rejects.toThrow(/abort/i);
   expect(await cancelled).toBe(true);

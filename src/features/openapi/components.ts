@@ -2,31 +2,28 @@ import { resolveRef, type JsonSchema } from "../validation/json-schema.js";
 import { MARKS } from "../validation/marks.js";
 import { isRecord } from "../../support/json.js";
 
+const LEFT_OUT = new Set(["$schema", "$defs", "$id", ...MARKS]);
 const DATA_KEYWORDS = new Set(["const", "enum", "default", "examples"]);
 const MAP_KEYWORDS = new Set(["properties", "patternProperties", "dependentSchemas"]);
 
-/** A schema's references point into itself. In a document, what they point to must move to its components. */
+/** Collects a document's shared schemas. A schema's references point into itself, so their targets move here. */
 export class Components {
   readonly schemas: Record<string, JsonSchema> = {};
   readonly #sources = new Map<string, string>();
 
   /** A copy of `schema`, which is `root` or a part of it, that can stand anywhere in the document. */
   adopt(schema: JsonSchema, root: JsonSchema = schema): JsonSchema {
-    const entries = Object.entries(schema).flatMap(([keyword, value]) => {
-      if (["$schema", "$defs", "$id", ...MARKS].includes(keyword)) return [];
-      if (keyword === "$ref") return [[keyword, `#/components/schemas/${this.#name(root, value as string)}`]];
-      if (DATA_KEYWORDS.has(keyword)) return [[keyword, value]];
-      if (!MAP_KEYWORDS.has(keyword)) return [[keyword, this.#adoptAny(value, root)]];
-      return [
-        [
-          keyword,
-          Object.fromEntries(
-            Object.entries(value as object).map(([key, item]) => [key, this.#adoptAny(item, root)]),
-          ),
-        ],
-      ];
-    });
-    return Object.fromEntries(entries) as JsonSchema;
+    const copy: JsonSchema = {};
+    for (const [keyword, value] of Object.entries(schema)) {
+      if (LEFT_OUT.has(keyword)) continue;
+      if (keyword === "$ref") copy.$ref = `#/components/schemas/${this.#name(root, value as string)}`;
+      else if (MAP_KEYWORDS.has(keyword))
+        copy[keyword] = Object.fromEntries(
+          Object.entries(value as object).map(([key, item]) => [key, this.#adoptAny(item, root)]),
+        );
+      else copy[keyword] = DATA_KEYWORDS.has(keyword) ? value : this.#adoptAny(value, root);
+    }
+    return copy;
   }
 
   #adoptAny(value: unknown, root: JsonSchema): unknown {
@@ -39,12 +36,7 @@ export class Components {
     const text = JSON.stringify(target);
     // One with references of its own means something else under another root.
     const source = text.includes('"$ref"') ? text + JSON.stringify(root) : text;
-    const base =
-      ref
-        .split("/")
-        .slice(1)
-        .at(-1)
-        ?.replace(/[^\w.-]/g, "_") || "Schema";
+    const base = /\/([^/]+)$/.exec(ref)?.[1]!.replace(/[^\w.-]/g, "_") ?? "Schema";
     for (let attempt = 1; ; attempt++) {
       const name = attempt === 1 ? base : `${base}${attempt}`;
       if (this.#sources.get(name) === source) return name;

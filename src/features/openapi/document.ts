@@ -1,10 +1,5 @@
-import {
-  alternatives,
-  toJsonSchema,
-  typesOf,
-  type JsonSchema,
-  type Schema,
-} from "../validation/json-schema.js";
+import { toJsonSchema, type JsonSchema, type Schema } from "../validation/json-schema.js";
+import { shapeOf, type Shape } from "../validation/shape.js";
 import type { ResolvedConfig } from "../../config/settings.js";
 import { statusText } from "../../http/errors.js";
 import { isParam } from "../../core/routing/matcher.js";
@@ -164,25 +159,26 @@ interface Property {
 function properties(schemas: Schema[], components: Components): Map<string, Property> {
   const found = new Map<string, Property>();
   for (const root of schemas.map((schema) => toJsonSchema(schema, "input") ?? {})) {
-    const options = alternatives(root, root);
-    for (const [name, property] of options.flatMap((option) => Object.entries(option.properties ?? {}))) {
-      found.set(name, {
-        schema: components.adopt(property, root),
-        required: options.every((option) => option.required?.includes(name)),
-        isNested: hasLevels(root, property),
-      });
-    }
+    const { branches } = shapeOf(root);
+    for (const { schema, properties: shapes } of branches)
+      for (const [name, shape] of shapes) {
+        found.set(name, {
+          schema: components.adopt(schema.properties![name]!, root),
+          required: branches.every(({ required }) => required.includes(name)),
+          isNested: hasLevels(shape),
+        });
+      }
   }
   return found;
 }
 
 /** An object, or a list that holds more than plain values. */
-function hasLevels(root: JsonSchema, property: JsonSchema): boolean {
-  return alternatives(root, property).some((option) => {
-    const items = [option.items ?? false, ...(option.prefixItems ?? [])];
-    const itemTypes = items.flatMap((item) => alternatives(root, item)).flatMap(typesOf);
-    return [...typesOf(option), ...itemTypes].includes("object") || itemTypes.includes("array");
-  });
+function hasLevels({ types, branches }: Shape): boolean {
+  const lists = branches.filter((branch) => branch.types.includes("array"));
+  const items = lists.flatMap((list) =>
+    [...(list.schema.prefixItems?.keys() ?? []), Infinity].map((at) => list.item(at)),
+  );
+  return types.has("object") || items.some((item) => item.types.has("object") || item.types.has("array"));
 }
 
 function requestBody(body: Schema[], form: Schema[], components: Components): Json | undefined {

@@ -1,5 +1,5 @@
 import { isRecord } from "../../support/json.js";
-import type { JsonSchema } from "./json-schema.js";
+import type { JsonSchema, Subschema } from "./json-schema.js";
 
 export function resolveRef(root: JsonSchema, ref: string): JsonSchema {
   const keys = ref.split("/").slice(1);
@@ -9,11 +9,7 @@ export function resolveRef(root: JsonSchema, ref: string): JsonSchema {
 }
 
 /** The plain schemas that a value may fit, with references followed, unions opened and intersections merged. */
-export function alternatives(
-  root: JsonSchema,
-  schema: JsonSchema | boolean | undefined,
-  seen: JsonSchema[] = [],
-): JsonSchema[] {
+export function alternatives(root: JsonSchema, schema: Subschema, seen: JsonSchema[] = []): JsonSchema[] {
   if (schema === false || seen.includes(schema as JsonSchema)) return [];
   if (!isRecord(schema)) return [{}];
   if (isRecord(schema.not) && Object.keys(schema.not).length === 0) return [];
@@ -30,7 +26,7 @@ export function alternatives(
   );
 }
 
-/** Empty if no value is of both types. */
+/** Merges two plain schemas. The list is empty if no value is of both types. */
 function intersect(left: JsonSchema, right: JsonSchema): JsonSchema[] {
   const merged = { ...right, ...left };
   if (left.type && right.type) {
@@ -64,14 +60,12 @@ function commonTypes(left: string[], right: string[]): string[] {
   return [...new Set([...left, ...right])].filter((type) => allows(left, type) && allows(right, type));
 }
 
-type Part = JsonSchema | boolean | undefined;
-
-function propertyOf({ properties = {}, additionalProperties }: JsonSchema, key: string): Part {
+function propertyOf({ properties = {}, additionalProperties }: JsonSchema, key: string): Subschema {
   return Object.hasOwn(properties, key) ? properties[key] : additionalProperties;
 }
 
-/** What one side only drops, the other may declare. */
-function both(left: Part, right: Part): Part {
+/** Intersects two subschemas. A key that one side only drops may be declared by the other. */
+function both(left: Subschema, right: Subschema): Subschema {
   if (isRecord(left) && isRecord(right)) return { allOf: [left, right] };
   return [left, right].find(isRecord) ?? (left || (right ?? left));
 }

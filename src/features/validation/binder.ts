@@ -1,17 +1,17 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Validate } from "../../compat/issue-limit.js";
 import { ValidationError, type Place } from "../../http/errors.js";
 import type { SizeLimits } from "../../http/limits.js";
 import { isRecord } from "../../support/json.js";
 import { lazy } from "../../support/lazy.js";
 import { after, type MaybePromise } from "../../support/maybe.js";
+import { isLarge } from "../../support/slices.js";
 import { asTyped, convertObject } from "./convert.js";
-import { toJsonSchema, type Schema } from "./json-schema.js";
-import type { Verdict } from "./large/faults.js";
-import { isLarge } from "./large/size.js";
+import { describeBody, pathOf, toJsonSchema, type Schema } from "./json-schema.js";
 import { boundedValidator } from "./large/validate.js";
 import { nest, type Entry } from "./nest.js";
 import { reviverOf } from "./revive.js";
-import { Shape } from "./shape.js";
+import { shapeOf, type Shape } from "./shape.js";
 
 export type Bound = { value: unknown; error?: undefined } | { error: ValidationError };
 
@@ -22,27 +22,23 @@ const MAX_REPORTED_FIELDS = 1000;
 export class Binder {
   readonly place: Place;
   readonly schema: Schema;
-  /** Only where text is converted. */
+  /** Set for a path, a query or a form, whose text is converted by it. */
   readonly shape: Shape | undefined;
   readonly #revive: ((body: unknown) => unknown) | undefined;
-  #validateLarge: ((value: unknown) => Verdict) | undefined;
+  #validateLarge: Validate | undefined;
 
   constructor(place: Place, schema: Schema) {
     this.place = place;
     this.schema = schema;
     this.#revive = place === "body" ? reviverOf(schema) : undefined;
     const jsonSchema = place === "body" || place === "message" ? undefined : toJsonSchema(schema, "input");
-    this.shape = jsonSchema && new Shape(jsonSchema);
+    this.shape = jsonSchema && shapeOf(jsonSchema);
   }
 
   /** What a JSON body should look like, for a guard that reads it by name. Not every schema can say. */
   readonly jsonShape = lazy((): { shape?: Shape } => {
-    try {
-      const jsonSchema = toJsonSchema(this.schema, "input");
-      return { shape: jsonSchema && new Shape(jsonSchema) };
-    } catch {
-      return {};
-    }
+    const jsonSchema = describeBody(this.schema);
+    return { shape: jsonSchema && shapeOf(jsonSchema) };
   });
 
   bindJson(sent: unknown): MaybePromise<Bound> {
@@ -67,12 +63,15 @@ export class Binder {
 
   #refuse(issues: readonly StandardSchemaV1.Issue[], input: unknown, typed: Record<string, unknown>): Bound {
     const fields = new Map<string, string>();
-    for (const { path: steps = [], message } of issues) {
-      const path = Array.from(steps, (step) => (typeof step === "object" ? step.key : step));
+    for (const issue of issues) {
+      const path = pathOf(issue);
       const name = path.map(String).join(".");
       if (fields.size === MAX_REPORTED_FIELDS) break;
       if (!fields.has(name))
-        fields.set(name, isMissing(input, path) && isStockMessage(message) ? "required" : message);
+        fields.set(
+          name,
+          isMissing(input, path) && isStockMessage(issue.message) ? "required" : issue.message,
+        );
     }
     return { error: new ValidationError(this.place, Object.fromEntries(fields), typed) };
   }

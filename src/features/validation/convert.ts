@@ -1,22 +1,21 @@
 import { parseBoolean, parseNumber } from "../../support/text.js";
 import { parseFormDate } from "./dates.js";
-import { NATIVE } from "./marks.js";
 import { Field } from "./nest.js";
-import type { Shape } from "./shape.js";
+import type { Branch, Shape } from "./shape.js";
 
 // Turns text into the types that a schema expects. What does not convert is passed on as it is,
 // so that the schema refuses it in its own words.
 
 const NOTHING = new Field();
 
-/** `isForm`: a checkbox that is not ticked sends nothing, so in a form no value means false. */
+/** Converts the fields of an object. In a form, a boolean that was not sent is an unticked checkbox, and so false. */
 export function convertObject(
   field: Field,
   union: Shape,
   isForm: boolean,
   depth = 0,
 ): Record<string, unknown> {
-  const shape = memberFor(field, union);
+  const shape = branchFor(field, union);
   const result: Record<string, unknown> = {};
   for (const [key, child] of field.children) {
     const property = shape.property(key);
@@ -45,7 +44,7 @@ export function convertObject(
 
 /** What was typed, still as text, but in the lists and objects that the schema has. */
 export function asTyped(field: Field, union: Shape | undefined): Record<string, unknown> {
-  const shape = union && memberFor(field, union);
+  const shape = union && branchFor(field, union);
   return Object.fromEntries(
     [...field.children].map(([key, child]) => [key, typed(child, shape?.property(key))]),
   );
@@ -57,17 +56,45 @@ function typed(field: Field, shape: Shape | undefined): unknown {
   return field.children.size > 0 && shape?.types.has("object") ? asTyped(field, shape) : field.raw();
 }
 
-/** The member of a union that the fields are meant for: by its constants, or else by its keys. */
-export function memberFor(field: Field, union: Shape): Shape {
-  if (union.options.length === 1) return union;
-  const sent = [...field.children];
-  const members = union.narrow(Object.fromEntries(sent.map(([key, child]) => [key, child.values.at(-1)])));
-  if (members.length === 1) return members[0]!;
-  const fitting = members.filter((member) => sent.every(([key]) => member.property(key)));
-  const complete = fitting.filter((member) =>
-    member.keys.every((key) => field.children.has(key) || !member.requires(key)),
+/** The branch of a union that the fields are meant for: by its constants, or else by its keys. */
+export function branchFor(field: Field, union: Shape): Shape {
+  if (union.branches.length === 1) return union;
+  const sent = [...field.children.keys()];
+  let branches = union.objects;
+  const unsent: string[] = [];
+  for (const key of union.keys) {
+    const text = field.children.get(key)?.values.at(-1);
+    const isBlank =
+      typeof text !== "string" || (!text.trim() && convertText(text, union.property(key)!) === undefined);
+    if (isBlank) unsent.push(key);
+    else branches = branches.filter((branch) => !branch.declares(key) || takes(branch.property(key)!, text));
+  }
+  // A checkbox that is not ticked sends nothing, and so chooses the branch that can do without it.
+  for (const key of unsent) {
+    const rest = branches.filter((branch) => !needsConstant(branch, key));
+    if (rest.some((branch) => branch.declares(key))) branches = rest;
+  }
+  if (branches.length === 1) return branches[0]!;
+  const fitting = branches.filter((branch) => sent.every((key) => branch.property(key)));
+  const complete = fitting.filter((branch) =>
+    branch.keys.every((key) => field.children.has(key) || !branch.requires(key)),
   );
   return [fitting, complete].find((found) => found.length === 1)?.[0] ?? union;
+}
+
+/** False if constants rule the text out. "on" is a spelling of true, as "01" is of 1. */
+function takes(shape: Shape, text: string): boolean {
+  const isSpelled = (constant: unknown): boolean =>
+    String(constant) === text || constant === convertText(text, shape);
+  return shape.branches.some(({ constants }) => constants?.some(isSpelled) ?? true);
+}
+
+/** Whether the key must hold a constant that has to be sent, as false and null do not. */
+function needsConstant(shape: Shape, key: string): boolean {
+  if (!shape.declares(key) || !shape.requires(key)) return false;
+  return shape
+    .property(key)!
+    .branches.every(({ constants }) => constants?.every((one) => one !== false && one !== null));
 }
 
 export function isList(field: Field, { types }: Shape): boolean {
@@ -85,7 +112,7 @@ function isCheckbox({ types }: Shape): boolean {
   return types.has("boolean") && [...types].every((type) => type === "boolean" || type === "null");
 }
 
-/** A blank keeps its place, or the items after it would move into other rows. */
+/** Converts a list's items. A blank keeps its index, or the items after it would move into other rows. */
 function convertList(field: Field, shape: Shape, isForm: boolean, depth: number): unknown[] {
   const items = field.items().map((item, index) => {
     const itemShape = shape.item(index);
@@ -95,7 +122,7 @@ function convertList(field: Field, shape: Shape, isForm: boolean, depth: number)
     return isBlank && itemShape.types.has("null") ? null : value;
   });
   // File inputs that were left alone, and spare inputs at the end, are no items.
-  if (shape.item(0)?.options.every(({ format }) => format === "binary"))
+  if (shape.item(0)?.branches.every(({ schema }) => schema.format === "binary"))
     return items.filter((item) => item !== undefined);
   while (items.length > 0 && items.at(-1) === undefined && !hasDefault(shape.item(items.length - 1)))
     items.pop();
@@ -103,7 +130,7 @@ function convertList(field: Field, shape: Shape, isForm: boolean, depth: number)
 }
 
 function hasDefault(shape: Shape | undefined): boolean {
-  return shape?.options.some((option) => "default" in option) ?? false;
+  return shape?.branches.some(({ schema }) => "default" in schema) ?? false;
 }
 
 function convert(field: Field, shape: Shape, isForm: boolean, depth: number): unknown {
@@ -126,19 +153,12 @@ function convert(field: Field, shape: Shape, isForm: boolean, depth: number): un
   return typeof value === "string" ? convertText(value, shape) : value;
 }
 
-export function convertText(text: string, { options, types }: Shape): unknown {
-  const natives = options.map((option) => option[NATIVE]);
-  const takesAnyText = options.some(
-    (option) =>
-      [option.type].flat().includes("string") &&
-      !option[NATIVE] &&
-      !option.enum &&
-      !("const" in option) &&
-      option.format !== "binary",
-  );
-  if (takesAnyText || options.some((option) => option.const === text || option.enum?.includes(text)))
-    return text;
+export function convertText(text: string, { branches, types }: Shape): unknown {
+  const isText = ({ constants, types: own, native, schema }: Branch): boolean =>
+    constants?.includes(text) ?? (own.includes("string") && !native && schema.format !== "binary");
+  if (branches.some(isText)) return text;
 
+  const natives = branches.map(({ native }) => native);
   const trimmed = text.trim();
   if (trimmed === "") return undefined;
   if (natives.includes("bigint") && /^-?\d{1,400}$/.test(trimmed)) return BigInt(trimmed);
@@ -151,15 +171,16 @@ export function convertText(text: string, { options, types }: Shape): unknown {
 }
 
 /** Whether "" cannot be meant as a value, as for an optional e-mail address that was left blank. */
-function refusesEmpty({ options }: Shape): boolean {
-  return options.every(
-    (option) => option.type === "null" || option.format || option.pattern || Number(option.minLength) > 0,
+function refusesEmpty({ branches }: Shape): boolean {
+  return branches.every(
+    ({ schema }) => schema.type === "null" || schema.format || schema.pattern || Number(schema.minLength) > 0,
   );
 }
 
 // A schema may require an object of its own kind.
 const MAX_IMPLIED_DEPTH = 8;
 
+/** The value of a field that was not sent. */
 function absent(shape: Shape, isRequired: boolean, isForm: boolean, depth: number): unknown {
   const { types } = shape;
   if (isForm && isCheckbox(shape)) return false;

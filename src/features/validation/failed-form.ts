@@ -26,7 +26,7 @@ export class FailedForm {
     this.#shapes = shapes;
   }
 
-  /** Text, a list of texts, or beside a boolean fallback, whether the box was ticked. */
+  /** What was typed: a text or a list of texts. With a boolean fallback, whether the box was ticked. */
   value(name: string, fallback: unknown = ""): unknown {
     const shape = this.#shapeOf(name);
     const isFlag = shape?.types.has("boolean") === true;
@@ -76,17 +76,17 @@ export class FailedForm {
     return [...keys].filter((key) => INDEX.test(key)).sort((a, b) => Number(a) - Number(b));
   }
 
-  /** A box that is not ticked sends nothing. So does a field of another form on the page, which the schema lacks. */
+  /** Whether a field that was not sent is an unticked box. One that the schema lacks belongs to another form. */
   #isUnticked(shape: Shape | undefined, isAskedAsBox: boolean): boolean {
     if ("json" in this.#sent || this.#sent.isCut) return false;
     if (!shape) return isAskedAsBox && this.#shapes.length === 0;
-    const hasOneValue = shape.options.some((option) => "const" in option || option.enum?.length === 1);
+    const hasOneValue = shape.branches.some(({ constants }) => constants?.length === 1);
     return isAskedAsBox || hasOneValue || shape.types.has("boolean");
   }
 
   #shapeOf(name: string): Shape | undefined {
     const find = (root: Shape): Shape | undefined =>
-      keysIn(name, root).reduce<Shape | undefined>((shape, key) => shape?.member(key), root);
+      keysIn(name, root).reduce<Shape | undefined>((shape, key) => shape?.child(key), root);
     return this.#shapes.map(find).find(Boolean);
   }
 

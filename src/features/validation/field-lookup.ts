@@ -1,5 +1,5 @@
 import { isRecord } from "../../support/json.js";
-import { convertText, isList, memberFor } from "./convert.js";
+import { convertText, isList, branchFor } from "./convert.js";
 import { keysIn, keysOf } from "./names.js";
 import type { Field } from "./nest.js";
 import type { Shape } from "./shape.js";
@@ -33,21 +33,21 @@ export function findField(root: Field, rootShape: Shape | undefined, name: strin
       shape = shape.item(Number(key));
       continue;
     }
-    const member = shape && field ? memberOf(field, shape) : shape;
-    shape = member?.property(key);
-    if (member && !shape && !member.isOpen) return undefined;
+    const branch = shape && field ? branchOf(field, shape) : shape;
+    shape = branch?.property(key);
+    if (branch && !shape && !branch.isUntyped) return undefined;
     field = field?.children.get(key);
   }
   return { ...(field ? valuesOf(field, shape) : { values: [], isAmbiguous: false }), isRenumbered };
 }
 
-/** Choosing a union's member walks all the fields, so it is not done again for each of them. */
-const members = new WeakMap<Field, Shape>();
+/** Choosing a union's branch walks all the fields, so it is not done again for each of them. */
+const branches = new WeakMap<Field, Shape>();
 
-function memberOf(field: Field, union: Shape): Shape {
-  if (union.options.length === 1) return union;
-  if (!members.has(field)) members.set(field, memberFor(field, union));
-  return members.get(field)!;
+function branchOf(field: Field, union: Shape): Shape {
+  if (union.branches.length === 1) return union;
+  if (!branches.has(field)) branches.set(field, branchFor(field, union));
+  return branches.get(field)!;
 }
 
 function valuesOf(field: Field, shape: Shape | undefined): Found {

@@ -71,7 +71,7 @@ export class EntryReader implements FieldReader {
   #keysOf(name: string): string[] {
     for (const shape of this.#shapes) {
       const keys = shape ? keysIn(name, shape, 2 * this.#limits.depth + 2) : [name];
-      if (!shape || (keys.length > 0 && (shape.isOpen || shape.property(keys[0]!)))) return keys;
+      if (!shape || (keys.length > 0 && (shape.isUntyped || shape.property(keys[0]!)))) return keys;
     }
     return [name];
   }

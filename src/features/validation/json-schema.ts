@@ -26,10 +26,23 @@ export interface JsonSchema {
   [keyword: string]: unknown;
 }
 
+export type Subschema = JsonSchema | boolean | undefined;
+
+/** What holds other values in JSON. */
+export type Container = Record<string, unknown> | unknown[];
+
 export type Side = "input" | "output";
 
 export function isSchema(value: unknown): value is Schema {
   return typeof (value as Partial<Schema> | undefined)?.["~standard"]?.validate === "function";
+}
+
+export function isContainer(value: unknown): value is Container {
+  return typeof value === "object" && value !== null;
+}
+
+export function pathOf({ path = [] }: StandardSchemaV1.Issue): PropertyKey[] {
+  return Array.from(path, (step) => (typeof step === "object" ? step.key : step));
 }
 
 /** Undefined if the schema's library cannot describe it. */
@@ -40,13 +53,22 @@ export function toJsonSchema(schema: Schema, side: Side): JsonSchema | undefined
 
   const describe = (which: Side, libraryOptions?: Record<string, unknown>): JsonSchema =>
     asJson(jsonSchema[which]({ target: "draft-2020-12", libraryOptions }));
-  if (vendor === "arktype") return describeArktype(schema, side, describe);
+  if (vendor === "arktype") return describeArktype(side, describe);
   if (vendor === "zod")
     return describe(
       side,
       zodOptions(side, (part) => toJsonSchema(part, "input")),
     );
   return describe(side, vendor === "valibot" ? { errorMode: "ignore" } : undefined);
+}
+
+/** A JSON body needs no JSON Schema, so one that cannot be made is no mistake. */
+export function describeBody(schema: Schema): JsonSchema | undefined {
+  try {
+    return toJsonSchema(schema, "input");
+  } catch {
+    return undefined;
+  }
 }
 
 /** Defaults and bounds arrive as the app wrote them, and may be dates or bigints. */

@@ -35,7 +35,7 @@ const NATIVE_SCHEMAS = new Map<string, JsonSchema>([
   ["blob", { type: "string", format: "binary" }],
 ]);
 
-/** By the name of a type or a class. It is a copy, since libraries go on writing to it. */
+/** The JSON Schema of a date, a bigint or a file, by its type's name. It is a copy, since libraries write to it. */
 export function native(name: string): JsonSchema | undefined {
   const schema = NATIVE_SCHEMAS.get(name.toLowerCase());
   return schema && { ...schema };
@@ -45,7 +45,7 @@ export function opaque(isKeyed: boolean): JsonSchema {
   return { [OPAQUE]: isKeyed ? "keyed" : "any" };
 }
 
-/** `g` and `y` are left out, since they would make a pattern remember its last match. */
+/** Notes the patterns' flags, but for `g` and `y`, which would make a pattern remember its last match. */
 export function flagsOf(patterns: (RegExp | undefined)[]): JsonSchema | undefined {
   const flagged = patterns.flatMap((pattern) =>
     pattern?.flags ? [[pattern.source, pattern.flags.replace(/[gy]/g, "")]] : [],
@@ -53,7 +53,7 @@ export function flagsOf(patterns: (RegExp | undefined)[]): JsonSchema | undefine
   return flagged.length > 0 ? { [FLAGS]: Object.fromEntries(flagged) } : undefined;
 }
 
-/** Where a pattern's flags are not known, some compile only with `u`, others only without. */
+/** Compiles a pattern. Unknown flags are tried in turn, since some patterns need `u` and others refuse it. */
 export function toRegExp(source: string | undefined, schema: JsonSchema): RegExp | undefined {
   if (source === undefined) return undefined;
   const known = (schema[FLAGS] as Record<string, string> | undefined)?.[source];
@@ -72,7 +72,7 @@ export interface Class {
   prototype: object;
 }
 
-/** With a `toJSON`, as a URL or a decimal has, an instance may well be sent as text. */
+/** Describes an instance. One with a `toJSON`, such as a URL or a decimal, may well be sent as text. */
 export function instanceOf({ name, prototype }: Class): JsonSchema {
   return native(name) ?? opaque(!("toJSON" in prototype));
 }

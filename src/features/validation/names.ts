@@ -16,7 +16,7 @@ export function keysOf(name: string, root: Shape | undefined, most: number): str
     const end: number = isBracketed ? closingBracket(name, at) : endOfBareKey(name, at, shape);
     const key = name.slice(isBracketed ? at + 1 : at, end);
     keys.push(key);
-    shape = key === "" ? shape?.item(0) : shape?.member(key);
+    shape = key === "" ? shape?.item(0) : shape?.child(key);
     at = isBracketed ? end + 1 : end;
   }
   return keys;
@@ -44,7 +44,7 @@ function endOfBareKey(name: string, from: number, shape: Shape | undefined): num
   if (listed) return from + listed.length;
   if (dot === bracket || shape.declares(name.slice(from, dot))) return dot;
   const value = shape.property(name.slice(from, bracket));
-  if (!value || value.isOpen || value.types.has("object")) return dot;
+  if (!value || value.isUntyped || value.types.has("object")) return dot;
   return value.types.has("array") && /^\.\d+(?:\.|$)/.test(name.slice(dot, bracket)) ? dot : bracket;
 }
 

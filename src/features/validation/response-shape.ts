@@ -2,14 +2,14 @@ import { ConfigError } from "../../support/errors.js";
 import { isRecord } from "../../support/json.js";
 import { resolveRef, toJsonSchema, type JsonSchema, type Schema } from "./json-schema.js";
 import { OPAQUE } from "./marks.js";
-import { outlineOf, type Outline } from "./outline.js";
+import { shapeOf, type Shape } from "./shape.js";
 
 /** What a verb's replies are pruned by. */
 export interface ResponseShape {
   /** Such as `Users.get`. */
   owner: string;
-  outline: Outline;
-  /** Whether a union's members are in the order in which they were written. */
+  shape: Shape;
+  /** Whether a union's branches are in the order in which they were written. */
   isOrdered: boolean;
 }
 
@@ -20,22 +20,22 @@ export const ADVICE =
 export function responseShape(schema: Schema | undefined, owner: string): ResponseShape | undefined {
   if (!schema) return undefined;
   const root = toJsonSchema(schema, "output");
-  const outline = root && outlineOf(root);
-  if (!outline || outline.some(({ isOpaque }) => isOpaque)) {
+  const shape = root && shapeOf(root);
+  if (!shape || shape.branches.some(({ isOpaque }) => isOpaque)) {
     throw new ConfigError(
       `The response schema of ${owner} gives no JSON Schema to prune by. Does it end in a transform? ${ADVICE}`,
     );
   }
-  const place = findUnknownKeys(root);
-  if (place) {
+  const path = findUnknownKeys(root);
+  if (path) {
     throw new ConfigError(
-      `The response schema of ${owner} gives no keys to prune by at "${place.join(".")}". ${ADVICE}`,
+      `The response schema of ${owner} gives no keys to prune by at "${path.join(".")}". ${ADVICE}`,
     );
   }
-  return { owner, outline, isOrdered: schema["~standard"].vendor !== "arktype" };
+  return { owner, shape, isOrdered: schema["~standard"].vendor !== "arktype" };
 }
 
-/** The first place that has an object whose keys are not described. `*` is any item, or any other key. */
+/** The path of the first object whose keys are not described. `*` is any item, or any other key. */
 function findUnknownKeys(root: JsonSchema): string[] | undefined {
   const queue: [unknown, string[]][] = [[root, []]];
   const seen = new Set<unknown>();

@@ -1,21 +1,32 @@
+import { arktypeLimiter } from "../../../compat/arktype.js";
+import { checkProbe, warnOfChange, type Limiter, type Validate } from "../../../compat/issue-limit.js";
+import { valibotLimiter } from "../../../compat/valibot.js";
+import { zodLimiter } from "../../../compat/zod.js";
+import { zod3Limiter } from "../../../compat/zod3.js";
+import { after, attempt, inTurn } from "../../../support/maybe.js";
 import type { Schema } from "../json-schema.js";
-import { isArktype, validateArktype } from "./arktype.js";
-import type { Verdict } from "./faults.js";
-import { validateOther } from "./other.js";
-import { isValibot, validateValibot } from "./valibot.js";
-import { isZod, validateZod } from "./zod.js";
-import { isZod3, validateZod3 } from "./zod3.js";
+import { validateInChunks } from "./chunks.js";
 
-/**
- * Validators keep an object for every fault, so a few megabytes of bad items would take gigabytes. This one
- * gives the schema's own verdict on the whole value, but stops keeping faults where there are enough.
- * Standard Schema has no way to ask for that, so a library that is not known here is watched from outside.
- */
-export function boundedValidator(schema: Schema): (value: unknown) => Verdict {
+/** Validates large values in bounded memory: with the library's limiter if that passes its self-check, or else in chunks. */
+export function boundedValidator(schema: Schema): Validate {
+  let validate: Validate = (value) => validateInChunks(schema, value);
+  const limiter = limiterOf(schema);
+  if (!limiter) return validate;
+  const checked = attempt(
+    () => after(inTurn(limiter.probes(schema), checkProbe), () => limiter.limit(schema)),
+    (limited) => (validate = limited),
+    (error) =>
+      warnOfChange(
+        schema["~standard"].vendor,
+        `Large bodies are validated in chunks, which is slower and does not bound every schema's memory. Set a small limits.body, or use a supported version. ${String(error)}`,
+      ),
+  );
+  return (value) => after(checked, () => validate(value));
+}
+
+function limiterOf(schema: Schema): Limiter<object> | undefined {
   const { vendor } = schema["~standard"];
-  if (vendor === "zod" && isZod(schema)) return validateZod(schema);
-  if (vendor === "zod" && isZod3(schema)) return validateZod3(schema);
-  if (vendor === "valibot" && isValibot(schema)) return validateValibot(schema);
-  if (isArktype(schema)) return validateArktype(schema);
-  return (value) => validateOther(schema, value);
+  if (vendor === "zod") return "_zod" in schema ? zodLimiter : zod3Limiter;
+  if (vendor === "valibot") return valibotLimiter;
+  return vendor === "arktype" ? arktypeLimiter : undefined;
 }

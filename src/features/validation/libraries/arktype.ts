@@ -1,6 +1,6 @@
 import { isRecord } from "../../../support/json.js";
 import { alternatives, resolveRef, typesOf } from "../alternatives.js";
-import type { JsonSchema, Side } from "../json-schema.js";
+import type { JsonSchema, Side, Subschema } from "../json-schema.js";
 import { instanceOf, native, NO_VALUE, opaque, OPAQUE, type Class } from "../marks.js";
 
 interface Unrepresentable {
@@ -20,22 +20,19 @@ function fallback({ code, base, proto, domain, unit, value }: Unrepresentable): 
 }
 
 export function describeArktype(
-  schema: object,
   side: Side,
   describe: (side: Side, options: Record<string, unknown>) => JsonSchema,
 ): JsonSchema {
   const described = describe(side, { fallback });
-  const { includesTransform = true, isCyclic } = schema as Record<string, boolean | undefined>;
-  if (side === "output" && (includesTransform || isCyclic))
-    markMorphs(described, describe("input", { fallback }));
+  if (side === "output") markMorphs(described, describe("input", { fallback }));
   return described;
 }
 
-/** A morph's result is written as `{}`, as `unknown` is. Only `unknown` is `{}` on the input side too. */
+/** Marks morphs' results as opaque. arktype writes them as `{}`, like `unknown`, which is `{}` as an input too. */
 function markMorphs(outputRoot: JsonSchema, inputRoot: JsonSchema): void {
   const followed = new Set<string>();
 
-  function visit(output: unknown, sources: (JsonSchema | boolean | undefined)[]): void {
+  function visit(output: unknown, sources: Subschema[]): void {
     if (!isRecord(output)) return;
     const schema: JsonSchema = output;
     const inputs = sources.flatMap((source) => (source === undefined ? [] : alternatives(inputRoot, source)));
@@ -51,8 +48,7 @@ function markMorphs(outputRoot: JsonSchema, inputRoot: JsonSchema): void {
     for (const member of [schema.anyOf, schema.oneOf, schema.allOf].flat()) visit(member, inputs);
 
     const alike = inputs.filter((input) => hasSameConstants(input, schema));
-    const descend = (pick: (parent: JsonSchema) => JsonSchema | boolean | undefined): void =>
-      visit(pick(schema), alike.map(pick));
+    const descend = (pick: (parent: JsonSchema) => Subschema): void => visit(pick(schema), alike.map(pick));
     for (const key of Object.keys(schema.properties ?? {})) descend(({ properties }) => properties?.[key]);
     for (const key of Object.keys(schema.patternProperties ?? {}))
       descend(({ patternProperties }) => patternProperties?.[key]);

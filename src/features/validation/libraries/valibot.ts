@@ -1,5 +1,5 @@
 import { optionalPeer } from "../../../support/lazy.js";
-import type { JsonSchema, Side } from "../json-schema.js";
+import type { JsonSchema, Side, Subschema } from "../json-schema.js";
 import {
   flagsOf,
   instanceOf,
@@ -21,7 +21,7 @@ const converter = optionalPeer<typeof import("@valibot/to-json-schema")>(
 interface Part {
   kind: string;
   type: string;
-  /** Its type before it was reworded. */
+  /** Its type before it got a stand-in. */
   was?: string;
   class?: Class;
   literal?: unknown;
@@ -34,8 +34,8 @@ interface Part {
 
 const UNKNOWN: Part = { kind: "schema", type: "unknown" };
 
-/** What the converter does not know, or misreads, in words that it knows. */
-const REWORDED: Record<string, Partial<Part>> = {
+/** Stand-ins for the types that the converter does not know, or misreads. */
+const STAND_INS: Record<string, Partial<Part>> = {
   non_optional: { type: "undefinedable" },
   non_nullable: { type: "undefinedable" },
   non_nullish: { type: "undefinedable" },
@@ -56,7 +56,7 @@ const RESULT_TYPES: Record<string, string> = {
 };
 
 export function describeValibot(schema: object, side: Side): object {
-  return converter().toJsonSchema(reword(schema as Part, new Map()) as never, {
+  return converter().toJsonSchema(withStandIns(schema as Part, new Map()) as never, {
     target: "draft-2020-12",
     typeMode: side,
     errorMode: "ignore",
@@ -67,12 +67,12 @@ export function describeValibot(schema: object, side: Side): object {
   });
 }
 
-/** A part with nothing to reword stays the same object, since the converter names definitions by it. */
-function reword(part: Part, done: Map<object, unknown>): Part {
+/** Copies a schema with the stand-ins. A part without any stays the same object, by which the converter knows it. */
+function withStandIns(part: Part, done: Map<object, unknown>): Part {
   if (part.kind !== "schema") return part;
   if (done.has(part)) return done.get(part) as Part;
-  const inner = (child: unknown): unknown => (isPart(child) ? reword(child, done) : child);
-  const changes: Partial<Part> = part.type in REWORDED ? { ...REWORDED[part.type], was: part.type } : {};
+  const inner = (child: unknown): unknown => (isPart(child) ? withStandIns(child, done) : child);
+  const changes: Partial<Part> = part.type in STAND_INS ? { ...STAND_INS[part.type], was: part.type } : {};
 
   for (const field of ["wrapped", "item", "key", "value", "rest"])
     if (inner(part[field]) !== part[field]) changes[field] = inner(part[field]);
@@ -82,12 +82,12 @@ function reword(part: Part, done: Map<object, unknown>): Part {
   }
   const entries = Object.entries(part.entries ?? {});
   if (entries.some(([, child]) => inner(child) !== child))
-    changes.entries = Object.fromEntries(entries.map(([key, child]) => [key, reword(child, done)]));
+    changes.entries = Object.fromEntries(entries.map(([key, child]) => [key, withStandIns(child, done)]));
 
   const { getter } = part;
   if (getter) {
     // The converter knows a cycle by its getter.
-    if (!done.has(getter)) done.set(getter, (input: unknown) => reword(getter(input), done));
+    if (!done.has(getter)) done.set(getter, (input: unknown) => withStandIns(getter(input), done));
     changes.getter = done.get(getter) as Part["getter"];
   }
   const [first, ...later] = changes.pipe ?? part.pipe ?? [];
@@ -132,7 +132,7 @@ function refuseAbsent(wrapper: string, described: JsonSchema): JsonSchema {
   return schema;
 }
 
-/** The converter goes on describing a transform's input as if it were its result. */
+/** Describes a transform's result, where the converter would go on describing its input. */
 function resultOf(action: string, before: JsonSchema): JsonSchema | undefined {
   const type = RESULT_TYPES[action];
   if (type) return native(type) ?? { type };
@@ -140,7 +140,7 @@ function resultOf(action: string, before: JsonSchema): JsonSchema | undefined {
   return FREE_TRANSFORMS.has(action) ? opaque(holdsObject(before)) : undefined;
 }
 
-function holdsObject(schema: JsonSchema | boolean | undefined): boolean {
+function holdsObject(schema: Subschema): boolean {
   if (typeof schema !== "object") return false;
   const { properties, anyOf = [], oneOf = [], allOf = [] } = schema;
   return !!properties || schema[OPAQUE] === "keyed" || [...anyOf, ...oneOf, ...allOf].some(holdsObject);

@@ -1,8 +1,10 @@
+import { classOf } from "../../../compat/zod.js";
 import type { JsonSchema, Schema, Side } from "../json-schema.js";
 import { flagsOf, instanceOf, native, NO_VALUE, opaque, PREPROCESSED, STRICT, type Class } from "../marks.js";
 
+/** `_zod.def` is what zod documents for library authors. */
 interface ZodSchema extends Schema {
-  _zod: { def: Definition; bag: { Class?: Class } };
+  _zod: { def: Definition };
 }
 
 interface Definition {
@@ -25,8 +27,10 @@ export function zodOptions(
   side: Side,
   describeInput: (schema: Schema) => JsonSchema | undefined,
 ): Record<string, unknown> {
-  function additions({ _zod: { def, bag } }: ZodSchema): JsonSchema | undefined {
-    if (bag.Class) return instanceOf(bag.Class);
+  function additions(schema: ZodSchema): JsonSchema | undefined {
+    const { def } = schema._zod;
+    const ofClass = classOf<Class>(schema);
+    if (ofClass) return instanceOf(ofClass);
     if (def.type === "undefined" || def.type === "void") return NO_VALUE;
     if (def.type === "literal") return literal(def.values!);
     if (UNDESCRIBED.has(def.type)) return opaque(false);

@@ -1,3 +1,5 @@
+// Measures parsed JSON, and cuts long lists into slices.
+
 const LARGE = 5000;
 const SLICE = 1000;
 /** A transform can split a text into a list. */
@@ -7,16 +9,16 @@ export function isLarge(value: unknown): boolean {
   return sizeOf(value, LARGE) > LARGE;
 }
 
-/** Runs of members, each small or of one member, with the index at which they start. */
-export function* slicesOf<T>(members: T[]): Generator<[slice: T[], start: number]> {
-  for (let start = 0, end = 0; start < members.length; start = end) {
-    let size = sizeOf(members[end++], SLICE);
-    while (end < members.length && (size += sizeOf(members[end], SLICE)) <= SLICE) end++;
-    yield [members.slice(start, end), start];
+/** Cuts a list into slices that are small or have only one item. */
+export function* slicesOf<T>(items: T[]): Generator<[slice: T[], start: number]> {
+  for (let start = 0, end = 0; start < items.length; start = end) {
+    let size = sizeOf(items[end++], SLICE);
+    while (end < items.length && (size += sizeOf(items[end], SLICE)) <= SLICE) end++;
+    yield [items.slice(start, end), start];
   }
 }
 
-/** The number of values in a value. It stops counting past `most`. */
+/** Counts the values in a value, and stops once it has passed `most`. */
 export function sizeOf(value: unknown, most: number): number {
   if (typeof value === "string") return 1 + value.length / CHARACTERS_PER_VALUE;
   let size = 1;

@@ -1,6 +1,0 @@
-/** What holds other values in JSON. */
-export type Container = Record<string, unknown> | unknown[];
-
-export function isContainer(value: unknown): value is Container {
-  return typeof value === "object" && value !== null;
-}
