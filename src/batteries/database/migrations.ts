@@ -100,7 +100,7 @@ async function readLedger(source: Pick<Store, "read">, dialect: Dialect): Promis
   }
 }
 
-/** One that is applied but has no file is let be: an older release may run beside a newer one. */
+/** Allows a migration that is applied but has no file, since an older release may run beside a newer one. */
 async function findDue(
   source: Pick<Store, "read">,
   dialect: Dialect,

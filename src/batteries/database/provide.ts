@@ -46,7 +46,7 @@ export function provideDatabase<Client, T extends object>(
       "provideDatabase() needs a driver, from sqlite() or postgres(), and a wrap function.",
     );
   const database = new Database(app, driver, migrations);
-  const owner = {
+  const host = {
     store: () => database.store,
     transactionTimeout: delay.read(transactionTimeout, ["transactionTimeout"], { dir: "" })!,
     launch: (action: Action) => database.launch(action, "An afterCommit action failed."),
@@ -59,7 +59,7 @@ export function provideDatabase<Client, T extends object>(
     return db;
   };
 
-  app.provideFactory(key, (handler) => wrapped(workFor(handler, owner)), {
+  app.provideFactory(key, (handler) => wrapped(workFor(handler, host)), {
     dispose: (db, outcome) => workOf(db).work.close(hasSucceeded(outcome)),
   });
   app.provide(token<Database>(`the connections of ${key.name}`), database, { close: () => database.close() });
@@ -71,7 +71,7 @@ export function provideDatabase<Client, T extends object>(
 
   const report = (err: Error): void => app.log.error({ err }, "A transaction timed out.");
   const outsideRequest = (): T =>
-    wrapped(new UnitOfWork({ ...owner, report, wantsTransaction: async () => false }, false));
+    wrapped(new UnitOfWork({ ...host, report, wantsTransaction: async () => false }, false));
   provided.set(app, (provided.get(app) ?? new Map()).set(key, { database, outsideRequest }));
 }
 

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { ignore } from "../../support/maybe.js";
 import type { ExplicitTransaction } from "./explicit-transaction.js";
 
-/** Put into a task's context. It gives that task's transaction, once there is one. */
+/** A claim ties an async context to a transaction. It gives the transaction once that has begun. */
 type Claim = () => ExplicitTransaction | undefined;
 
 const storage = new AsyncLocalStorage<{ claims: Claim[]; isInCallback: boolean }>();
@@ -15,7 +15,7 @@ let staysOn = false;
 
 async function turnOnForGood(): Promise<void> {
   staysOn = true;
-  // Begun while it was off, this goes on in the context that all such tasks share, and takes the claim out of it.
+  // This promise was made while the storage was off, so it runs in the context that all such tasks share, and removes the claim there.
   await Promise.resolve();
   storage.enterWith({ claims: [], isInCallback: false });
 }

@@ -8,7 +8,7 @@ import { refuseTransactionControl } from "./statements.js";
 import { TaskTransactions } from "./task-context.js";
 
 /** What a unit of work needs of the request, or the script, that it serves. */
-export interface WorkOwner {
+export interface UnitOfWorkHost {
   store(): Store;
   readonly transactionTimeout: number;
   /** Asked before a write, while there is no transaction: should one begin, and last until `finish`? */
@@ -40,13 +40,13 @@ export class UnitOfWork {
   /** A client has left something on the transaction's connection, so the transaction cannot begin anew on another. */
   isBoundToConnection = false;
   readonly tasks = new TaskTransactions();
-  readonly #owner: WorkOwner;
+  readonly #host: UnitOfWorkHost;
   /** Writes and nested transactions take turns, so that a rollback undoes nothing but its own. */
   readonly #turn = new Lock(
     "A query waited too long for this database's open transaction. Inside db.transaction((tx) => …), use tx, not db.",
   );
   readonly #runHooks: RunHooks = (hooks, ending) => {
-    for (const { [ending]: action } of hooks) if (action) this.#owner.launch(action);
+    for (const { [ending]: action } of hooks) if (action) this.#host.launch(action);
   };
   readonly #hooks = new Hooks(this.#runHooks);
   readonly #open = new Set<ExplicitTransaction>();
@@ -60,13 +60,13 @@ export class UnitOfWork {
   #finished: Promise<void> | undefined;
 
   /** Unless it `isAtomic`, each write commits by itself. */
-  constructor(owner: WorkOwner, isAtomic: boolean) {
-    this.#owner = owner;
+  constructor(host: UnitOfWorkHost, isAtomic: boolean) {
+    this.#host = host;
     this.#state = isAtomic ? "open" : "committed";
   }
 
   get store(): Store {
-    return this.#owner.store();
+    return this.#host.store();
   }
 
   /** Whether writes belong to the request's transaction, whether or not that has begun. */
@@ -135,13 +135,13 @@ export class UnitOfWork {
     else this.#addToShared([hook]);
   }
 
-  /** Has `cleanUp` run once the request is over. What it gives takes that back. */
+  /** Has `cleanUp` run once the request is over. It gives a function that cancels this. */
   onClose(cleanUp: () => unknown): () => void {
     this.#cleanUps.add(cleanUp);
     return () => void this.#cleanUps.delete(cleanUp);
   }
 
-  /** The request is over. A transaction that it never ended would keep every other writer out. */
+  /** Finishes, and rolls back any transaction that the request left open, which would keep other writers out. */
   async close(succeeded: boolean): Promise<void> {
     const [open, cleanUps] = [[...this.#open], [...this.#cleanUps]];
     const finished = this.finish(succeeded);
@@ -153,7 +153,7 @@ export class UnitOfWork {
     try {
       await finished;
     } finally {
-      for (const cleanUp of cleanUps) this.#owner.launch(cleanUp);
+      for (const cleanUp of cleanUps) this.#host.launch(cleanUp);
     }
   }
 
@@ -165,7 +165,7 @@ export class UnitOfWork {
       .hold(() => (succeeded ? this.#commit() : this.#rollBack()))
       .catch(async (error: unknown) => {
         await this.#rollBack();
-        if (succeeded) this.#owner.onCommit?.(false);
+        if (succeeded) this.#host.onCommit?.(false);
         throw error;
       }));
   }
@@ -203,10 +203,10 @@ export class UnitOfWork {
   }
 
   async #useShared(): Promise<Transaction | undefined> {
-    if (this.#state === "open" && !this.#shared && (await this.#owner.wantsTransaction()))
+    if (this.#state === "open" && !this.#shared && (await this.#host.wantsTransaction()))
       this.#shared = this.#withDeadline(await this.store.begin(), true);
     if (this.#state !== "rolledBack") return this.#shared;
-    // A straggler would store half of what the request meant to.
+    // A late write must fail, or it would store a part of a request that was rolled back.
     await this.#rollBack();
     throw this.#expiry ?? new Error("This request has been rolled back, so it can write no more.");
   }
@@ -217,7 +217,7 @@ export class UnitOfWork {
     this.#shared = undefined;
     if (shared) {
       await this.#hooks.commit(shared);
-      this.#owner.onCommit?.(true);
+      this.#host.onCommit?.(true);
     }
     this.#state = "committed";
     this.#hooks.end("committed");
@@ -239,10 +239,10 @@ export class UnitOfWork {
   #withDeadline(inner: Transaction, isWriting: boolean): Transaction {
     const transaction = new TransactionWithDeadline(
       inner,
-      this.#owner.transactionTimeout,
+      this.#host.transactionTimeout,
       isWriting,
       (error) => {
-        this.#owner.report(error);
+        this.#host.report(error);
         if (transaction === this.#shared) {
           this.#expiry = error;
           void this.#rollBack();

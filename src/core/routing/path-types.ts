@@ -1,4 +1,4 @@
-// Reads a literal path at compile time. From the first thing that it cannot be sure of, it accepts.
+// Reads a literal path at compile time. From the first part that it cannot read, it accepts any parameters.
 
 // oxlint-disable-next-line typescript/no-explicit-any -- the one type that fits every parameter
 type Anything = any[];

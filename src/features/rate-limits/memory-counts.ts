@@ -50,7 +50,7 @@ export class MemoryCounts implements Counts {
     this.#tables.get(name)?.periods.delete(key);
   }
 
-  /** The highest counts stay, so to push a limited key out, a flood must bring half the table to the limit. */
+  /** Drops the lowest counts. To push a limited key out, a flood must then bring half the table to the limit. */
   #sweep(periods: Map<string, Period>, now: number): void {
     const wasFull = periods.size >= MOST_KEYS;
     for (const [key, { endsAt }] of periods) if (endsAt <= now) periods.delete(key);

@@ -1,6 +1,6 @@
 import { isIPv6 } from "node:net";
 
-/** What one client is taken to hold: an IPv4 address, or the /64 that IPv6 gives to each home. */
+/** Gives the network that counts as one client: an IPv4 address, or the /64 that IPv6 gives to each home. */
 export function networkOf(address: string): string {
   if (!address.includes(":") || !isIPv6(address)) return address;
   // A URL writes an address in one way: in lower case, all in hexadecimal, and with no leading zeros.

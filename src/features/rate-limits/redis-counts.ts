@@ -24,7 +24,7 @@ const RESET = new Script(`redis.call('DEL', ARGV[1] .. ARGV[2])`);
 export class RedisCounts implements Counts {
   readonly #redis: RedisConnection;
   readonly #log: Logger;
-  /** Kept up all the time, so that an outage does not begin with a clean slate. */
+  /** Local counts, which are kept all the time so that an outage does not reset them. */
   readonly #own = new MemoryCounts();
   #isAlone = false;
 

@@ -36,7 +36,7 @@ export class CookieEngine implements SessionEngine {
   readonly #seals: Seal[];
   readonly #ttl: number;
   readonly #opened = new PayloadCache(16 * 2 ** 20);
-  /** Apart, so that cookies which are soon replaced, or never sent back, do not push out those in use. */
+  /** A cache of its own, so that cookies which are soon replaced, or never sent back, do not push out those in use. */
   readonly #justSealed = new PayloadCache(2 * 2 ** 20);
 
   constructor({ secrets, ttl }: SessionEngineSetup, sealWith: "iron" | "gcm") {

@@ -8,7 +8,7 @@ import type { SessionStore } from "./sessions.js";
 /** Each costs a decryption or a trip to the store. */
 const MOST_COOKIES = 4;
 
-/** What a request's cookies come to. */
+/** The session that a request's cookies lead to. */
 export interface FoundSession {
   stored: StoredSession | undefined;
   /** The cookie that it was loaded from. Without a session, the one that was sent, if any. */

@@ -1,6 +1,6 @@
 import { takeRandom } from "../../support/random.js";
 import { SessionHistory, TAG_LENGTH, tagOf, type Transition, type TransitionKind } from "./history.js";
-import { Recent } from "./recent.js";
+import { RecentMap } from "./recent-map.js";
 
 // A browser keeps whichever session cookie arrives last, and no process knows what the others have sent. So each
 // change of session also goes into a cookie with a name of its own, which no late reply can overwrite:
@@ -47,7 +47,7 @@ export interface Change {
 /** Finds the history in Cookie headers. A browser sends the same one again and again, so recent ones are kept. */
 export class HistoryReader {
   readonly #prefix: string;
-  readonly #recent = new Recent<HistoryCookies>(MOST_KEPT, KEPT_FOR);
+  readonly #recent = new RecentMap<HistoryCookies>(MOST_KEPT, KEPT_FOR);
 
   constructor(sessionName: string) {
     this.#prefix = `${sessionName}.`;
@@ -70,7 +70,7 @@ export class HistoryReader {
 /** The cookies in which one browser keeps its recent changes of session. */
 export class HistoryCookies {
   readonly history: SessionHistory;
-  /** If not, a missing session cookie was deleted on purpose, by the visitor, the app or an earlier release. */
+  /** Whether a reply of ours deleted the session's cookie. If none did, a missing one was deleted on purpose. */
   readonly wasCleared: boolean;
   readonly #copies = new Set<string>();
   #presentId: string | undefined;

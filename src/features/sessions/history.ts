@@ -32,7 +32,7 @@ export class SessionHistory {
 
   constructor(transitions: Transition[]) {
     this.transitions = transitions.toSorted((a, b) => a.time - b.time);
-    // A new id does not save these: the request that gave it had not heard of the sign-out.
+    // These have ended even if they got a new id, since the request that gave it did not know of the sign-out.
     const signedOut = new Set<string | undefined>();
     for (const [index, { tag, kind, ended }] of this.transitions.entries()) {
       for (const old of ended) this.#ended.add(old);

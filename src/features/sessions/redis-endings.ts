@@ -1,6 +1,6 @@
 import type { RedisConnection } from "../redis/connection.js";
 import { batches } from "../../support/batches.js";
-import { Recent } from "./recent.js";
+import { RecentMap } from "./recent-map.js";
 import { REVOKE_AGAIN } from "./redis-scripts.js";
 
 const MOST_SESSIONS = 50_000;
@@ -8,12 +8,12 @@ const MOST_OWNERS = 10_000;
 const TICK = 1000;
 const BATCH = 500;
 
-/** The sessions that this process knows to have ended. A Redis that goes back in time has them deleted again. */
+/** Remembers the sessions that have ended, to delete them again if a failover or a restore brings them back. */
 export class RedisEndings {
   readonly #redis: RedisConnection;
-  readonly #ids: Recent<true>;
+  readonly #ids: RecentMap<true>;
   /** When each was revoked, by Redis's clock. This covers sessions that an evicted index did not name. */
-  readonly #owners: Recent<number>;
+  readonly #owners: RecentMap<number>;
   #timer: NodeJS.Timeout | undefined;
   /** Ticks until the next sweep. */
   #wait = 0;
@@ -22,8 +22,8 @@ export class RedisEndings {
 
   constructor(redis: RedisConnection, ttl: number) {
     this.#redis = redis;
-    this.#ids = new Recent(MOST_SESSIONS, ttl);
-    this.#owners = new Recent(MOST_OWNERS, ttl);
+    this.#ids = new RecentMap(MOST_SESSIONS, ttl);
+    this.#owners = new RecentMap(MOST_OWNERS, ttl);
   }
 
   has(id: string): boolean {
@@ -44,7 +44,7 @@ export class RedisEndings {
     this.#start();
   }
 
-  /** For when Redis may have become another. */
+  /** Starts a sweep, after a reconnection that may have reached another server. */
   sweepNow(): void {
     this.#wait = 0;
     void this.#tick();
@@ -59,7 +59,7 @@ export class RedisEndings {
     if (!this.#isClosed) this.#timer ??= setInterval(() => void this.#tick(), TICK).unref();
   }
 
-  /** It sweeps without a cause too, at about a batch for each tick: a proxy can hide a failover. */
+  /** Also sweeps from time to time, at about a batch for each tick, since a proxy can hide a failover. */
   async #tick(): Promise<void> {
     if (this.#isSweeping || this.#wait-- > 0) return;
     this.#ids.trim();

@@ -1,5 +1,5 @@
 import type { StoredSession } from "./engine.js";
-import { Recent } from "./recent.js";
+import { RecentMap } from "./recent-map.js";
 
 const RENEWALS_IN_A_LIFETIME = 10;
 const MOST_SESSIONS = 50_000;
@@ -8,16 +8,16 @@ const MOST_SESSIONS = 50_000;
 export class Renewals {
   readonly #ttl: number;
   readonly #interval: number;
-  /** When this process last wrote or ended each. That is all there is to go by if an engine gives no expiry. */
-  readonly #writtenAt: Recent<number>;
+  /** When this process last wrote or ended each session. It stands in for the expiry if an engine gives none. */
+  readonly #writtenAt: RecentMap<number>;
 
   constructor(ttl: number) {
     this.#ttl = ttl;
     this.#interval = ttl / RENEWALS_IN_A_LIFETIME;
-    this.#writtenAt = new Recent(MOST_SESSIONS, this.#interval);
+    this.#writtenAt = new RecentMap(MOST_SESSIONS, this.#interval);
   }
 
-  /** `loadedAt`: a write since then has made the request's copy stale, however long ago that is. */
+  /** Whether a session should be renewed. It never is after a write since `loadedAt`, which made the request's copy stale. */
   isDue({ id, expires }: StoredSession, loadedAt: number): boolean {
     if (typeof expires === "number" && expires - Date.now() > this.#ttl - this.#interval) return false;
     return (this.#writtenAt.get(id) ?? -Infinity) <= loadedAt - this.#interval;

@@ -46,7 +46,7 @@ export const HAS_COMMITTED = new Slot<true>();
 
 /** Makes the session follow the request's transaction. */
 export function followCommit(exchange: Exchange, isStored: boolean): void {
-  // The session must not speak of rows that do not exist, whose ids will be another's.
+  // The session must not keep the ids of rows that were never stored, since later rows will get those ids.
   if (isStored) HAS_COMMITTED.set(exchange, true);
   else SESSION.get(exchange)?.revert();
 }

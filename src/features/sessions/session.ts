@@ -26,7 +26,7 @@ export class Session {
   changedKeys: Set<string> | undefined;
   /** `cleanSession` was called. */
   wasCleaned = false;
-  /** It was cleaned only because it no longer held, which says nothing of the sessions that followed it. */
+  /** It was cleaned because it had become invalid, and not by a sign-out, so the browser's newer sessions stay valid. */
   wasStale = false;
   /** The engine was given it to store. */
   wasWritten = false;
@@ -70,7 +70,7 @@ export class Session {
   /** What kind of change it is, if the request leaves another session than it found. */
   get transition(): TransitionKind {
     const owner = this.current?.owner;
-    // To sign in again as the same account, as a new password does, is no reason to outlive a sign-out.
+    // Signing in again as the same account, as after a new password, counts as a move, so a sign-out still ends it.
     if (this.isContinued) return "move";
     if (this.wasCleaned) return this.wasStale && owner === undefined ? "start" : "end";
     if (owner !== this.loaded?.owner) return "end";

@@ -9,7 +9,7 @@ import { CookieEngine } from "./cookie.js";
 import type { SessionEngine, SessionEngineFactory, StoredSession } from "./engine.js";
 import { HistoryCookies, HistoryReader, MAX_COPY_SIZE, type Change } from "./history-cookies.js";
 import { MemoryEngine } from "./memory.js";
-import { Recent } from "./recent.js";
+import { RecentMap } from "./recent-map.js";
 import { RedisEngine } from "./redis.js";
 import { Renewals } from "./renewals.js";
 import type { Session } from "./session.js";
@@ -60,9 +60,9 @@ export class SessionStore implements Sessions {
   readonly #onEnded: (ids: string[]) => void;
   readonly #cookies: SessionCookies;
   /** When sessions ended, for the requests that were under way. */
-  readonly #endedAt = new Recent<number>(10_000, 600_000);
-  /** Of those that a sign-out or another's sign-in ended in this process, when that request began. */
-  readonly #signedOutAt = new Recent<number>(10_000, 600_000);
+  readonly #endedAt = new RecentMap<number>(10_000, 600_000);
+  /** For each session that a sign-out or a change of account ended in this process, when that request began. */
+  readonly #signedOutAt = new RecentMap<number>(10_000, 600_000);
   /** Only under `session.rolling`. */
   readonly #renewals: Renewals | undefined;
   #instance: SessionEngine | undefined;
@@ -77,7 +77,7 @@ export class SessionStore implements Sessions {
     this.#renewals = config.rolling ? new Renewals(config.ttl) : undefined;
   }
 
-  /** For an app that says that it uses sessions. */
+  /** Checks the secret and opens the engine, so that a mistake fails the start and not a request. */
   start(): void {
     this.#checkSecret();
     this.#engine();
@@ -236,7 +236,7 @@ export class SessionStore implements Sessions {
     if (!history && !change) return [own];
     const others = (history ?? new HistoryCookies()).beside(value ? current!.id : undefined, value, change);
     const headers = [own, ...others.map((other) => this.#cookies.history(other, isHttps))];
-    // A script may keep just the first cookie of a reply, or just the last. It never sends a history.
+    // A client with no cookie jar may keep only a reply's first or last cookie, so the session's goes in both places.
     return !history && value.length <= MAX_COPY_SIZE ? [...headers, own] : headers;
   }
 

@@ -18,7 +18,7 @@ import { readResume, type ResumeState } from "../rooms/resume.js";
 import type { Binder } from "../validation/binder.js";
 import { inputsOf } from "../validation/inputs.js";
 import { Inbox, type Incoming } from "./inbox.js";
-import { Pace } from "./pace.js";
+import { Throttle } from "./throttle.js";
 import type { Sockets } from "./sockets.js";
 
 /** What the sockets of one route share. */
@@ -47,7 +47,7 @@ export class SocketSession implements Wire, Upgrade {
   #joining: Promise<void>[] | undefined;
   #connection: WebSocket | undefined;
   #inbox: Inbox | undefined;
-  #pace: Pace | undefined;
+  #throttle: Throttle | undefined;
   #isBusy = true;
   #isDismissed = false;
   #ending: { code: number; reason: string } | undefined;
@@ -119,7 +119,7 @@ export class SocketSession implements Wire, Upgrade {
   receive(data: Buffer, isBinary: boolean): void {
     if (this.#ending) return;
     const { message: maxBytes, messageRate } = this.exchange.plan.limits;
-    const turn = messageRate > 0 ? (this.#pace ??= new Pace(messageRate)).nextTurn() : 0;
+    const turn = messageRate > 0 ? (this.#throttle ??= new Throttle(messageRate)).nextTurn() : 0;
     // Not 1008, after which kwiscale/client would stay away.
     if (turn === undefined)
       return this.dismiss(1013, `Too many messages (limits.messageRate is ${messageRate}).`);

@@ -131,7 +131,7 @@ function streamFile(
     let left = length;
     for await (const chunk of file.chunks(range)) {
       left -= chunk.length;
-      // Without its last bytes, no client or cache takes a mix of two versions for the file.
+      // The last bytes are held back, so that no client or cache takes a mix of two versions for the whole file.
       if (left === 0 && !(await file.isStill(hash)))
         throw new Error(`${path} was rewritten while it was being sent.`);
       yield chunk;

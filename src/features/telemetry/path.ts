@@ -15,7 +15,7 @@ export function reportedPath(exchange: Exchange, router: RouteTable["router"]): 
   return baseUrl + (match || plan.target.kind === "file" ? path : cutAtSecret(path, router));
 }
 
-/** A link that was mangled on its way matches no route, but its token is as good. */
+/** Cuts an unmatched path where a route would have a secret, since a mangled link still holds a valid token. */
 function cutAtSecret(path: string, { entries }: RouteTable["router"]): string {
   const given = path.split("/").filter(Boolean);
   const places = entries

@@ -14,16 +14,7 @@ import {
   spanName,
 } from "./attributes.js";
 import { countSocket, recordRequest } from "./metrics.js";
-
-// The standard HTTP instrumentation leaves these in the context. Their keys belong to the SDK, which is not ours to import.
-const RPC_METADATA = Symbol.for("OpenTelemetry SDK Context Key RPC_METADATA");
-const SUPPRESS_TRACING = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
-
-interface RpcMetadata {
-  type: string;
-  span: Span;
-  route?: string;
-}
+import { instrumentedRequest, isTracingSuppressed } from "../../compat/opentelemetry.js";
 
 /** One request's server span, the spans of its steps, and its duration. */
 export class ObservedRequest implements Observer {
@@ -45,12 +36,12 @@ export class ObservedRequest implements Observer {
     this.#hub = hub;
     // The instrumentation does not see upgrades, so whatever is active then is another request's.
     const active = exchange.plan.target.kind === "socket" ? ROOT_CONTEXT : context.active();
-    const outer = active.getValue(RPC_METADATA) as RpcMetadata | undefined;
+    const outer = instrumentedRequest(active);
 
-    if (active.getValue(SUPPRESS_TRACING) === true) {
+    if (isTracingSuppressed(active)) {
       this.#span = trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
       this.#context = active;
-    } else if (outer?.type === "http") {
+    } else if (outer) {
       this.#span = outer.span;
       this.#context = active;
       if (route === undefined) return;

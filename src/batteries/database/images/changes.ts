@@ -66,7 +66,7 @@ export class ImageChanges implements QueryObserver {
     });
   }
 
-  /** The name that the handler means to overwrite was read before it had the lock, so the row may have another. */
+  /** Notes that a name is to be overwritten. The handler read it before it had the lock, so the row may have another by now. */
   expectOverwrite(dir: string): void {
     this.#overwriting.add(dir);
     this.#lookedIn = undefined;

@@ -11,7 +11,7 @@ const MARKER = new RegExp(`^\\.(${STORED_NAME})\\.(?:none|([\\da-f]+)-(\\d+))\\.
 /** A process on another machine cannot be asked whether it lives, so its markers are believed for this long. */
 const LONGEST_LIFE = 3_600_000;
 
-/** Where a process id means the same as here. */
+/** Names this machine and its namespace of process ids. */
 const machine = lazy(() => {
   const namespace = existsSync("/proc/self/ns/pid") ? readlinkSync("/proc/self/ns/pid") : "";
   return createHash("sha256")

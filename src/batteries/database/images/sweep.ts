@@ -25,7 +25,7 @@ export function foldersOf(key: object): Set<string> {
   return folders.get(key)!;
 }
 
-/** Settles what killed processes left open, now and from time to time. A test's database knows no real image. */
+/** Sweeps up after killed processes, now and at intervals. Not under test, where the database names no real image. */
 export function keepSwept(database: Database, key: object): void {
   if (database.isTemporary) return;
   for (const dir of foldersOf(key))
@@ -47,7 +47,7 @@ export async function sweepAll(store: Store, dir: string): Promise<string[]> {
   return [...deleted, ...derived];
 }
 
-/** A script that missed its variables has made an empty database, by which every image would be an orphan. */
+/** Refuses to sweep by a new, empty database, as a script without its variables makes: every image would look unused. */
 async function refuseWrongDatabase(store: Store, dir: string, images: string[]): Promise<void> {
   const made = await firstMigratedAt(store);
   const older = new Set<string>();
@@ -76,7 +76,7 @@ async function sweep(store: Store, dir: string, images: string[]): Promise<strin
   );
 }
 
-/** An owner that was wrongly taken for dead either misses its marker and rolls back, or is committing now. */
+/** Waits for the commits under way. A process that was wrongly taken for dead is in one, or will miss its marker and roll back. */
 async function waitForCommits(store: Store): Promise<void> {
   const transaction = await store.begin();
   await transaction.lock(COMMIT_LOCK, "exclusive").finally(() => transaction.rollback());

@@ -33,7 +33,7 @@ const KEEP_LOCKS = `select case
  */
 export class Checkout {
   readonly #work: UnitOfWork;
-  /** All of its pool's that are not released. */
+  /** The clients of its pool that have not been released. */
   readonly #siblings: Set<Checkout>;
   readonly #forgetters: (() => void)[];
   #lease: Promise<Lease> | undefined;

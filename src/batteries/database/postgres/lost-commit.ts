@@ -35,7 +35,7 @@ export async function wasCommitted(url: string, { id, life }: Receipt): Promise<
     try {
       const [answer] = (await runOnce(url, question, options)).rows;
       if (answer!.status === "aborted") return false;
-      // A crash can make the server forget an id and give it to another, so only the same server's "yes" is ours.
+      // After a crash the server may give the id to another transaction, so "committed" counts only if it has not restarted.
       if (answer!.status === "committed") return answer!.life === life || undefined;
     } catch (error) {
       if (errorCode(error) === ID_IN_FUTURE) return false;

@@ -102,7 +102,7 @@ export class PostgresStore implements Store {
     if (tables.length === 0) return;
     const snapshot = await this.beginRead();
     try {
-      // A policy would hide rows, and so would a rewrite of a table after the snapshot. Now the first is an error.
+      // No row may be hidden: row security is made an error, and the lock keeps a table from being rewritten after the snapshot.
       await snapshot.script(`set local row_security = off; lock ${tables.join()} in access share mode`);
       for (const table of tables) {
         const values = `select row(t.*)::text as value from ${table} as t`;

@@ -50,7 +50,7 @@ export class WorkClient implements SqliteClient {
       if (mode !== "write" && mode !== "deferred")
         throw new RangeError('A transaction\'s mode is "write", "read" or "deferred".');
       work.begin().then((explicit) => {
-        // What awaits this runs before that microtask, so a query until then is surely from the task that began it.
+        // The code that awaits this runs before that microtask, so a query until then comes from the task that began the transaction.
         let isOwnTask = true;
         resolve(new WorkTransaction(explicit, () => isOwnTask && work.tasks.narrow(explicit)));
         queueMicrotask(() => (isOwnTask = false));

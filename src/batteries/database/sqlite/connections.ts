@@ -68,7 +68,7 @@ export class Connections {
     this.writer.close();
   }
 
-  /** Closes a reader last. A writer would go on to delete the log, whose name is another's by now. */
+  /** Closes a reader last, since a writer would delete the -wal file, which by now belongs to another client. */
   async abandon(): Promise<void> {
     this.writer.close();
     await finishClosing();

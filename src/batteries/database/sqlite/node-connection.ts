@@ -13,7 +13,7 @@ export type Database = NodeSqlite.DatabaseSyncInstance;
 
 const MOST_KEPT = 250;
 const LONGEST_KEPT = 10_000;
-/** The ways to bind one text's values that are kept. */
+/** How many compiled variants of one statement are kept. */
 const MOST_VARIANTS = 8;
 /** V8 has no longer string, and some runtimes end the process on reading one. */
 const LONGEST_VALUE = 500_000_000;
@@ -42,7 +42,7 @@ export class NodeConnection implements Connection {
   readonly #kept = new Map<string, Query>();
   readonly #bindsIntegers: boolean;
   #schemaVersion: unknown;
-  /** The version misses temporary tables, and is used again after a rollback. */
+  /** Whether a transaction may have changed the schema. The version ignores temporary tables, and is reused after a rollback. */
   #isChangingSchema = false;
 
   constructor(
@@ -148,7 +148,7 @@ export class NodeConnection implements Connection {
     this.#isChangingSchema ||= /\b(?:create|drop|alter|attach|detach)\b/i.test(sql);
   }
 
-  /** If it has, this also makes SQLite read it, and forgets what was compiled for the old one. */
+  /** Tells whether the schema has changed. If it has, SQLite reads it again, and the compiled statements are dropped. */
   #hasSchemaChanged(): boolean {
     const version = this.execute({ sql: "select schema_version from pragma_schema_version" }).rows[0]![0];
     if (version === this.#schemaVersion) return false;

@@ -1,10 +1,10 @@
-/** A sender that was quiet may send this long's worth of messages at once. */
+/** A sender that was quiet may send the messages of this many milliseconds at once. */
 const BURST = 1000;
 /** Enough for messages that a stalled network delivers together. It also bounds the wait for `onClose`. */
 const LONGEST_WAIT = 5000;
 
 /** Spaces one socket's messages out to `limits.messageRate`. */
-export class Pace {
+export class Throttle {
   readonly #interval: number;
   #lastTurn = -Infinity;
 

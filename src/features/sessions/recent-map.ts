@@ -1,5 +1,5 @@
 /** Keeps at least the last `count` entries for at least `age` ms. It drops its older half at once, so it needs no upkeep. */
-export class Recent<Value> {
+export class RecentMap<Value> {
   readonly #count: number;
   readonly #age: number;
   #newer = new Map<string, Value>();
