@@ -89,7 +89,6 @@ async function build() {
   writeFileSync("dist/src/support/browser-scripts.json", JSON.stringify(scripts));
   cpSync("cli/stubs", "dist/cli/stubs", { recursive: true });
 
-  const { tsImport } = await import("tsx/esm/api");
-  const { configJsonSchema } = await tsImport("../src/config/definition.ts", import.meta.url);
+  const { configJsonSchema } = await import("./config-schema.js");
   writeFileSync("dist/config.schema.json", `${JSON.stringify(configJsonSchema(), null, 2)}\n`);
 }

@@ -10,7 +10,6 @@ import {
   isAbsent,
   listOf,
   looseKey,
-  required,
   section,
   text,
   type Setting,
@@ -72,7 +71,7 @@ const checkSource: Check = (word) => {
 /** A list, or text with spaces between its words, as in the header. */
 function words(check: Check): Setting<string[]> {
   const line = text();
-  const lines = listOf<string[]>({
+  const lines = listOf<Setting<string[]>>({
     schema: line.schema,
     read(value, path, origin) {
       const found = line.read(value, path, origin).split(/\s+/).filter(Boolean);
@@ -91,7 +90,8 @@ const isFlag = (value: unknown): boolean =>
 
 function directive(name: string): Setting<DirectiveChange> {
   const values = words(SOURCE_DIRECTIVES.includes(name) ? checkSource : checkWord);
-  const only = section({ only: required("Takes the place of the strict policy's values.", values) });
+  const description = "Takes the place of the strict policy's values.";
+  const only = section({ only: { ...values, schema: { description, ...values.schema } } });
   const forms = either(isFlag, flag, either(isRecord, only, values));
   return {
     schema: forms.schema,
@@ -112,7 +112,13 @@ const DIRECTIVES = new Map(
   [...SOURCE_DIRECTIVES, ...WORD_DIRECTIVES, ...BARE_DIRECTIVES].map((name) => [name, directive(name)]),
 );
 
-const directives: Setting<PolicyChanges> = {
+/** A list, or text with spaces between the values. */
+export type PolicyValues = string | readonly (string | undefined)[];
+
+const directives: Setting<
+  PolicyChanges,
+  Record<string, PolicyValues | { only: PolicyValues } | boolean | undefined>
+> = {
   schema: {
     type: "object",
     properties: Object.fromEntries([...DIRECTIVES].map(([name, { schema }]) => [name, schema])),
@@ -132,7 +138,7 @@ const directives: Setting<PolicyChanges> = {
   },
 };
 
-export const csp = either(isRecord, directives, {
+export const csp = either<typeof directives, typeof flag>(isRecord, directives, {
   schema: flag.schema,
   read(value, path, origin) {
     if (!isFlag(value)) throw configError(path, origin, "must be true, false, or a map of directives.");

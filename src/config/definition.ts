@@ -16,22 +16,28 @@ import {
   mapOf,
   oneOf,
   optional,
-  required,
   scalar,
   section,
   size,
   text,
   type Setting,
 } from "../support/readers.js";
-import type { AnyFunction, Config, Reference } from "./types.js";
+import type { AnyFunction, Reference } from "./types.js";
 
-// The one definition of the configuration: it validates code and files, and gives the JSON Schema for editors.
+// The one definition of the configuration. It validates code and files, and gives the `Config` type and the JSON
+// Schema. Editors show a key's doc comment for both, so each key needs one, on one line.
 
 const address = scalar(ADDRESS_FORMS, { type: ["string", "integer"] }, (value) =>
   toAddress(value) ? (value as string | number) : undefined,
 );
 
-const reference = scalar("a class, or its name", { type: "string" }, (value) =>
+const basePath = scalar('a path such as "/shop", with no parameters', { type: "string" }, (value) =>
+  typeof value === "string" && /^(?:\/(?!\.{1,2}(?:\/|$))[\p{L}\p{N}._~-]+)*\/?$/u.test(value)
+    ? value.replace(/\/$/, "")
+    : undefined,
+);
+
+const reference = scalar<Reference>("a class, or its name", { type: "string" }, (value) =>
   typeof value === "string" || typeof value === "function" ? (value as Reference) : undefined,
 );
 
@@ -45,11 +51,15 @@ const origin = scalar(
   },
 );
 
-const pem = scalar("the path of a PEM file", { type: "string" }, (value, from, path) => {
-  if (value instanceof Uint8Array) return Buffer.from(value);
-  if (typeof value !== "string") return undefined;
-  return value.includes("-----BEGIN") ? Buffer.from(value) : filePath.read(value, path, from);
-});
+const pem = scalar<Buffer | string, string | Uint8Array>(
+  "the path of a PEM file",
+  { type: "string" },
+  (value, from, path) => {
+    if (value instanceof Uint8Array) return Buffer.from(value);
+    if (typeof value !== "string") return undefined;
+    return value.includes("-----BEGIN") ? Buffer.from(value) : filePath.read(value, path, from);
+  },
+);
 
 const logger = scalar("a logger with pino's methods", undefined, (value) =>
   [...LOG_LEVELS, "child"].every((name) => typeof (value as Record<string, unknown>)[name] === "function")
@@ -61,230 +71,254 @@ const helper = scalar("a function", undefined, (value) =>
   typeof value === "function" ? (value as AnyFunction) : undefined,
 );
 
-const engineOptions = optional("Passed to the engine.", anyMap, {});
+const secrets: Setting<string[], string | readonly (string | undefined)[]> = listOf(
+  text("text of 32 characters or more", /^.{32}/s),
+);
+
+const proxies: Setting<string[], string | readonly string[]> = listOf(text("an address or a subnet"));
+
+/** Like a size, a limit's count may be written as text. */
+const amount: Setting<number, number | string> = count;
 
 const sizeLimits = {
-  body: optional("JSON, raw bodies and form text, after decompression.", size, "4mb"),
-  upload: optional("All the files of one request.", size, "256mb"),
-  files: optional("Files in one request.", count, 100),
-  fields: optional("Fields in one form.", count, 10_000),
-  depth: optional("Nesting of JSON and of form keys.", count, 64),
-  message: optional("One WebSocket message.", size, "1mb"),
-  sendBuffer: optional("How far a WebSocket reader may fall behind.", size, "8mb"),
-  messageRate: optional("Messages a second from one WebSocket. 0 sets no limit.", count, 0),
-} satisfies Record<keyof SizeLimits, Setting<number>>;
+  /** JSON, raw bodies and form text, after decompression. */
+  body: optional(size, "4mb"),
+  /** All the files of one request. */
+  upload: optional(size, "256mb"),
+  /** Files in one request. */
+  files: optional(amount, 100),
+  /** Fields in one form. */
+  fields: optional(amount, 10_000),
+  /** Nesting of JSON and of form keys. */
+  depth: optional(amount, 64),
+  /** One WebSocket message. */
+  message: optional(size, "1mb"),
+  /** How far a WebSocket reader may fall behind. */
+  sendBuffer: optional(size, "8mb"),
+  /** Messages a second from one WebSocket. 0 sets no limit. */
+  messageRate: optional(amount, 0),
+} satisfies Record<keyof SizeLimits, unknown>;
 
 export const handlerLimits = section(sizeLimits);
 
 const route = section({
-  handler: required("The handler class.", reference),
-  alias: optional("The route's name, for url().", text()),
-  middleware: optional(
-    "A list, or lists by verb.",
-    either(isRecord, mapOf(listOf(reference)), listOf(reference)),
-  ),
+  /** The handler class. */
+  handler: reference,
+  /** The route's name, for url(). */
+  alias: optional(text()),
+  /** A list, or lists by verb. */
+  middleware: optional(either(isRecord, mapOf(listOf(reference)), listOf(reference))),
 });
 
 const routeOrName = either(isRecord, route, reference);
 
 const routes = optional(
-  "A handler for each path, or a list of a page and a socket.",
   mapOf(either((value) => Array.isArray(value) && value.length > 0, listOf(routeOrName), routeOrName)),
   {},
 );
 
 const group = section({
-  prefix: optional("What its paths start with.", text('a path that starts with "/"', /^\{?\//), "/"),
-  middleware: optional("What runs before each of its routes.", listOf(reference), []),
-  routes,
+  /** What its paths start with. */
+  prefix: optional(text('a path that starts with "/"', /^\{?\//), "/"),
+  /** What runs before each of its routes. */
+  middleware: optional(listOf(reference), []),
+  /** A handler for each path, or a list of a page and a socket. */
+  routes: routes as either<typeof routes, Setting<never, undefined>>,
 });
 
 export const definition = section({
-  listen: optional("The address to listen on.", address, ":8000"),
-  basePath: optional(
-    "Puts the whole app under a prefix.",
-    scalar('a path such as "/shop", with no parameters', { type: "string" }, (value) =>
-      typeof value === "string" && /^(?:\/(?!\.{1,2}(?:\/|$))[\p{L}\p{N}._~-]+)*\/?$/u.test(value)
-        ? value.replace(/\/$/, "")
-        : undefined,
-    ),
-    "/",
-  ),
-  debug: optional("Shows stacks in error pages and reloads templates. Never in production.", flag),
-  staticDir: optional("A folder of files to serve under its own name.", filePath),
-  staticCache: optional("Keeps small static files in memory. On unless debug is.", flag),
-  strictSlash: optional("Redirects to the declared form of a trailing slash.", flag, false),
-  methodNotAllowed: optional("Answers 405, not 404, to a verb that a handler lacks.", flag, false),
-  methodOverride: optional("Lets a POST with ?_method=PUT, PATCH or DELETE run that verb.", flag, false),
+  /** The address to listen on. Default: ":8000". */
+  listen: optional(address, ":8000"),
+  /** Puts the whole app under a prefix, such as "/shop". */
+  basePath: optional(basePath, "/"),
+  /** Shows stacks in error pages and reloads templates. Never in production. */
+  debug: optional(flag),
+  /** A folder of files to serve under its own name. */
+  staticDir: optional(filePath),
+  /** Keeps small static files in memory. On unless debug is. */
+  staticCache: optional(flag),
+  /** Redirects to the declared form of a trailing slash. */
+  strictSlash: optional(flag, false),
+  /** Answers 405, not 404, to a verb that a handler lacks. */
+  methodNotAllowed: optional(flag, false),
+  /** Lets a POST with ?_method=PUT, PATCH or DELETE run that verb. */
+  methodOverride: optional(flag, false),
+  /** Forms. */
   forms: optional(
-    "Forms.",
     section({
-      lineBreaks: optional(
-        "lf gives a form's schema one character for each line break, as maxlength counts it.",
-        oneOf("asSent", "lf"),
-        "asSent",
-      ),
+      /** lf gives a form's schema one character for each line break, as maxlength counts it. */
+      lineBreaks: optional(oneOf("asSent", "lf"), "asSent"),
     }),
     {},
   ),
+  /** Addresses and subnets whose X-Forwarded headers count, or true for whatever connects directly. */
   trustProxy: optional(
-    "Addresses and subnets whose X-Forwarded headers count, or true for whatever connects directly.",
-    either(
-      (value) => !Array.isArray(value) && parseBoolean(String(value)) !== undefined,
-      flag,
-      listOf(text("an address or a subnet")),
-    ),
+    either((value) => !Array.isArray(value) && parseBoolean(String(value)) !== undefined, flag, proxies),
     false,
   ),
-  logRequests: optional("Logs a line for each request.", flag, false),
-  telemetry: optional("Reports traces and metrics through @opentelemetry/api.", flag, false),
+  /** Logs a line for each request. */
+  logRequests: optional(flag, false),
+  /** Reports traces and metrics through @opentelemetry/api. */
+  telemetry: optional(flag, false),
+  /** Answers load balancers. */
   health: optional(
-    "Answers load balancers.",
     section({
+      /** The path of the liveness check. The readiness check is at PATH/ready. */
       path: optional(
-        "Where it says that it lives. PATH/ready says whether it can serve.",
         text('a path such as "/up", in ASCII and with no "/" at its end', /^(?:\/[\w.~-]+)+$/),
         "/up",
       ),
-      drain: optional("How long a stop goes on serving after it has said that it is not ready.", delay),
+      /** How long a stop goes on serving after it has said that it is not ready. */
+      drain: optional(delay),
     }),
   ),
-  logger: optional("Takes the place of the console logger.", logger),
+  /** Takes the place of the console logger. A pino logger fits. */
+  logger: optional(logger),
+  /** Serves HTTPS. */
   tls: optional(
-    "Serves HTTPS.",
-    section({ cert: required("The certificate chain.", pem), key: required("The private key.", pem) }),
-  ),
-  template: optional(
-    "Templates.",
     section({
-      dir: optional("The folder of templates.", filePath, "templates"),
-      engine: optional("eta, nunjucks, or a registered engine.", text(), "eta"),
-      escape: optional(
-        "html escapes every value alike. context escapes each for the place where it is printed, and needs eta.",
-        oneOf("html", "context"),
-        "html",
-      ),
-      options: engineOptions,
-      helpers: optional(
-        "A module whose exported functions templates can call by name.",
-        either(isRecord, mapOf(helper), filePath),
-        {},
-      ),
+      /** The certificate chain, as the path of a PEM file or its content. */
+      cert: pem,
+      /** The private key, as the path of a PEM file or its content. */
+      key: pem,
+    }),
+  ),
+  /** Templates. */
+  template: optional(
+    section({
+      /** The folder of templates. */
+      dir: optional(filePath, "templates"),
+      /** eta, nunjucks, or a registered engine. */
+      engine: optional(text(), "eta"),
+      /** html, the default, escapes every value alike. context escapes each for the place where it is printed, and needs eta. */
+      escape: optional(oneOf("html", "context"), "html"),
+      /** Passed to the engine. */
+      options: optional(anyMap, {}),
+      /** Functions that templates can call by name, or the path of a module that exports them. */
+      helpers: optional(either(isRecord, mapOf(helper), filePath), {}),
     }),
     {},
   ),
+  /** Sessions. */
   session: optional(
-    "Sessions.",
     section({
+      /** The cookie's name. */
       name: optional(
-        "The cookie's name.",
         text("a cookie name: letters, digits and punctuation such as - _ .", /^[\w!#$%&'*+.^`|~-]+$/),
         "kwiscale-session",
       ),
-      engine: optional("cookie, gcm, memory, redis, or a registered engine.", text(), "cookie"),
-      secret: optional(
-        "In a list, the first seals and all open.",
-        listOf(text("text of 32 characters or more", /^.{32}/s)),
-        [],
-      ),
-      ttl: optional("How long a session lasts after its last change.", lifetime, "14d"),
-      rolling: optional("Counts the ttl from the last visit, not the last change.", flag, false),
+      /** cookie, gcm, memory, redis, or a registered engine. */
+      engine: optional(text(), "cookie"),
+      /** At least 32 characters. In a list, the first seals and all open. */
+      secret: optional(secrets, []),
+      /** How long a session lasts after its last change. */
+      ttl: optional(lifetime, "14d"),
+      /** Counts the ttl from the last visit, not the last change. */
+      rolling: optional(flag, false),
+      /** The cookie's attributes. */
       cookie: optional(
-        "The cookie's attributes.",
         section({
-          domain: optional(
-            "Also sends the cookie to this domain's subdomains.",
-            text("a domain name", /^\.?[\w-]+(?:\.[\w-]+)*$/),
-          ),
-          path: optional(
-            "Where the cookie is sent.",
-            text('a path that starts with "/"', /^\/[!-:=-~]*$/),
-            "/",
-          ),
-          httpOnly: optional("Hides the cookie from scripts.", flag, true),
-          secure: optional("By default, on for HTTPS requests.", flag),
-          sameSite: optional(
-            "Whether other sites' requests carry the cookie.",
-            oneOf("lax", "strict", "none"),
-            "lax",
-          ),
-          partitioned: optional("Keeps one cookie for each embedding site.", flag),
+          /** Also sends the cookie to this domain's subdomains. */
+          domain: optional(text("a domain name", /^\.?[\w-]+(?:\.[\w-]+)*$/)),
+          /** Where the cookie is sent. Default: the app's basePath, or "/". */
+          path: optional(text('a path that starts with "/"', /^\/[!-:=-~]*$/), "/"),
+          /** Hides the cookie from scripts. Default: true. */
+          httpOnly: optional(flag, true),
+          /** By default, on for HTTPS requests. */
+          secure: optional(flag),
+          /** Whether other sites' requests carry the cookie. Default: "lax". */
+          sameSite: optional(oneOf("lax", "strict", "none"), "lax"),
+          /** Keeps one cookie for each embedding site. */
+          partitioned: optional(flag),
         }),
         {},
       ),
-      options: engineOptions,
+      /** Passed to the engine. */
+      options: optional(anyMap, {}),
     }),
     {},
   ),
+  /** WebSocket rooms. */
   rooms: optional(
-    "WebSocket rooms.",
     section({
-      engine: optional("memory, redis, or a registered engine.", text(), "memory"),
-      history: optional("Messages kept for each room, for clients that reconnect.", count, 0),
-      historyAge: optional("How long they are kept.", delay, "5m"),
-      historySize: optional("How much is kept, in all rooms together.", size, "32mb"),
-      options: engineOptions,
+      /** memory, redis, or a registered engine. */
+      engine: optional(text(), "memory"),
+      /** Messages kept for each room, for clients that reconnect. */
+      history: optional(count, 0),
+      /** How long they are kept. */
+      historyAge: optional(delay, "5m"),
+      /** How much is kept, in all rooms together. */
+      historySize: optional(size, "32mb"),
+      /** Passed to the engine. */
+      options: optional(anyMap, {}),
     }),
     {},
   ),
+  /** Where rateLimit() keeps its counts. */
   rateLimit: optional(
-    "Where rateLimit() keeps its counts.",
     section({
-      engine: optional("memory, or redis to count across processes.", oneOf("memory", "redis"), "memory"),
-      options: engineOptions,
+      /** memory, or redis to count across processes. */
+      engine: optional(oneOf("memory", "redis"), "memory"),
+      /** Passed to the engine. */
+      options: optional(anyMap, {}),
     }),
     {},
   ),
+  /** The cross-site check. */
   csrf: optional(
-    "The cross-site check.",
     section({
-      trustedOrigins: optional("Other origins that may post and open sockets.", listOf(origin), []),
+      /** Other origins that may post and open sockets. */
+      trustedOrigins: optional(listOf(origin), []),
     }),
     {},
   ),
-  csp: optional(
-    "Sends a strict Content-Security-Policy with HTML. A map adds to its directives.",
-    csp,
-    false,
-  ),
+  /** Sends a strict Content-Security-Policy with HTML. A map adds to its directives; false removes one. */
+  csp: optional(csp, false),
+  /** The OpenAPI document. */
   openapi: optional(
-    "The OpenAPI document.",
     section({
-      path: optional(
-        "Where it is served. Without this, it is not.",
-        text('a path that starts with "/"', /^\//),
-      ),
-      title: optional("The API's name.", text(), "API"),
-      version: optional("The API's version.", text("text, so put a number in quotes"), "1.0.0"),
-      description: optional("What the API is for.", text()),
-      extend: optional("Added to the document's top level: servers, security and the like.", anyMap, {}),
+      /** Where it is served. Without this, it is not. */
+      path: optional(text('a path that starts with "/"', /^\//)),
+      /** The API's name. */
+      title: optional(text(), "API"),
+      /** The API's version. */
+      version: optional(text("text, so put a number in quotes"), "1.0.0"),
+      /** What the API is for. */
+      description: optional(text()),
+      /** Added to the document's top level: servers, security and the like. */
+      extend: optional(anyMap, {}),
     }),
     {},
   ),
-  context: optional("Data for every template.", anyMap, {}),
+  /** Data for every template. */
+  context: optional(anyMap, {}),
+  /** Sizes in bytes or as 4mb; times in milliseconds or as 30s. */
   limits: optional(
-    "Sizes in bytes or as 4mb; times in milliseconds or as 30s.",
     section({
       ...sizeLimits,
-      stall: optional("How long a request's headers may take, and its body may pause.", delay, "30s"),
-      request: optional("How long a whole request may take to arrive.", delay, "10m"),
-      heartbeat: optional("The time between WebSocket pings.", delay, "30s"),
-      keepAlive: optional("How long an idle connection stays open.", delay, "75s"),
-      shutdown: optional("How long softStop waits.", delay, "10s"),
+      /** How long a request's headers may take, and its body may pause. */
+      stall: optional(delay, "30s"),
+      /** How long a whole request may take to arrive. */
+      request: optional(delay, "10m"),
+      /** The time between WebSocket pings. */
+      heartbeat: optional(delay, "30s"),
+      /** How long an idle connection stays open. */
+      keepAlive: optional(delay, "75s"),
+      /** How long softStop waits. */
+      shutdown: optional(delay, "10s"),
     }),
     {},
   ),
-  handlers: optional("A folder or file whose exports are found by name.", filePath),
-  setup: optional(
-    "A module whose default export is called with the app, or a list of them.",
-    either(Array.isArray, listOf(filePath), filePath),
-  ),
-  errorHandler: optional("The class that writes error pages.", reference),
+  /** A folder or file whose exports are found by name. */
+  handlers: optional(filePath),
+  /** A module whose default export is called with the app, or a list of them. */
+  setup: optional(either(Array.isArray, listOf(filePath), filePath)),
+  /** The class that writes error pages. */
+  errorHandler: optional(reference),
+  /** A handler for each path, or a list of a page and a socket. */
   routes,
-  groups: optional("Routes that share a prefix and middleware.", listOf(group), []),
-  nbHandler: optional("Accepted for files written for Go Kwiscale. It has no effect.", count),
-} satisfies Record<keyof Config | "nbHandler", Setting<unknown>>);
-
-export function configJsonSchema(): object {
-  return { $schema: "http://json-schema.org/draft-07/schema#", title: "kwiscale.yaml", ...definition.schema };
-}
+  /** Routes that share a prefix and middleware. */
+  groups: optional(listOf(group), []),
+  /** Accepted for files written for Go Kwiscale. It has no effect. */
+  nbHandler: optional(count),
+});

@@ -19,13 +19,20 @@ export interface Origin {
   emptyVariableAt?: (path: KeyPath) => string | undefined;
 }
 
-export interface Setting<T> {
+/** Reads a `T` from what code writes as an `Input`. A file may also write it as text. */
+export interface Setting<T, Input = T> {
+  /** Only for the compiler. It is never set. */
+  input?: [Input];
   /** Undefined for a key that only code can set. */
   schema: Record<string, unknown> | undefined;
   /** White space alone then counts as no value. */
   isPath?: boolean;
   read(value: unknown, path: KeyPath, origin: Origin): T;
 }
+
+type AnySetting = Setting<unknown, unknown>;
+type ValueOf<S> = S extends Setting<infer T, unknown> ? T : never;
+export type InputOf<S> = S extends Setting<unknown, infer Input> ? Input : never;
 
 /** The message never repeats the value, which could be a secret in the wrong place. */
 export function configError(path: KeyPath, origin: Origin, reason: string): ConfigError {
@@ -40,18 +47,18 @@ export function isAbsent(value: unknown): boolean {
   return value === undefined || value === null || value === "";
 }
 
-function isAbsentFor(setting: Setting<unknown>, value: unknown): boolean {
+function isAbsentFor(setting: AnySetting, value: unknown): boolean {
   return isAbsent(value) || (setting.isPath === true && isBlank(value));
 }
 
 const VARIABLE = { type: "string", pattern: "\\$\\{" };
 
 /** A value that `parse` converts, or refuses with undefined. */
-export function scalar<T>(
+export function scalar<T, Input = T>(
   expected: string,
   schema: Setting<T>["schema"],
   parse: (value: unknown, origin: Origin, path: KeyPath) => T | undefined,
-): Setting<T> {
+): Setting<T, Input> {
   return {
     schema,
     read(value, path, origin) {
@@ -102,12 +109,12 @@ export function oneOf<const T extends string>(...choices: T[]): Setting<T> {
   );
 }
 
-function quantity(
+function quantity<Input = number | string>(
   expected: string,
   units: Record<string, number>,
   least: number,
   most: number,
-): Setting<number> {
+): Setting<number, Input> {
   const pattern = `^[\\d.]+ ?(${Object.keys(units).join("|")})$`;
   const schema = { anyOf: [{ type: "integer", minimum: least }, { type: "string", pattern }, VARIABLE] };
   return scalar(expected, schema, (value) => {
@@ -132,7 +139,7 @@ const BYTE_UNITS = {
 const DAY = 86_400_000;
 const TIME_UNITS = { "": 1, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: DAY, w: 7 * DAY };
 
-export const count = quantity("a whole number", { "": 1 }, 0, Number.MAX_SAFE_INTEGER);
+export const count = quantity<number>("a whole number", { "": 1 }, 0, Number.MAX_SAFE_INTEGER);
 export const size = quantity(
   'a number of bytes, or a size such as "4mb"',
   BYTE_UNITS,
@@ -153,8 +160,36 @@ export const anyMap = scalar("a map of keys to values", { type: "object" }, (val
   isRecord(value) ? value : undefined,
 );
 
+// Each function that combines settings returns a type of its own name, which holds the parts as they are. Merged
+// into one `Setting`, they would lose their doc comments in the package's declarations.
+
+export interface listOf<S> extends Setting<ValueOf<S>[], readonly InputOf<S>[]> {}
+export interface mapOf<S> extends Setting<Record<string, ValueOf<S>>, Record<string, InputOf<S>>> {}
+export interface either<A, B> extends Setting<ValueOf<A | B>, InputOf<A | B>> {}
+export interface optional<S, Absent = never> extends Setting<ValueOf<S> | Absent, InputOf<S> | Omitted> {}
+export interface section<Fields> extends Setting<Values<Fields>, Inputs<Fields>> {
+  /** Without defaults for the keys that have no value, so that it can be laid over other values. */
+  readGiven(value: unknown, path: KeyPath, origin: Origin): Partial<Values<Fields>>;
+}
+
+type Values<Fields> = { [Key in keyof Fields]: ValueOf<Fields[Key]> };
+
+/** Marks the input of a key that may be left out. */
+type Omitted = { omitted: true };
+type OptionalKey<Fields, Key extends keyof Fields> = Omitted extends InputOf<Fields[Key]> ? Key : never;
+
+type Inputs<Fields> = Flat<
+  { [Key in keyof Fields as Exclude<Key, OptionalKey<Fields, Key>>]: InputOf<Fields[Key]> } & {
+    [Key in keyof Fields as OptionalKey<Fields, Key>]?: Exclude<InputOf<Fields[Key]>, Omitted>;
+  }
+>;
+
+/** Makes editors and errors show an object's keys, and not how its type was made. */
+type Flat<T> = { [Key in keyof T]: T[Key] } & {};
+
 /** One item is a list of one. */
-export function listOf<T>(item: Setting<T>): Setting<T[]> {
+export function listOf<S extends AnySetting>(item: S): listOf<S>;
+export function listOf(item: AnySetting): AnySetting {
   return {
     schema: { anyOf: [{ type: "array", items: item.schema }, item.schema] },
     read: (value, path, origin) =>
@@ -166,7 +201,8 @@ export function listOf<T>(item: Setting<T>): Setting<T[]> {
   };
 }
 
-export function mapOf<T>(item: Setting<T>): Setting<Record<string, T>> {
+export function mapOf<S extends AnySetting>(item: S): mapOf<S>;
+export function mapOf(item: AnySetting): AnySetting {
   return {
     schema: item.schema && { type: "object", additionalProperties: item.schema },
     read: (value, path, origin) =>
@@ -179,12 +215,15 @@ export function mapOf<T>(item: Setting<T>): Setting<Record<string, T>> {
   };
 }
 
+type Test = (value: unknown) => boolean;
+
 /** Reads `first` if `isFirst` says so, and else `second`. */
-export function either<A, B>(
-  isFirst: (value: unknown) => boolean,
-  first: Setting<A>,
-  second: Setting<B>,
-): Setting<A | B> {
+export function either<A extends AnySetting, B extends AnySetting>(
+  isFirst: Test,
+  first: A,
+  second: B,
+): either<A, B>;
+export function either(isFirst: Test, first: AnySetting, second: AnySetting): AnySetting {
   return {
     schema: { anyOf: [first.schema, second.schema].filter(Boolean) },
     isPath: first.isPath || second.isPath,
@@ -192,19 +231,12 @@ export function either<A, B>(
   };
 }
 
-export function required<T>(description: string, setting: Setting<T>): Setting<T> {
-  return { ...setting, schema: setting.schema && { description, ...setting.schema } };
-}
-
-export function optional<T>(description: string, setting: Setting<T>): Setting<T | undefined>;
-export function optional<T>(description: string, setting: Setting<T>, fallback: unknown): Setting<T>;
-export function optional<T>(
-  description: string,
-  setting: Setting<T>,
-  fallback?: unknown,
-): Setting<T | undefined> {
+/** Lets a section's key be left out. `fallback` is read as if it had been written. */
+export function optional<S extends AnySetting>(setting: S): optional<S, undefined>;
+export function optional<S extends AnySetting>(setting: S, fallback: unknown): optional<S>;
+export function optional(setting: AnySetting, fallback?: unknown): AnySetting {
   return {
-    schema: setting.schema && { description, default: fallback, anyOf: [setting.schema, { type: "null" }] },
+    schema: setting.schema && { default: fallback, anyOf: [setting.schema, { type: "null" }] },
     read(value, path, origin) {
       const chosen = isAbsentFor(setting, value) ? copyOf(fallback) : value;
       return chosen === undefined ? undefined : setting.read(chosen, path, origin);
@@ -217,17 +249,8 @@ function copyOf(fallback: unknown): unknown {
   return typeof fallback === "object" ? structuredClone(fallback) : fallback;
 }
 
-type Values<Fields> = { [Key in keyof Fields]: Fields[Key] extends Setting<infer T> ? T : never };
-
-export interface Section<T> extends Setting<T> {
-  /** Without defaults for the keys that have no value, so that it can be laid over other values. */
-  readGiven(value: unknown, path: KeyPath, origin: Origin): Partial<T>;
-}
-
 /** The framework's own keys. In a file they ignore case, "_" and "-". */
-export function section<Fields extends Record<string, Setting<unknown>>>(
-  fields: Fields,
-): Section<Values<Fields>> {
+export function section<Fields extends Record<string, AnySetting>>(fields: Fields): section<Fields> {
   const names = Object.keys(fields);
   const inFiles = names.filter((name) => fields[name]!.schema);
 
