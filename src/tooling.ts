@@ -17,15 +17,7 @@ export {
 export { routesOf } from "./config/routes.js";
 export { looseKey, type KeyPath } from "./support/readers.js";
 export { Settings, type ResolvedConfig } from "./config/settings.js";
-export {
-  childOf,
-  locateKey,
-  outlineYaml,
-  parseYaml,
-  useParsedYaml,
-  type ParsedYaml,
-  type YamlNode,
-} from "./config/yaml.js";
+export { keyLocator, parseYaml, spellingIn, useParsedYaml, type ParsedYaml } from "./config/yaml.js";
 
 // Describing routes.
 export { definedVerbs, hasMethod, middlewareOf } from "./core/planning/declarations.js";

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { sep } from "node:path";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { readTextFile } from "../../src/support/text.js";
-import { locateKey, looseKey, outlineYaml, parseYaml, readEnvFile, type KeyPath } from "../../src/tooling.js";
+import { keyLocator, looseKey, parseYaml, readEnvFile, type KeyPath } from "../../src/tooling.js";
 import { isEnvFile } from "../private-files.js";
 import { shown } from "../project.js";
 import { parsesTo } from "../yaml.js";
@@ -27,7 +27,7 @@ export function configWithoutSecrets(file: string): string {
   if (keys)
     throw new ConfigError(
       `${keys.join(".")} holds a secret, which must not go into a build. Write "\${NAME}", with no default, and set that variable on the server.`,
-      { file, ...locateKey(text, outlineYaml(text), keys) },
+      keyLocator(text, file)(keys),
     );
   return withoutComments(text, config);
 }

@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
+import { isCollection, isMap, isNode, isPair, isScalar, isSeq, parseDocument } from "yaml";
 import { ConfigError } from "../../src/support/errors.js";
 import { isRecord } from "../../src/support/json.js";
 import { sniffCharset, textDecoder } from "../../src/support/text.js";
-import { childOf, outlineYaml, parseYaml, type KeyPath, type YamlNode } from "../../src/tooling.js";
+import { parseYaml, spellingIn, type KeyPath } from "../../src/tooling.js";
 import { parsesTo } from "../yaml.js";
 
 /** A YAML scalar that reads back as this text, with no variable filled in. */
@@ -24,7 +25,7 @@ function flow(value: unknown): string {
 export class ConfigEditor {
   readonly #file: string;
   readonly #charset: string | undefined;
-  readonly #mark: string;
+  readonly #byteOrderMark: string;
   #text: string;
 
   constructor(file: string) {
@@ -32,12 +33,12 @@ export class ConfigEditor {
     this.#file = file;
     this.#charset = sniffCharset(bytes);
     const [, mark, text] = /^(\uFEFF?)(.*)$/s.exec(textDecoder(this.#charset)(bytes))!;
-    [this.#mark, this.#text] = [mark!, text!];
+    [this.#byteOrderMark, this.#text] = [mark!, text!];
   }
 
   get bytes(): Buffer {
-    if (!this.#charset?.startsWith("utf-16")) return Buffer.from(this.#mark + this.#text);
-    const encoded = Buffer.from(this.#mark + this.#text, "utf16le");
+    if (!this.#charset?.startsWith("utf-16")) return Buffer.from(this.#byteOrderMark + this.#text);
+    const encoded = Buffer.from(this.#byteOrderMark + this.#text, "utf16le");
     return this.#charset === "utf-16be" ? encoded.swap16() : encoded;
   }
 
@@ -52,10 +53,8 @@ export class ConfigEditor {
     const before = parseYaml(this.#text, this.#file);
     const other = valueAt(before, keys);
     const expected = withValue(before, keys, other ? [other, value].flat() : value);
-    const candidates = other
-      ? listEdits(this.#text, keys, flow([value].flat()).slice(1, -1))
-      : edits(this.#text, keys, value);
-    for (const edited of candidates) if (parsesTo(edited, expected)) return void (this.#text = edited);
+    const edited = withAddition(this.#text, keys, value);
+    if (parsesTo(edited, expected)) return void (this.#text = edited);
     const what = wanted.includes("routes") ? "The route" : `\`${wanted.join(".")}\``;
     throw new ConfigError(
       `${what} cannot be added to this layout of \`${wanted[0]}\` safely. Nothing was changed.`,
@@ -63,14 +62,12 @@ export class ConfigEditor {
     );
   }
 
-  /** Keys ignore case, "_" and "-", but paths do not. */
   #spelled(keys: KeyPath): KeyPath {
-    let node = outlineYaml(this.#text);
-    return keys.map((key) => {
-      const child = childOf(node, key);
-      node = child?.value;
-      return child && !String(key).includes("/") ? child.key : key;
-    });
+    const root = parseYaml(this.#text, this.#file);
+    return keys.reduce<KeyPath>((path, key) => {
+      const written = Object.keys(valueAt(root, path) ?? {});
+      return [...path, typeof key === "string" ? spellingIn(written, key) : key];
+    }, []);
   }
 }
 
@@ -91,72 +88,65 @@ function withValue(parent: unknown, [key, ...rest]: KeyPath, value: unknown): un
   return Array.isArray(parent) ? parent.with(key as number, child) : { ...(parent as object), [key]: child };
 }
 
-function entryAt(text: string, keys: KeyPath): YamlNode["children"][number] | undefined {
-  const root = outlineYaml(text);
-  return keys.reduce<ReturnType<typeof childOf>>(
-    (entry, key) => childOf(entry?.value, key),
-    root && { key: "", offset: 0, value: root },
-  );
-}
+/** Inserts text at the places that the parser gives. Printing its document anew would reformat the user's lines. */
+function withAddition(text: string, keys: KeyPath, value: unknown): string {
+  // The parser does not take a lone "\r" for a line break.
+  const document = parseDocument(text.replace(/\r(?!\n)/g, "\n"));
+  const depth = keys.findLastIndex((_key, index) => document.hasIn(keys.slice(0, index + 1))) + 1;
+  const nodeAt = (length: number): unknown => document.getIn(keys.slice(0, length), true);
+  const [node, missing] = [nodeAt(depth), keys.slice(depth)];
 
-function* edits(text: string, keys: KeyPath, value: unknown): Generator<string> {
-  const eol = lineBreakOf(text);
-  const insert = (at: number, added: string): string => text.slice(0, at) + added + text.slice(at);
-  const positions = (pattern: RegExp, from: number): number[] =>
-    Array.from(text.slice(from).matchAll(pattern), ({ index }) => from + index);
-  const lineEnds = (from: number): number[] => positions(/\r\n?|\n|$/g, from);
+  const eol = /\r\n?|\n/.exec(text)?.[0] ?? "\n";
+  const splice = (added: string, from: number, to = from): string =>
+    text.slice(0, from) + added + text.slice(to);
+  const indentOf = (each: unknown): string => " ".repeat(/.*$/.exec(text.slice(0, startOf(each)))![0].length);
+  const asLines = (indent: string): string =>
+    `${missing.map((key, level) => `${eol}${indent}${"  ".repeat(level)}${yamlText(String(key))}:`).join("")} ${flow(value)}`;
 
-  const key = String(keys.at(-1));
-  const entry = `${yamlText(key)}: ${flow(value)}`;
-  const parent = entryAt(text, keys.slice(0, -1));
-  const first = parent?.value.children[0];
-  if (keys.length === 1 || (!parent && keys.length === 2)) {
-    const root = outlineYaml(text);
-    const indent = indentAt(text, root?.children[0]?.offset ?? 0);
-    const section = keys.length === 1 ? indent + entry : `${indent}${keys[0]}:${eol}${indent}  ${entry}`;
-    yield `${text}${/(?:^|[\r\n])$/.test(text) ? "" : eol}${section}${eol}`;
-    for (const at of lineEnds(root?.end ?? 0)) yield insert(at, eol + section);
-  } else if (!parent) yield* edits(text, keys.slice(0, -1), { [key]: value });
-  else if (!first) {
-    const [end] = lineEnds(parent.offset);
-    const line = text.slice(parent.offset, end);
-    const bare = line.replace(/:[ \t]*(?:\{\s*\}|~|null\b)/i, ":");
-    yield `${text.slice(0, parent.offset)}${bare}${eol}${indentAt(text, parent.offset)}  ${entry}${text.slice(end)}`;
-    yield text.slice(0, parent.offset) + line.replace(/\{\s*\}/, () => `{ ${entry} }`) + text.slice(end);
-  } else if (text[parent.value.offset] === "{") {
-    for (const at of positions(/ *\}/g, parent.value.end))
-      yield* [insert(at, `, ${entry}`), insert(at, ` ${entry}`)];
-  } else {
-    for (const at of lineEnds(parent.value.end - 1))
-      yield insert(at, eol + indentAt(text, first.offset) + entry);
+  if (depth === 0 && !(isMap(node) && node.flow)) {
+    if (text === "") return asLines("").trimStart() + eol;
+    // A new section goes below the file's last comment, but above a "..." that ends the document.
+    const at = text.search(/(?:\r\n?|\n)(?:\.\.\.(?:\s[^]*)?)?$|$/);
+    return splice(asLines(isMap(node) ? indentOf(node) : "") + (at === text.length ? eol : ""), at);
   }
-}
 
-/** Makes a list of the value that a key has, and one more. */
-function* listEdits(text: string, keys: KeyPath, added: string): Generator<string> {
-  const node = entryAt(text, keys)?.value;
-  if (!node) return;
-  const eol = lineBreakOf(text);
-  const head = text.slice(0, node.offset);
-  const indent = indentAt(text, node.offset);
-  // Closing brackets and a comment can follow the last scalar.
-  for (const { 0: mark, index } of text.slice(node.end).matchAll(/[\]}]|(?=[\r\n])|$|^/g)) {
-    const end = node.end + index + mark.length;
-    const [old, tail] = [text.slice(node.offset, end), text.slice(end)];
-    if (node.kind === "sequence") {
-      yield `${head}${old.replace(/\]$/, "")}${node.children.length > 0 ? ", " : ""}${added}]${tail}`;
-      yield `${head}${old}${eol}${indent}- ${added}${tail}`;
-    } else if (node.kind === "scalar" || old.startsWith("{")) yield `${head}[${old}, ${added}]${tail}`;
-    else if (/^(?:[\r\n]|$)/.test(tail))
-      yield `${head}- ${old.replace(/(?:\r\n?|\n)(?= )/g, "$&  ")}${eol}${indent}- ${added}${tail}`;
+  const end = text.slice(0, endOf(node)).trimEnd().length;
+  const start = Math.min(startOf(node), end);
+  const lineEnd = end + text.slice(end).search(/[\r\n]|$/);
+  const nested = withValue(undefined, missing, value);
+
+  if (isCollection(node) ? node.items.length === 0 : isScalar(node) && !node.value) {
+    const parent = nodeAt(depth - 1);
+    if (missing.length === 0 || !isMap(parent) || parent.flow)
+      return splice((start === end ? " " : "") + flow(nested), start, end);
+    // An empty `{}` or `~` makes way for lines, and its comment stays.
+    return splice(
+      text.slice(end, lineEnd) + asLines(`${indentOf(parent)}  `),
+      text.slice(0, start).search(/ *$/),
+      lineEnd,
+    );
   }
+
+  const items = flow(missing.length > 0 ? nested : [value].flat())
+    .slice(1, -1)
+    .trim();
+  const itemLine = `${eol}${indentOf(node)}- ${items}`;
+  if (isSeq(node) || (isMap(node) && missing.length > 0)) {
+    if (node.flow) return splice(`, ${items}`, endOf(node.items.at(-1)));
+    return splice(isSeq(node) ? itemLine : asLines(indentOf(node)), lineEnd);
+  }
+  // One value becomes a list of two.
+  if (!isMap(node) || node.flow) return splice(`[${text.slice(start, end)}, ${items}]`, start, end);
+  return splice(`- ${text.slice(start, lineEnd).replace(/[\r\n](?= )/g, "$&  ")}${itemLine}`, start, lineEnd);
 }
 
-function lineBreakOf(text: string): string {
-  return /\r\n?|\n/.exec(text)?.[0] ?? "\n";
+function startOf(node: unknown): number {
+  return isNode(node) ? node.range![0] : 0;
 }
 
-/** The spaces that reach to the column of an offset. */
-function indentAt(text: string, offset: number): string {
-  return " ".repeat(/[^\r\n]*$/.exec(text.slice(0, offset))![0].length);
+/** Where a node's last value ends. A block's own range also takes in the comments below it. */
+function endOf(node: unknown): number {
+  if (isPair(node)) return Math.max(endOf(node.key), endOf(node.value));
+  if (isCollection(node) && !node.flow) return endOf(node.items.at(-1));
+  return isNode(node) ? node.range![1] : 0;
 }

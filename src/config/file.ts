@@ -3,14 +3,13 @@ import { dirname, resolve } from "node:path";
 import { refuseEmptyPath } from "../support/empty-path.js";
 import { ConfigError } from "../support/errors.js";
 import { isRecord } from "../support/json.js";
-import { lazy } from "../support/lazy.js";
 import { readTextFile } from "../support/text.js";
 import { readEnvFile } from "./env-file.js";
 import { interpolate, type OnUnset } from "./environment.js";
 import { looseKey, type KeyPath, type Origin } from "../support/readers.js";
 import { Settings } from "./settings.js";
 import type { Config } from "./types.js";
-import { locateKey, outlineYaml, parseYaml } from "./yaml.js";
+import { keyLocator, parseYaml } from "./yaml.js";
 
 const DEFAULT_NAMES = ["kwiscale.yaml", "kwiscale.yml"];
 
@@ -38,13 +37,12 @@ export function readConfigFile(
 ): Settings {
   const file = findConfigFile(path);
   const text = readTextFile(file);
-  const outline = lazy(() => outlineYaml(text));
   const emptyVariables = new Map<string, string>();
   const noteEmpty = (keys: KeyPath, variable: string): void =>
     void emptyVariables.set(keys.join("."), variable);
   const origin: Origin = {
     dir: dirname(file),
-    locate: (keys) => ({ file, ...locateKey(text, outline(), keys) }),
+    locate: keyLocator(text, file),
     emptyVariableAt: (keys) => emptyVariables.get(keys.join(".")),
   };
   const environment = { ...readEnvFile(origin.dir), ...process.env };

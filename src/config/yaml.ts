@@ -1,11 +1,11 @@
-import { ConfigError } from "../support/errors.js";
-import { lazyPackage } from "../support/lazy.js";
+import { ConfigError, type SourcePosition } from "../support/errors.js";
+import { lazy, lazyPackage } from "../support/lazy.js";
 import { positionAt } from "../support/text.js";
 import { looseKey, type KeyPath } from "../support/readers.js";
 
 const yaml = lazyPackage<typeof import("js-yaml")>("js-yaml");
 
-/** In a file, once its aliases are expanded. */
+/** The most values that a file may hold, once its aliases are expanded. */
 export const MAX_VALUES = 200_000;
 
 /** A file's text, and its values as JSON. */
@@ -53,74 +53,53 @@ function invisibleCause(lines: string[], line: number): string | undefined {
   return index === -1 ? undefined : `line ${index + 1} has a no-break space where a plain one must be`;
 }
 
-/** Where a value is written. A key's place is that of the key itself. */
-export interface YamlNode {
-  kind: "scalar" | "mapping" | "sequence";
+/** Where a key or a list's item is written, and the same for those inside it. */
+interface Outline {
   offset: number;
-  /** The end of the last scalar in it. */
-  end: number;
-  children: { key: string | number; offset: number; value: YamlNode }[];
+  children: Map<string, Outline>;
 }
 
-export function outlineYaml(text: string): YamlNode | undefined {
+function outlineOf(text: string): Outline {
   const { parseEvents, getScalarValue, EVENT_ID } = yaml();
   const events = parseEvents(text, {});
   let at = 1;
 
-  function readNode(): YamlNode & { text: string } {
+  function readNode(): Outline & { name?: string } {
     const event = events[at++]!;
+    const children = new Map<string, Outline>();
+    if (event.type === EVENT_ID.ALIAS) return { offset: event.anchorStart - 1, children };
     if (event.type === EVENT_ID.SCALAR) {
       const quote = /["']/.test(text[event.valueStart - 1] ?? "") ? 1 : 0;
-      const [offset, end] = [event.valueStart - quote, event.valueEnd + quote];
-      return { kind: "scalar", offset, end, children: [], text: getScalarValue(text, event) };
+      return { offset: event.valueStart - quote, children, name: getScalarValue(text, event) };
     }
-    if (event.type === EVENT_ID.ALIAS) {
-      return { kind: "scalar", offset: event.anchorStart - 1, end: event.anchorEnd, children: [], text: "" };
-    }
-    const { start } = event as { start: number };
-    const isMapping = event.type === EVENT_ID.MAPPING;
-    const node: YamlNode = {
-      kind: isMapping ? "mapping" : "sequence",
-      offset: start,
-      end: start,
-      children: [],
-    };
     while (events[at]!.type !== EVENT_ID.POP) {
-      const key = isMapping ? readNode() : undefined;
+      const key = event.type === EVENT_ID.MAPPING ? readNode() : undefined;
       const value = readNode();
-      node.children.push({ key: key?.text ?? node.children.length, offset: (key ?? value).offset, value });
-      node.end = Math.max(node.end, key?.end ?? 0, value.end);
+      children.set(key?.name ?? String(children.size), { ...value, offset: (key ?? value).offset });
     }
     at++;
-    return { ...node, text: "" };
+    return { offset: (event as { start: number }).start, children };
   }
 
-  return events.length > 2 ? readNode() : undefined;
+  return { offset: 0, children: events.length > 2 ? readNode().children : new Map() };
 }
 
-export function childOf(
-  node: YamlNode | undefined,
-  key: string | number,
-): YamlNode["children"][number] | undefined {
-  const children = node?.children ?? [];
-  return (
-    children.find((child) => child.key === key) ??
-    children.find((child) => looseKey(String(child.key)) === looseKey(String(key)))
-  );
+/** Makes a function that gives the place of a key, or of the nearest key above it that the file has. */
+export function keyLocator(text: string, file: string): (path: KeyPath) => SourcePosition {
+  const outline = lazy(() => outlineOf(text));
+  return (path) => {
+    let node = outline();
+    for (const key of path) {
+      const child = node.children.get(spellingIn([...node.children.keys()], String(key)));
+      if (!child) break;
+      node = child;
+    }
+    return { file, ...positionAt(text, Math.max(node.offset, 0)) };
+  };
 }
 
-/** The place of a key, or of the nearest key above it that is written in the file. */
-export function locateKey(
-  text: string,
-  root: YamlNode | undefined,
-  path: KeyPath,
-): { line: number; column: number } {
-  let node = root;
-  let offset = 0;
-  for (const key of path) {
-    const child = childOf(node, key);
-    if (!child) break;
-    ({ offset, value: node } = child);
-  }
-  return positionAt(text, Math.max(offset, 0));
+/** How a key is written among a file's keys, which ignore case, "_" and "-". Paths do not. */
+export function spellingIn(written: string[], key: string): string {
+  if (written.includes(key) || key.includes("/")) return key;
+  return written.find((other) => looseKey(other) === looseKey(key)) ?? key;
 }
