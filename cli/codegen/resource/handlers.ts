@@ -18,9 +18,9 @@ export function handlersSource(names: Names, fields: Field[]): string {
     imports(names, images),
     helpers(names),
     listing(names),
-    creating(names, images),
+    creating(names, fields),
     showing(names, images),
-    editing(names, images),
+    editing(names, fields),
   ];
   return `${parts.join("\n\n")}\n`;
 }
@@ -102,18 +102,28 @@ export class ${classesOf(names).socket} extends WebSocketHandler {
 }`;
 }
 
-/** The default would let one request put 256 MB on the disk. */
-function uploadLimit(images: Field[]): string {
-  return images.length > 0 ? `\n  static limits = { upload: "${20 * images.length}mb" };` : "";
+/** A full text field of three-byte characters is 90 kB in a form, so a new app's limit holds ten of them. */
+const TEXTS_PER_MEGABYTE = 10;
+
+function limits(fields: Field[]): string {
+  const images = imagesOf(fields).length;
+  const megabytes = Math.ceil(fields.filter(({ type }) => type === "text").length / TEXTS_PER_MEGABYTE);
+  const entries = [
+    ...(megabytes > 1 ? [`body: "${megabytes}mb"`] : []),
+    // The default would let one request put 256 MB on the disk.
+    ...(images > 0 ? [`upload: "${20 * images}mb"`] : []),
+  ];
+  return entries.length > 0 ? `\n  static limits = { ${entries.join(", ")} };` : "";
 }
 
-function creating(names: Names, images: Field[]): string {
+function creating(names: Names, fields: Field[]): string {
+  const images = imagesOf(fields);
   const { one, pascal, routes, slug, table } = names;
   const saved = images.map(({ name }) => `${name}: await images.save(this, form.${name})`);
   return `export class ${classesOf(names).new} extends RequestHandler {
   static middleware = [RequireAuthor];
   static schema = { post: { form: ${pascal}Form } };
-  static redisplay = true;${uploadLimit(images)}
+  static redisplay = true;${limits(fields)}
 
   get() {
     this.render("${slug}/new");
@@ -159,7 +169,8 @@ ${deletion}
 }`;
 }
 
-function editing(names: Names, images: Field[]): string {
+function editing(names: Names, fields: Field[]): string {
+  const images = imagesOf(fields);
   const { one, pascal, routes, row, slug, table } = names;
   const replaced = images.map(
     ({ name }) => `${name}: await images.replace(this, ${row}.${name}, form.${name})`,
@@ -177,7 +188,7 @@ function editing(names: Names, images: Field[]): string {
   return `export class ${classesOf(names).edit} extends RequestHandler {
   static middleware = [RequireAuthor, RequireOwner];
   static schema = { post: { form: ${pascal}Form } };
-  static redisplay = true;${uploadLimit(images)}
+  static redisplay = true;${limits(fields)}
 
   async get() {
     this.render("${slug}/edit", { ${row}: await find${pascal}(this) });

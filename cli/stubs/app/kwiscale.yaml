@@ -15,6 +15,11 @@ methodOverride: true
 forms:
   lineBreaks: lf
 
+# The most JSON or form text that one request may send. Files are counted apart, by limits.upload.
+# A handler that needs more says so: static limits = { body: "8mb" }.
+limits:
+  body: 1mb
+
 # Served under /statics/. In templates, link to a file with staticUrl("site.css").
 staticDir: statics
 
