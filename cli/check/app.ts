@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import type { SourcePosition } from "../../src/support/errors.js";
 import { subjectsOf, type ErrorSubject } from "../../src/support/error-subject.js";
+import { ignore } from "../../src/support/maybe.js";
 import { MissingDependencyError } from "../../src/tooling.js";
 import { errorAt, warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
@@ -10,6 +11,8 @@ export function checkApp(project: Project): Problem[] {
   const { config, internals } = project.app;
   const errors: Error[] = [];
   const warnings: Error[] = [];
+  // The check makes instances without a request, and what their fields start may fail for that reason alone.
+  process.on("unhandledRejection", ignore);
   internals.service.check((error) => errors.push(error), config.tls, {
     onWarning: (warning) => warnings.push(warning),
     probes: true,

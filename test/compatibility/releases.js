@@ -10,5 +10,16 @@ export const SET_ASIDE = {
   e96bee0: {
     "the three commands' app runs by its Dockerfile and by the manual's unit":
       "It pins libsql as the add-on of a generated app. test/deployment.test.js is the same test without that.",
+    ...Object.fromEntries(
+      [
+        ...["Init()", "inti()", "handle()", "without `static`", "onInit()"].map(
+          (words) => `the start fails for protection that would be ignored, and names ${words}`,
+        ),
+        "the start fails for a guard that refuses in a helper that would be ignored",
+      ].map((name) => [
+        name,
+        "It pins a start that fails on a guess at a method's text, which also stopped sound apps. The start now warns.",
+      ]),
+    ),
   },
 };

@@ -1,5 +1,5 @@
 import { App, ErrorHandler, Middleware, RequestHandler, token, WebSocketHandler } from "kwiscale";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { z } from "zod";
 import { serve, status } from "../support/app.js";
 
@@ -100,6 +100,13 @@ test.each([
       },
     ),
   ],
+])("the start fails for protection that would be ignored, and names %s", async (words, Handler) => {
+  const app = new App();
+  app.addRoute("/", Handler);
+  await expect(app.listen("127.0.0.1:0")).rejects.toThrow(words);
+});
+
+test.each([
   [
     "Init()",
     class extends Page {
@@ -140,10 +147,28 @@ test.each([
       }
     },
   ],
-])("the start fails for protection that would be ignored, and names %s", async (words, Handler) => {
-  const app = new App();
-  app.addRoute("/", Handler);
-  await expect(app.listen("127.0.0.1:0")).rejects.toThrow(words);
+])("the start warns of a guard that would never run, and names %s", async (words, Handler) => {
+  const { log } = await serve({ "/": Handler });
+  expect(log.take().split("\n")).toEqual([expect.stringContaining(words)]);
+});
+
+test("a function is not run to see what it would declare", async () => {
+  const schemas = vi.fn();
+  const { log } = await serve({
+    "/": class extends Page {
+      static schemas = () => schemas();
+    },
+  });
+  expect([log.take(), schemas.mock.calls]).toEqual([expect.stringContaining("static schema"), []]);
+});
+
+test("a plain function under another framework's word is a warning", async () => {
+  const { log } = await serve({
+    "/": class extends Page {
+      static before = [connect];
+    },
+  });
+  expect(log.take()).toContain("static middleware");
 });
 
 test("a schema in a field fails the request, also when it names no place", async () => {

@@ -10,7 +10,21 @@ class Page extends RequestHandler {
 }
 const refuse = (_request, response) => response.writeHead(403).end();
 
+const callPrepare = (handler) => handler.prepare();
+
 test.each([
+  [
+    "a method that an outside helper calls, whatever its text says",
+    class extends Page {
+      prepare() {
+        /* see issue 401 */
+        return this.query.has("no") ? 403 : undefined;
+      }
+      get() {
+        return callPrepare(this) ?? "a";
+      }
+    },
+  ],
   [
     "a set-up that logs errors",
     class extends Page {
@@ -72,21 +86,10 @@ test.each([
       static middlewares = [refuse];
     },
   ],
-  [
-    "a guard that refuses in a helper",
-    class extends Page {
-      Init() {
-        this.requireUser();
-      }
-      requireUser() {
-        this.error(401);
-      }
-    },
-  ],
 ])("the start fails for %s that would be ignored", async (_name, Handler) => {
   const app = new App();
   app.addRoute("/", Handler);
-  await expect(app.listen("127.0.0.1:0")).rejects.toThrow(/would (have no effect|never be called)/);
+  await expect(app.listen("127.0.0.1:0")).rejects.toThrow("would have no effect");
 });
 
 test("a field's middleware is not excused by running for another verb", async () => {

@@ -1,24 +1,24 @@
-import type { BaseHandler } from "../base-handler.js";
-import { declared } from "../../support/classes.js";
-import { ConfigError } from "../../support/errors.js";
-import { memberOf, withSubject } from "../../support/error-subject.js";
-import { fieldNames, peek, probe, sourceWithHelpers, usesMember } from "./class-text.js";
+import { ownChain, instantiate, type MiddlewareList } from "../../core/lifecycle/instance.js";
+import type { Exchange } from "../../core/lifecycle/exchange.js";
 import { hasMethod, VERBS, type Declaring } from "../../core/planning/declarations.js";
-import { isSlip, ruleFor } from "./members.js";
-import {
-  isMiddlewareClass,
-  ownChain,
-  type AnyMiddleware,
-  type MiddlewareList,
-} from "../../core/lifecycle/instance.js";
 import { schemaIsBypassed, schemasOf } from "../../features/validation/declared-schemas.js";
+import { isSchema } from "../../features/validation/json-schema.js";
+import { declared } from "../../support/classes.js";
+import { memberOf, withSubject } from "../../support/error-subject.js";
+import { ConfigError } from "../../support/errors.js";
+import { ignore } from "../../support/maybe.js";
+import type { BaseHandler } from "../base-handler.js";
+import { isMiddleware, isTypo, ruleFor } from "./members.js";
 
 // Finds what a class declares but the framework would not see: a member that is misspelt or not `static`, and a
-// hook that is never called. If it was meant to protect, that is an error, and otherwise a warning.
+// hook that is never called. It is an error if its value shows that it was meant to protect, and else a warning.
 
 export interface Inspection {
   onWarning(warning: ConfigError): void;
-  /** Makes an instance to see its fields. That runs the user's constructor, so a server waits for a request. */
+  /**
+   * For `kwiscale check`. Makes an instance to see its fields, which runs the user's constructor, and warns of
+   * methods that have only another framework's name for a guard.
+   */
   probes: boolean;
 }
 
@@ -35,10 +35,9 @@ export interface Subject {
   partial?: MiddlewareList;
 }
 
-const GUARD_NAMES = /^(?:on|before|_)?init(?:iali[sz]e)?$|^(?:handle|prepare|before)$/;
-/** A status where one would stand, since 400 is also a width or a delay, and `error` also a logger's method. */
-const REFUSES =
-  /\b40[13]\b|(?:return|=>|\?|\?[^;{}]*:|\|\||&&|[sS]tatus\w*\s*[=(:])\s*4\d\d\b|HttpError|(?:this|app)\.error\(|\.(?:redirect\w*|stopChain)\(/;
+const INIT_NAMES = /^(?:on|before)?init$|^handle$/;
+/** Other frameworks call these, but they are just as often helpers. */
+const FOREIGN_INIT_NAMES = /^(?:on|before|_)?init(?:iali[sz]e)?$|^(?:prepare|before)$/;
 const NOT_INIT = new Set(["edit", "unit"]);
 
 export class Inspector {
@@ -54,30 +53,32 @@ export class Inspector {
     const { Class } = subject;
     for (const each of ownChain(Class)) {
       for (const name of Object.getOwnPropertyNames(each))
-        if (!BUILT_IN.has(name)) this.#look(subject, each, name, "static");
+        if (!BUILT_IN.has(name)) this.#checkMember(subject, each, name, "static");
       for (const name of Object.getOwnPropertyNames(each.prototype))
-        if (!BUILT_IN.has(name)) this.#look(subject, each.prototype, name, "method");
+        if (!BUILT_IN.has(name)) this.#checkMember(subject, each.prototype, name, "method");
     }
     let suspects: string[] | undefined;
     const checkInstance = (instance: BaseHandler): void => {
       suspects ??= Object.keys(instance).filter((name) => isSuspect(subject, name));
-      for (const name of suspects) this.#look(subject, instance, name, "field");
+      for (const name of suspects) this.#checkMember(subject, instance, name, "field");
     };
     const hasNoVerb =
-      subject.members.includes("extraMethods") && !VERBS.some((verb) => hasMethod(Class, verb));
-    if (this.#inspection.probes && fieldNames(Class).some((name) => isSuspect(subject, name))) {
-      const instance = probe(Class);
-      if (instance) checkInstance(instance);
-    } else if (hasNoVerb) {
-      // No request would ever make an instance of it.
+      subject.members.includes("extraMethods") &&
+      declared(Class, "extraMethods").length === 0 &&
+      !VERBS.some((verb) => hasMethod(Class, verb));
+    // No request would ever make an instance of a class without a verb.
+    const instance = this.#inspection.probes || hasNoVerb ? probe(Class) : undefined;
+    if (instance && this.#inspection.probes) checkInstance(instance);
+    if (instance && hasNoVerb)
       for (const verb of VERBS)
-        if (fieldNames(Class).includes(verb)) this.#report(Class, verb, verbIsField(Class, verb), false);
-    }
+        if (Object.hasOwn(instance, verb)) this.#report(Class, verb, verbIsField(Class, verb), false);
     return checkInstance;
   }
 
-  #look(subject: Subject, holder: object, name: string, kind: Kind): void {
-    const finding = strayMember(subject, holder, name, kind) ?? strayHook(subject, holder, name, kind);
+  #checkMember(subject: Subject, holder: object, name: string, kind: Kind): void {
+    const finding =
+      strayMember(subject, holder, name, kind) ??
+      strayHook(subject, holder, name, kind, this.#inspection.probes);
     if (finding) this.#report(subject.Class, name, ...finding);
   }
 
@@ -96,15 +97,16 @@ type Finding = [message: string, isFatal: boolean] | undefined;
 const BUILT_IN = new Set(["length", "name", "prototype", "constructor"]);
 
 function isSuspect({ hooks }: Subject, name: string): boolean {
-  return ruleFor(name) !== undefined || isGuardName(name) || hookFor(hooks, name) !== undefined;
+  return ruleFor(name) !== undefined || hookFor(hooks, name, true) !== undefined;
 }
 
-function isGuardName(name: string): boolean {
-  return GUARD_NAMES.test(name.toLowerCase()) || (!NOT_INIT.has(name) && isSlip(name.toLowerCase(), "init"));
-}
-
-function hookFor(hooks: readonly string[], name: string): string | undefined {
-  return hooks.find((hook) => isSlip(name.toLowerCase(), hook.toLowerCase(), hook.length > 6 ? 1 : 0));
+/** The hook that a method was probably meant to be. */
+function hookFor(hooks: readonly string[], name: string, takesForeignNames: boolean): string | undefined {
+  const lower = name.toLowerCase();
+  const isInit =
+    INIT_NAMES.test(lower) ||
+    (FOREIGN_INIT_NAMES.test(lower) ? takesForeignNames : !NOT_INIT.has(lower) && isTypo(lower, "init"));
+  return isInit ? hooks[0] : hooks.find((hook) => isTypo(lower, hook.toLowerCase(), hook.length > 6 ? 1 : 0));
 }
 
 function strayMember(
@@ -117,8 +119,18 @@ function strayMember(
   if (!rule) return undefined;
   const hasEffect = members.includes(rule.name);
   const isInPlace = kind === "static" && name === rule.name;
-  const isMethod = typeof Object.getOwnPropertyDescriptor(holder, name)?.value === "function";
-  if (isInPlace && hasEffect && !isMethod) return undefined;
+  const { value, enumerable: isField } = Object.getOwnPropertyDescriptor(holder, name) ?? {};
+  if (isInPlace && hasEffect && typeof value !== "function") return undefined;
+
+  const fix = hasEffect
+    ? `Declare it as \`static ${rule.name} = …\`, or rename it if it means something else.`
+    : `This kind of class has no \`static ${rule.name}\`. Put it on the handler.`;
+  const message = `${Class.name}.${name} would have no effect. ${fix}`;
+  // What a function would return cannot be known without running it.
+  if (/^(?:middlewares?|schemas?|limits)$/.test(name) && isThunk(value))
+    return usesMember(Class, name)
+      ? undefined
+      : [message, rule.name === "middleware" || (isInPlace && isField === true)];
 
   const values = hasEffect ? declared(Class, rule.name) : [];
   const inEffect =
@@ -130,29 +142,49 @@ function strayMember(
   const lacking: readonly unknown[] = /^middlewares?$/i.test(name) && Array.isArray(written) ? partial : [];
   const ignored = rule.itemsOf(written).filter((item) => !inEffect.includes(item) || lacking.includes(item));
   // Only the framework can run a Middleware class, so the class's own use of the list does not explain it.
-  const hasGuard = ignored.some(
-    (item) => typeof item === "function" && isMiddlewareClass(item as AnyMiddleware),
-  );
-  if (ignored.length === 0 || (!hasGuard && usesMember(Class, name))) return undefined;
-  const fix = hasEffect
-    ? `Declare it as \`static ${rule.name} = …\`, or rename it if it means something else.`
-    : `This kind of class has no \`static ${rule.name}\`. Put it on the handler.`;
-  return [`${Class.name}.${name} would have no effect. ${fix}`, ignored.some((item) => rule.protects(item))];
+  if (ignored.length === 0 || (!ignored.some(isMiddleware) && usesMember(Class, name))) return undefined;
+  return [message, ignored.some((item) => rule.protects?.(item, name))];
 }
 
-function strayHook(subject: Subject, holder: object, name: string, kind: Kind): Finding {
+/** A method or an arrow function that takes nothing. */
+function isThunk(value: unknown): boolean {
+  return typeof value === "function" && value.length === 0 && !("prototype" in value) && !isSchema(value);
+}
+
+/** A member's value. A getter may need a request, and then shows nothing. */
+function peek(holder: object, name: string): unknown {
+  try {
+    return (holder as Record<string, unknown>)[name];
+  } catch {
+    return undefined;
+  }
+}
+
+function strayHook(
+  subject: Subject,
+  holder: object,
+  name: string,
+  kind: Kind,
+  takesForeignNames: boolean,
+): Finding {
   const { Class, hooks } = subject;
   const method: unknown = Object.getOwnPropertyDescriptor(holder, name)?.value;
   if (typeof method !== "function") return undefined;
   if (hooks.includes(name) && kind !== "static")
     return kind === "field" ? hookInField(subject, name) : undefined;
 
-  const refuses = isGuardName(name) && REFUSES.test(sourceWithHelpers(holder, method));
-  const meant = refuses ? hooks[0] : kind === "static" ? undefined : hookFor(hooks, name);
+  // A static method that takes something, or has another name, is more likely to set the class up.
+  if (kind === "static" && (name.toLowerCase() !== hooks[0] || method.length > 0)) return undefined;
+  const meant = hookFor(hooks, name, takesForeignNames);
   if (meant === undefined || usesMember(Class, name)) return undefined;
   const fix =
-    kind === "static" ? `Make it the method ${meant}(), without \`static\`.` : `Put its code in ${meant}().`;
-  return [`${Class.name}.${name}() would never be called. ${fix}`, refuses];
+    kind === "static" ? `Make it the method ${meant}(), without \`static\`` : `Put its code in ${meant}()`;
+  // Middleware's `init` is refused as a method too.
+  const isFatal = name === "init" && meant === "handle";
+  return [
+    `${Class.name}.${name}() would never be called. ${fix}${isFatal ? "" : ", or rename it if it is a helper"}.`,
+    isFatal,
+  ];
 }
 
 /** Hooks are called on the instance, so most can be fields. But routes are planned from the class. */
@@ -166,4 +198,34 @@ function hookInField({ Class }: Subject, name: string): Finding {
 
 function verbIsField(Class: Declaring, verb: string): string {
   return `${Class.name}.${verb} is a field, so ${verb.toUpperCase()} is not answered. Write it as a method: ${verb}() { … }.`;
+}
+
+/**
+ * Whether a class seems to read or call a member itself, which is then not meant for the framework. This is the
+ * only look at source text. It can only withdraw a finding, and never makes one.
+ */
+function usesMember(Class: Declaring, name: string): boolean {
+  // Methods can be assigned to a prototype, and are then not in the class's text.
+  const code = ownChain(Class)
+    .flatMap(({ prototype }) => Object.values(Object.getOwnPropertyDescriptors(prototype)))
+    .map(({ value }) => (typeof value === "function" ? Function.prototype.toString.call(value) : ""));
+  const word = name.replace(/\W/g, ".");
+  return new RegExp(`\\.${word}\\b(?!\\s*=[^=])|\\b${word}\\b[^{}]*\\}\\s*=`).test(code.join("\n"));
+}
+
+/** Answers anything with itself, so that a field's initialiser can use `this.app` and reach nothing. */
+const INERT: unknown = new Proxy(ignore, {
+  get: (_target, key) =>
+    key === Symbol.toPrimitive ? () => "" : key === "then" || key === Symbol.iterator ? undefined : INERT,
+  apply: () => INERT,
+  set: () => true,
+});
+
+/** Makes an instance that belongs to no request, if the class allows it. */
+function probe(Class: new () => BaseHandler): BaseHandler | undefined {
+  try {
+    return instantiate(Class, INERT as Exchange);
+  } catch {
+    return undefined;
+  }
 }

@@ -4,7 +4,6 @@ import { isMiddlewareClass, type AnyMiddleware } from "../../core/lifecycle/inst
 import { VERBS } from "../../core/planning/declarations.js";
 import { isKey } from "../../core/injection/providers.js";
 import { isRecord } from "../../support/json.js";
-import { sourceOf } from "./class-text.js";
 
 // What each `static` member looks like, so that one in the wrong place or under the wrong name can be told
 // from a member of the user's own that only shares its name.
@@ -15,33 +14,33 @@ export interface MemberRule {
   synonyms?: string[];
   /** The things that a value declares. None if it does not have this member's shape. */
   itemsOf(value: unknown): unknown[];
-  /** Whether going without this item would leave something unprotected. */
-  protects(item: unknown): boolean;
+  /** Whether going without this item, which was declared under `name`, would leave something unprotected. */
+  protects?(item: unknown, name: string): boolean;
 }
 
 const PLACES = ["params", "query", "body", "form", "response", "message"];
 const LIMITS = ["body", "upload", "files", "fields", "depth", "message", "sendBuffer", "messageRate"];
 const always = (): boolean => true;
-const never = (): boolean => false;
 
-const CALLS_NEXT = /\bnext\b/;
-/** A wrapper's `(...args)`, or a function that only refuses and so takes no `next`. */
-const SHORT_SIGNATURE = /^[\w\s]*\(\s*(?:\.\.\.|_?req(?:uest)?\s*,\s*_?res(?:ponse)?\b)/;
-
-function middlewareIn(value: unknown): unknown[] {
-  if (!isRecord(value)) return middlewareAmong(value instanceof Set ? [...value] : value);
-  return Object.values(value).flatMap(middlewareAmong);
+function listsIn(value: unknown): unknown[] {
+  return isRecord(value) ? Object.values(value) : [value instanceof Set ? [...value] : value];
 }
 
-/** Outside a list, three parameters are not enough to tell middleware from any other function. */
-function middlewareAmong(value: unknown): unknown[] {
-  return [value].flat().filter((item) => {
-    if (typeof item !== "function") return false;
-    if (isMiddlewareClass(item as AnyMiddleware)) return true;
-    return Array.isArray(value)
-      ? item.length === 3 || SHORT_SIGNATURE.test(sourceOf(item))
-      : item.length === 3 && CALLS_NEXT.test(sourceOf(item));
-  });
+function middlewareIn(value: unknown): unknown[] {
+  // A Connect function takes three parameters. In a list, it may also leave out `next`, or be a wrapper.
+  return listsIn(value).flatMap((list) =>
+    [list]
+      .flat()
+      .filter(
+        (item) =>
+          isMiddleware(item) ||
+          (typeof item === "function" && (item.length === 3 || (Array.isArray(list) && item.length !== 1))),
+      ),
+  );
+}
+
+export function isMiddleware(item: unknown): boolean {
+  return typeof item === "function" && isMiddlewareClass(item as AnyMiddleware);
 }
 
 function schemasIn(value: unknown, isByVerb = true): unknown[] {
@@ -68,39 +67,48 @@ const listOf =
 const MEMBER_RULES: MemberRule[] = [
   {
     name: "middleware",
-    synonyms: ["guard", "guards", "before", "use", "filters", "prehandler"],
+    synonyms: ["guard", "guards", "prehandler"],
     itemsOf: middlewareIn,
-    protects: always,
+    // Under another word, a plain function may be anything.
+    protects: (item, name) => isMiddleware(item) || isTypo(name.toLowerCase(), "middleware"),
+  },
+  {
+    name: "middleware",
+    synonyms: ["before", "use", "filters"],
+    // These words are so common that a lone function means nothing.
+    itemsOf: (value) =>
+      middlewareIn(value).filter((item) => isMiddleware(item) || listsIn(value).some(Array.isArray)),
+    protects: isMiddleware,
   },
   { name: "schema", synonyms: ["validate", "validation"], itemsOf: schemasIn, protects: always },
   { name: "limits", itemsOf: limitsIn, protects: always },
   { name: "csrf", itemsOf: flagIn, protects: (isOn) => isOn === true },
-  { name: "needs", itemsOf: listOf(isKey), protects: never },
-  { name: "session", itemsOf: (value) => (value === false ? [false] : []), protects: never },
-  { name: "openapi", itemsOf: (value) => (value === false ? [false] : []), protects: never },
-  { name: "redisplay", itemsOf: (value) => (value === true ? [true] : []), protects: never },
-  { name: "extraMethods", itemsOf: listOf((item) => METHODS.includes(item as string)), protects: never },
-  { name: "protocols", itemsOf: listOf((item) => typeof item === "string"), protects: never },
+  { name: "needs", itemsOf: listOf(isKey) },
+  { name: "session", itemsOf: (value) => (value === false ? [false] : []) },
+  { name: "openapi", itemsOf: (value) => (value === false ? [false] : []) },
+  { name: "redisplay", itemsOf: (value) => (value === true ? [true] : []) },
+  { name: "extraMethods", itemsOf: listOf((item) => METHODS.includes(item as string)) },
+  { name: "protocols", itemsOf: listOf((item) => typeof item === "string") },
 ];
 
 /** Most classes have the same few names. */
 const rulesByName = new Map<string, MemberRule | undefined>();
 
-/** The member that `name` is, or is likely to be a slip for. */
+/** The rule of the member that `name` is, or is probably a typo for. */
 export function ruleFor(name: string): MemberRule | undefined {
   if (rulesByName.has(name)) return rulesByName.get(name);
   const lower = name.toLowerCase();
   const found = MEMBER_RULES.find(
-    (rule) => rule.synonyms?.includes(lower) || isSlip(lower, rule.name.toLowerCase()),
+    (rule) => rule.synonyms?.includes(lower) || isTypo(lower, rule.name.toLowerCase()),
   );
   rulesByName.set(name, found);
   return found;
 }
 
-/** Equal but for one letter that is added, dropped or changed, or two that changed places. Long names may have two slips. */
-export function isSlip(written: string, meant: string, slips = meant.length > 8 ? 2 : 1): boolean {
+/** Whether two words are equal but for one letter that is added, dropped or changed, or two that changed places. Long names may have two typos. */
+export function isTypo(written: string, meant: string, typos = meant.length > 8 ? 2 : 1): boolean {
   if (written === meant) return true;
-  if (slips === 0 || Math.abs(written.length - meant.length) > slips) return false;
+  if (typos === 0 || Math.abs(written.length - meant.length) > typos) return false;
   let same = 0;
   while (written[same] === meant[same]) same++;
   const [a, b] = [written.slice(same), meant.slice(same)];
@@ -110,10 +118,10 @@ export function isSlip(written: string, meant: string, slips = meant.length > 8 
     [a.slice(1), b.slice(1)],
   ];
   if (a[0] === b[1] && a[1] === b[0]) rests.push([a.slice(2), b.slice(2)]);
-  return rests.some(([left, right]) => isSlip(left!, right!, slips - 1));
+  return rests.some(([left, right]) => isTypo(left!, right!, typos - 1));
 }
 
-/** What has an effect on each kind of class. */
+/** The static members and the hooks that have an effect on each kind of class. */
 export const KINDS = {
   handler: {
     members: MEMBER_RULES.map(({ name }) => name).filter((name) => name !== "protocols"),
