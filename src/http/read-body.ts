@@ -1,11 +1,11 @@
 import type { IncomingMessage } from "node:http";
 import { Writable, type Readable, type Transform } from "node:stream";
+import { endBrotli } from "../compat/deno.js";
 import { atEndOfTurn } from "../support/end-of-turn.js";
 import { toError } from "../support/errors.js";
 import { lazyPackage } from "../support/lazy.js";
 import { ignore, type MaybePromise } from "../support/maybe.js";
 import { IS_DENO } from "../support/platform.js";
-import { failIfCutShort } from "./cut-brotli.js";
 import { ClientLeftError, HttpError, LimitError, ParseError } from "./errors.js";
 
 const zlib = lazyPackage<typeof import("node:zlib")>("node:zlib");
@@ -133,7 +133,10 @@ export class BodyReader<T> {
         this.#checkCompressed();
         if (!this.#isOver) decompressor.write(bytes, () => done());
       },
-      final: () => decompressor.end(),
+      final: () =>
+        IS_DENO && decompressor instanceof zlib().BrotliDecompress
+          ? endBrotli(decompressor)
+          : decompressor.end(),
     });
   }
 
@@ -181,10 +184,8 @@ function decompressorFor(encoding = "identity"): Transform | undefined {
       return zlib().createGunzip(ZLIB_OPTIONS);
     case "deflate":
       return zlib().createInflate(ZLIB_OPTIONS);
-    case "br": {
-      const brotli = zlib().createBrotliDecompress(ZLIB_OPTIONS);
-      return IS_DENO ? failIfCutShort(brotli) : brotli;
-    }
+    case "br":
+      return zlib().createBrotliDecompress(ZLIB_OPTIONS);
     default:
       throw new HttpError(
         415,

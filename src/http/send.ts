@@ -1,10 +1,10 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { setImmediate } from "node:timers";
 import type { TLSSocket } from "node:tls";
+import { skipEmptyWrites } from "../compat/deno.js";
 import type { MaybePromise } from "../support/maybe.js";
 import { IS_BUN, IS_DENO } from "../support/platform.js";
 import { hasBody } from "./body.js";
-import { skipEmptyWrites } from "./empty-writes.js";
 import type { Reply } from "./reply.js";
 import type { Source } from "./source.js";
 

@@ -2,7 +2,6 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { bundledPeer, DEPENDENCIES, IS_BUNDLED, MODULE_URL } from "./bundled.js";
 import { ConfigError } from "./errors.js";
-import { IS_BUN } from "./platform.js";
 
 const require = createRequire(MODULE_URL);
 // In an ES module bundle, CommonJS packages look for this to load Node's own modules.
@@ -11,10 +10,10 @@ if (IS_BUNDLED && import.meta.url) globalThis.require ??= require;
 /** No bundle can hold compiled code, so this peer lies beside the bundle. */
 export const SQLITE_ADD_ON = "@photostructure/sqlite";
 
-/** Makes a value on first use. */
+/** Makes a value on first use. If that throws, the next use tries again. */
 export function lazy<T>(make: () => T): () => T {
-  let value: T | undefined;
-  return () => (value ??= make());
+  let made: { value: T } | undefined;
+  return () => (made ??= { value: make() }).value;
 }
 
 export type PackageLoaders = Record<string, () => unknown>;
@@ -26,20 +25,16 @@ export function useBundledPackages(loaders: PackageLoaders): void {
   ofBuild = loaders;
 }
 
-/** A dependency that is loaded on first use, so that an app starts with only what it needs. */
-export function lazyPackage<T>(name: string): () => T {
+/** Loads a dependency on first use, so that an app starts with only what it needs. With `file`, by that file's path. */
+export function lazyPackage<T>(name: string, file?: string): () => T {
   return lazy(() => {
     const load = IS_BUNDLED ? (ofBuild[name] ?? DEPENDENCIES[name]) : undefined;
-    return (load ? load() : require(realPackage(name))) as T;
+    if (load) return load() as T;
+    return require(file ? join(require.resolve(`${name}/package.json`), "..", file) : name) as T;
   });
 }
 
-/** Bun answers the name "ws" with an imitation that cannot make frames, but gives the package by its path. */
-function realPackage(name: string): string {
-  return name === "ws" && IS_BUN ? join(require.resolve("ws/package.json"), "../index.js") : name;
-}
-
-/** The same, for a package that the user installs. */
+/** Loads a package that the user installs on first use, and says how to install it if it is missing. */
 export function optionalPeer<T>(name: string, purpose: string): () => T {
   return lazy(() => {
     const peer = installedPeer<T>(name);
@@ -57,7 +52,7 @@ export function installedPeer<T>(name: string): T | undefined {
   return path ? (require(path) as T) : undefined;
 }
 
-/** The same, for one that has a copy for `import` and a copy for `require`. It gives the one that the app uses. */
+/** Like `installedPeer`, for a package with a copy for `import` and one for `require`. Gives the one that the app uses. */
 export async function importedPeer<T>(name: string): Promise<T | undefined> {
   const path = IS_BUNDLED ? undefined : findPackage(name);
   if (!path || path in require.cache) return installedPeer(name);

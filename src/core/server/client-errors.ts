@@ -1,32 +1,26 @@
-import { maxHeaderSize, type IncomingMessage, type Server } from "node:http";
-import type { Duplex } from "node:stream";
+import { maxHeaderSize, type Server } from "node:http";
+import type { Socket } from "node:net";
+import { isMidBody, isMidResponse } from "../../compat/node.js";
 import { HttpError, LimitError, statusText } from "../../http/errors.js";
 import type { Limits } from "../../http/limits.js";
 import { TEXT } from "../../http/reply.js";
 import { errorCode } from "../../support/errors.js";
 
-/** What Node keeps on a connection. No public member says how far a request and its response have come. Deno keeps only the second. */
-interface Connection extends Duplex {
-  parser?: { incoming?: IncomingMessage | null } | null;
-  _httpMessage?: { headersSent: boolean; req: IncomingMessage } | null;
-}
-
-/** Node's own refusals have no body. These have the same statuses, and say why. */
+/** Answers what Node's parser refuses with the same status as Node would, and a body that says why. */
 export function explainClientErrors(server: Server, limits: Limits): void {
-  server.on("clientError", (error, connection: Connection) => {
+  server.on("clientError", (error, connection: Socket) => {
     // The user's own listener takes the job over, as it would from Node.
     if (server.listenerCount("clientError") > 1) return;
-    if (connection.writable && !connection._httpMessage?.headersSent)
+    if (connection.writable && !isMidResponse(connection))
       connection.write(format(refusalFor(error, connection, limits)));
     connection.destroy(error);
   });
 }
 
-function refusalFor(error: Error, connection: Connection, limits: Limits): HttpError {
+function refusalFor(error: Error, connection: Socket, limits: Limits): HttpError {
   switch (errorCode(error)) {
     case "ERR_HTTP_REQUEST_TIMEOUT":
-      return (connection.parser?.incoming ?? connection._httpMessage?.req)?.complete === false ||
-        limits.request < limits.stall
+      return isMidBody(connection) || limits.request < limits.stall
         ? new LimitError(408, "The request took too long to arrive", "request", limits.request)
         : new LimitError(408, "The headers took too long to arrive", "stall", limits.stall);
     case "HPE_HEADER_OVERFLOW":

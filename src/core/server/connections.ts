@@ -1,5 +1,6 @@
 import type { Server } from "node:http";
 import type { Socket } from "node:net";
+import { hasUnsentBytes, replaceCloseIdle } from "../../compat/node.js";
 
 /** The connections of an app's own servers, for its stop. */
 export class Connections {
@@ -15,17 +16,11 @@ export class Connections {
     server.on("connection", add).on("secureConnection", add);
 
     // Node takes a response that has ended for done, though most of it may still wait for a slow client.
-    // It calls this from `close` too, so the method itself is replaced.
-    this.#idleClosers.push(server.closeIdleConnections.bind(server));
-    server.closeIdleConnections = () => this.closeIdle();
+    this.#idleClosers.push(replaceCloseIdle(server, () => this.closeIdle()));
   }
 
-  /** Bun counts the bytes that wait on the response, and not on its socket. */
   get isSending(): boolean {
-    return [...this.#sockets].some(
-      (socket: Socket & { _httpMessage?: { writableLength: number } | null }) =>
-        socket.writableLength > 0 || (socket._httpMessage?.writableLength ?? 0) > 0,
-    );
+    return [...this.#sockets].some(hasUnsentBytes);
   }
 
   closeIdle(): void {

@@ -1,13 +1,13 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { parseAddress } from "./address.js";
+import { checkKeyPair } from "../../compat/deno.js";
 import type { ResolvedConfig } from "../../config/settings.js";
 import { encodePath } from "../routing/url.js";
 import { ConfigError, errorCode, toError } from "../../support/errors.js";
-import { lazyPackage } from "../../support/lazy.js";
+import { lazy, lazyPackage } from "../../support/lazy.js";
 import { IS_DENO } from "../../support/platform.js";
 import { explainClientErrors } from "./client-errors.js";
 
@@ -42,9 +42,7 @@ function createSecureServer(
   const read = (pem: string | Buffer): Buffer => (typeof pem === "string" ? readFileSync(pem) : pem);
   try {
     const pair = { cert: read(cert), key: read(key) };
-    // Deno would start, and then fail every handshake.
-    if (IS_DENO && !new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
-      throw new Error("The key is not the certificate's.");
+    if (IS_DENO) checkKeyPair(pair);
     return https().createServer({ ...options, ...pair, handshakeTimeout: options.headersTimeout });
   } catch (error) {
     throw new ConfigError(`tls: the certificate and key cannot be used: ${toError(error).message}`);
@@ -53,12 +51,8 @@ function createSecureServer(
 
 /** Node would invite the body at once. This waits until something reads it, so a refused client sends none. */
 function continueWhenRead(request: IncomingMessage, response: ServerResponse): void {
-  const read = request._read.bind(request);
-  request._read = (size) => {
-    request._read = read;
-    if (!response.headersSent) response.writeContinue();
-    read(size);
-  };
+  const invite = lazy(() => response.headersSent || response.writeContinue());
+  request.once("resume", invite).on("newListener", (event) => event === "readable" && invite());
 }
 
 const REASONS: Record<string, string> = {

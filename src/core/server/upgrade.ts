@@ -1,6 +1,7 @@
 import { ServerResponse, type IncomingMessage, type Server } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
+import { assignSocket, filterUpgrades } from "../../compat/node.js";
 import { hasBody } from "../../http/body.js";
 import { headerCountError } from "../../http/header-count.js";
 import { ignore } from "../../support/maybe.js";
@@ -10,16 +11,9 @@ import type { Dispatcher } from "./dispatcher.js";
 
 const NO_BYTES = Buffer.alloc(0);
 
-/**
- * Newer versions of Node ask which upgrades are wanted, and serve the rest as plain requests. They also read
- * an upgrade's body themselves, so one that has a body could not be put back.
- */
+/** A Node that asks which upgrades are wanted also reads their bodies, so one with a body could not be put back. */
 export function declineOtherUpgrades(server: Server): void {
-  const asking = server as { shouldUpgradeCallback?: (request: IncomingMessage) => boolean };
-  const isWanted = asking.shouldUpgradeCallback?.bind(server);
-  if (isWanted)
-    asking.shouldUpgradeCallback = (request) =>
-      asksForWebSocket(request) && !hasBody(request) && isWanted(request);
+  filterUpgrades(server, (request) => asksForWebSocket(request) && !hasBody(request));
 }
 
 function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
@@ -64,9 +58,7 @@ export function handleConnect(
 function bind(response: ServerResponse, socket: Socket): boolean {
   socket.on("error", ignore);
   response.shouldKeepAlive = false;
-  try {
-    response.assignSocket(socket);
-  } catch {
+  if (!assignSocket(response, socket)) {
     // It was sent behind a request that is still being answered, which no real client does.
     socket.destroy();
     return false;

@@ -1,6 +1,5 @@
 import { isIP } from "node:net";
-import type { RedisClientOptions } from "@redis/client";
-import { optionalPeer } from "../../support/lazy.js";
+import { lazy, optionalPeer } from "../../support/lazy.js";
 import type { Access, Address } from "./options.js";
 
 export const library = optionalPeer<typeof import("@redis/client")>("@redis/client", "The redis engine");
@@ -21,8 +20,8 @@ export interface RedisClient {
 /** The library cannot end a socket that is still connecting, except by a timeout that goes by the clock. */
 const aborts = new WeakMap<RedisClient, AbortController>();
 
-/** The library's own createClient() builds a class for each new address, which takes tens of milliseconds. */
-let factory: ((options: RedisClientOptions) => unknown) | undefined;
+/** Never connected. The library's createClient() takes tens of milliseconds for each new address, and a copy does not. */
+const original = lazy(() => library().createClient({ RESP: 3, maintNotifications: "disabled" }));
 
 /** A client for one connection. It never makes another, so nothing is sent twice. */
 export function createClient({ host, port }: Address, access: Access): RedisClient {
@@ -30,12 +29,9 @@ export function createClient({ host, port }: Address, access: Access): RedisClie
   // Node sends no server name unless it is given one, and an IP address may not be one.
   const security = tls && { tls: true as const, ...tls, ...(isIP(host) ? {} : { servername: host }) };
   const abort = new AbortController();
-  factory ??= library().RedisClient.factory({ RESP: 3 }) as (options: RedisClientOptions) => unknown;
-  const client = factory({
+  const client = original().duplicate({
     ...(password ? { username: username || "default", password } : {}),
     database: database ?? 0,
-    RESP: 3,
-    maintNotifications: "disabled",
     commandOptions: { timeout: 0 },
     socket: { host, port, reconnectStrategy: false, connectTimeout: 0, signal: abort.signal, ...security },
   }) as RedisClient;

@@ -1,5 +1,4 @@
 import { REFRESH, type ServerMessage } from "./protocol.js";
-import { ws } from "../../compat/ws.js";
 import type { Cursor, RoomMessage } from "./engine.js";
 import type { PresenceStyle } from "./resume.js";
 import type { RosterChanges } from "./roster.js";
@@ -7,12 +6,16 @@ import type { RosterChanges } from "./roster.js";
 /** In milliseconds. A room's refreshes are spread so that a process gets about 200 a second. */
 const SPREAD = { perClient: 5, least: 100, most: 30_000 };
 
-/** The bytes on the wire. A server's frames are not masked, so one serves every socket. */
+/** Encodes a message as one WebSocket frame (RFC 6455, 5.2). A server's are not masked, so one serves every socket. */
 export function toFrame(data: string | Uint8Array): Buffer {
-  const opcode = typeof data === "string" ? 1 : 2;
-  return Buffer.concat(
-    ws().Sender.frame(Buffer.from(data), { fin: true, opcode, mask: false, readOnly: false, rsv1: false }),
-  );
+  const payload = typeof data === "string" ? Buffer.from(data) : data;
+  const { length } = payload;
+  const head = Buffer.allocUnsafe(length < 126 ? 2 : length < 65_536 ? 4 : 10).fill(0);
+  head[0] = typeof data === "string" ? 0x81 : 0x82;
+  head[1] = length < 126 ? length : length < 65_536 ? 126 : 127;
+  if (head[1] === 126) head.writeUInt16BE(length, 2);
+  if (head[1] === 127) head.writeUIntBE(length, 4, 6);
+  return Buffer.concat([head, payload]);
 }
 
 export function controlFrame(frame: ServerMessage): Buffer {

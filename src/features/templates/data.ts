@@ -2,18 +2,18 @@ export type Data = Record<string, unknown>;
 
 /** Data with members that are read from a class's instance, each only when a template asks for it. */
 // oxlint-disable-next-line typescript/no-extraneous-class -- it tells such data from a plain object
-class LiveData {}
+class LazyData {}
 
 /** `{ ...under, ...over }`, but with the getters and methods that a spread leaves behind. */
 export function mergeData(under: object, over: object | undefined): Data {
   if (isPlain(under) && isPlain(over)) return { ...under, ...over };
   const members = { ...membersOf(under), ...membersOf(over ?? {}) };
-  return Object.defineProperties(new LiveData(), members) as Data;
+  return Object.defineProperties(new LazyData(), members) as Data;
 }
 
 /** The members that an engine loses if it copies the data. */
-export function liveMembers(data: Data): [string, PropertyDescriptor][] {
-  if (!(data instanceof LiveData)) return [];
+export function lazyMembers(data: Data): [string, PropertyDescriptor][] {
+  if (!(data instanceof LazyData)) return [];
   return Object.entries(Object.getOwnPropertyDescriptors(data)).filter(([, member]) => member.get);
 }
 
@@ -22,7 +22,7 @@ function isPlain(value: unknown): boolean {
 }
 
 function membersOf(source: object): PropertyDescriptorMap {
-  if (source instanceof LiveData) return Object.getOwnPropertyDescriptors(source);
+  if (source instanceof LazyData) return Object.getOwnPropertyDescriptors(source);
   const inherited = inheritedNames(source).map((name) => [name, forward(source as Data, name)] as const);
   return { ...Object.fromEntries(inherited), ...Object.getOwnPropertyDescriptors({ ...source }) };
 }

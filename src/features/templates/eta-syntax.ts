@@ -1,8 +1,6 @@
 import type { Eta, EtaConfig } from "eta";
+import { createEta } from "../../compat/eta.js";
 import { ConfigError, toError } from "../../support/errors.js";
-import { lazyPackage } from "../../support/lazy.js";
-
-const eta = lazyPackage<typeof import("eta")>("eta");
 
 export interface Tag {
   /** "e" runs code, "i" prints it escaped, "r" prints it raw; anything else is a custom tag's prefix. */
@@ -18,7 +16,7 @@ export interface Tag {
 /** Text is escaped for a single-quoted JavaScript string. */
 export type Piece = string | Tag;
 
-/** eta's parser and code generator, with the place of each tag kept. */
+/** Parses a template with eta, keeping the position of each tag, and writes each piece as a statement. */
 export class EtaSyntax {
   readonly #eta: Eta;
   readonly #trimsAfterCode: boolean;
@@ -26,7 +24,7 @@ export class EtaSyntax {
   constructor(options: Record<string, unknown>) {
     // eta's default also drops the line break after a printed value, which joins words.
     this.#trimsAfterCode = options.autoTrim === undefined;
-    this.#eta = new (eta().Eta)({ autoTrim: false, ...(options as Partial<EtaConfig>), debug: false });
+    this.#eta = createEta({ autoTrim: false, ...(options as Partial<EtaConfig>), debug: false });
   }
 
   get config(): EtaConfig {
@@ -49,12 +47,20 @@ export class EtaSyntax {
 
   /** A statement that adds to `__eta.res`. */
   toStatement(piece: Piece): string {
-    if (typeof piece === "string") return piece && this.#eta.compileBody([piece]);
-    const isRaw = piece.type === "r" || (piece.type === "i" && !this.config.autoEscape);
+    if (typeof piece === "string") return piece && `__eta.res+='${piece}';\n`;
+    const { type, code } = piece;
+    const { autoEscape, autoFilter, customTags, varName } = this.config;
+    if (type === "e") return `${code}\n`;
+    if (type !== "i" && type !== "r") {
+      const call = `this.config.customTags[${JSON.stringify(type)}](${JSON.stringify(code)},${varName})`;
+      return Object.hasOwn(customTags, type) ? `__eta.res+=${call};\n` : "";
+    }
+    const isEscaped = type === "i" && autoEscape;
     // An assignment needs no closing bracket, so the code can go on in a later tag, as a block's default does.
-    if (isRaw && !this.config.autoFilter) return `__eta.raw=${piece.code};\n`;
-    const val = piece.type === "i" ? piece.code.replace(/;$/, "") : piece.code;
-    return this.#eta.compileBody([{ t: piece.type as "e", val }]);
+    if (!isEscaped && !autoFilter) return `__eta.raw=${code};\n`;
+    const bare = type === "i" ? code.replace(/;$/, "") : code;
+    const value = autoFilter ? `__eta.f(${bare})` : bare;
+    return `__eta.res+=${isEscaped ? `__eta.e(${value})` : value};\n`;
   }
 
   #tokens(source: string, file: string): ReturnType<Eta["parse"]> {
