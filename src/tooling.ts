@@ -44,6 +44,6 @@ export { MissingDependencyError } from "./core/injection/providers.js";
 export { Analyser } from "./features/templates/context/analyser.js";
 export type { Analysis, Printed } from "./features/templates/context/analysis.js";
 export { placeOf } from "./features/templates/context/in-markup.js";
-export type { Place } from "./features/templates/context/place.js";
+export type { OutputPlace } from "./features/templates/context/place.js";
 export { Program } from "./features/templates/context/program.js";
 export { splitName } from "./features/templates/eta-fragments.js";

@@ -47,8 +47,8 @@ export interface Client {
   close(): void;
 }
 
-/** What a connection does for its page. */
-export interface PageLink {
+/** How the page takes part in a connection. */
+export interface PageHooks {
   /** More subprotocols for the next handshake. */
   offers?(): string[];
   /** Sees each frame before the listeners hear of it. */
@@ -56,67 +56,49 @@ export interface PageLink {
 }
 
 /** Who is in a room. `count` is the last one reported under `presence: "count"`. */
-interface Attendance {
+interface RoomPresence {
   members: Map<string, PresenceMember>;
   count: number;
 }
 
-interface Socket {
-  binaryType: string;
-  readyState: number;
-  send(data: unknown): void;
-  close(code?: number): void;
-  addEventListener(
-    name: string,
-    listener: (event: { data: unknown; code: number; reason: string }) => void,
-  ): void;
-}
-
-type PageListener = (event: { persisted: boolean }) => void;
-
-const host = globalThis as unknown as {
-  WebSocket?: ClientOptions["WebSocket"];
-  location?: { href: string };
-  addEventListener?(name: string, listener: PageListener): void;
-  removeEventListener?(name: string, listener: PageListener): void;
-};
+type Outgoing = Parameters<WebSocket["send"]>[0];
 
 /** Proxies refuse a header line of 8 KB. */
 const MAX_RESUME_LENGTH = 6000;
-const MAX_HELD_BACK = 1000;
+const MAX_QUEUED = 1000;
 const HANDSHAKE_TIMEOUT = 15_000;
 const OPEN = 1;
 
 export class ResumingClient implements Client {
   readonly #url: string;
   readonly #options: ClientOptions;
-  readonly #page: PageLink;
+  readonly #page: PageHooks;
   readonly #listeners = new Map<keyof ClientEvents, Set<unknown>>();
   readonly #cursors = new Map<string, Cursor>();
-  readonly #attendance = new Map<string, Attendance>();
-  readonly #heldBack: unknown[] = [];
+  readonly #presence = new Map<string, RoomPresence>();
+  readonly #queue: Outgoing[] = [];
   /** Rooms whose cursors did not fit in the handshake. */
   readonly #forgotten = new Set<string>();
-  #socket: Socket | undefined;
-  /** Either the wait to reconnect, or the wait for a sign of life. */
+  #socket: WebSocket | undefined;
+  /** Either the wait to reconnect, or the wait for any message. */
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #patience = HANDSHAKE_TIMEOUT;
+  #timeout = HANDSHAKE_TIMEOUT;
   #heardAt = 0;
   #openedAt = Infinity;
   #failures = 0;
   #isClosed = false;
 
-  constructor(url: string | URL, options: ClientOptions, page: PageLink) {
+  constructor(url: string | URL, options: ClientOptions, page: PageHooks) {
     if (!Object.hasOwn(PRESENCE, options.presence ?? "list"))
       throw new TypeError(
         `The presence option is "list" or "count", not ${JSON.stringify(options.presence)}.`,
       );
-    this.#url = new URL(url, host.location?.href).href.replace(/^http/, "ws");
+    this.#url = new URL(url, globalThis.location?.href).href.replace(/^http/, "ws");
     this.#page = page;
     this.#options = options;
     this.#open();
-    host.addEventListener?.("pagehide", this.#onPageHide);
-    host.addEventListener?.("pageshow", this.#onPageShow);
+    globalThis.addEventListener?.("pagehide", this.#onPageHide);
+    globalThis.addEventListener?.("pageshow", this.#onPageShow);
   }
 
   on<Name extends keyof ClientEvents>(name: Name, listener: ClientEvents[Name]): () => void {
@@ -132,47 +114,49 @@ export class ResumingClient implements Client {
       data instanceof ArrayBuffer ||
       data instanceof Blob ||
       ArrayBuffer.isView(data);
-    const message = isRaw ? data : JSON.stringify(data);
+    const message = isRaw ? (data as Outgoing) : JSON.stringify(data);
     if (this.#socket?.readyState === OPEN) this.#socket.send(message);
-    else if (this.#heldBack.length < MAX_HELD_BACK) this.#heldBack.push(message);
-    else throw new Error(`There is no connection, and ${MAX_HELD_BACK} messages are waiting for one.`);
+    else if (this.#queue.length < MAX_QUEUED) this.#queue.push(message);
+    else throw new Error(`There is no connection, and ${MAX_QUEUED} messages are waiting for one.`);
   }
 
   close(): void {
     if (this.#isClosed) return;
     this.#socket?.close(1000);
-    this.#lose(1000, "");
+    this.#onClosed(1000, "");
   }
 
   /** A browser may keep the socket of a page in its back/forward cache open, and the visitor would seem to be there. */
-  readonly #onPageHide: PageListener = ({ persisted }) => {
+  readonly #onPageHide = ({ persisted }: PageTransitionEvent): void => {
     if (!persisted) return;
     if (this.#socket) {
       this.#socket.close(1000);
-      this.#lose(1001, "The visitor left the page.");
+      this.#onClosed(1001, "The visitor left the page.");
     }
     clearTimeout(this.#timer);
   };
 
-  readonly #onPageShow: PageListener = ({ persisted }) => {
+  readonly #onPageShow = ({ persisted }: PageTransitionEvent): void => {
     if (!persisted || this.#socket) return;
     this.#failures = 0;
     this.#open();
   };
 
   #open(): void {
-    const SocketClass = this.#options.WebSocket ?? host.WebSocket;
+    const SocketClass = this.#options.WebSocket ?? globalThis.WebSocket;
     if (!SocketClass) throw new Error("There is no global WebSocket. Pass one: connect(url, { WebSocket }).");
-    const socket = new SocketClass(this.#url, this.#protocols()) as Socket;
-    const listen: Socket["addEventListener"] = (name, listener) =>
-      socket.addEventListener(name, (event) => this.#socket === socket && listener(event));
+    const socket = new SocketClass(this.#url, this.#protocols()) as WebSocket;
+    const listen = <Name extends keyof WebSocketEventMap>(
+      name: Name,
+      listener: (event: WebSocketEventMap[Name]) => unknown,
+    ): void => socket.addEventListener(name, (event) => this.#socket === socket && listener(event));
     this.#socket = socket;
     socket.binaryType = "arraybuffer";
-    this.#expectSignOfLife(HANDSHAKE_TIMEOUT);
+    this.#expectMessageWithin(HANDSHAKE_TIMEOUT);
 
     listen("open", () => {
       this.#openedAt = Date.now();
-      for (const message of this.#heldBack.splice(0)) socket.send(message);
+      for (const message of this.#queue.splice(0)) socket.send(message);
       this.#emit("open");
     });
     listen("message", ({ data }) => {
@@ -180,9 +164,9 @@ export class ResumingClient implements Client {
       if (typeof data === "string") this.#receive(JSON.parse(data) as ServerMessage);
       else this.#emit("message", data, { room: undefined });
     });
-    listen("close", ({ code, reason }) => this.#lose(code, reason));
+    listen("close", ({ code, reason }) => this.#onClosed(code, reason));
     // Some runtimes send no close event after a failed handshake.
-    listen("error", () => this.#openedAt === Infinity && this.#lose(1006, ""));
+    listen("error", () => this.#openedAt === Infinity && this.#onClosed(1006, ""));
   }
 
   #protocols(): string[] {
@@ -198,17 +182,17 @@ export class ResumingClient implements Client {
   }
 
   /** A browser does not notice a dead connection by itself, and cannot see WebSocket pings. */
-  #expectSignOfLife(patience: number): void {
-    this.#patience = patience;
+  #expectMessageWithin(timeout: number): void {
+    this.#timeout = timeout;
     this.#heardAt = Date.now();
     const check = (): void => {
-      const left = this.#heardAt + this.#patience - Date.now();
+      const left = this.#heardAt + this.#timeout - Date.now();
       if (left > 0) return this.#wait(left, check);
       const socket = this.#socket;
-      this.#lose(1006, "The server went silent.");
+      this.#onClosed(1006, "The server went silent.");
       socket?.close();
     };
-    this.#wait(patience, check);
+    this.#wait(timeout, check);
   }
 
   #wait(milliseconds: number, then: () => void): void {
@@ -216,14 +200,14 @@ export class ResumingClient implements Client {
     this.#timer = setTimeout(then, milliseconds);
   }
 
-  #lose(code: number, reason: string): void {
+  #onClosed(code: number, reason: string): void {
     clearTimeout(this.#timer);
     this.#socket = undefined;
     // The server meant these: a normal end, an ended session, and the app's own codes.
     this.#isClosed = code === 1000 || code === 1008 || code >= 4000;
     if (this.#isClosed) {
-      host.removeEventListener?.("pagehide", this.#onPageHide);
-      host.removeEventListener?.("pageshow", this.#onPageShow);
+      globalThis.removeEventListener?.("pagehide", this.#onPageHide);
+      globalThis.removeEventListener?.("pageshow", this.#onPageShow);
     } else {
       const { minDelay = 250, maxDelay = 10_000 } = this.#options;
       // A connection that closes at once counts as a failure, so a broken handler is not hammered.
@@ -243,7 +227,7 @@ export class ResumingClient implements Client {
     this.#page.receive(frame);
     switch (frame.type) {
       case "ping":
-        return this.#expectSignOfLife(2 * frame.every + 1000);
+        return this.#expectMessageWithin(2 * frame.every + 1000);
       case "room":
         this.#cursors.set(frame.room, { epoch: frame.epoch, seq: frame.seq });
         if (this.#forgotten.delete(frame.room) || frame.resync)
@@ -253,7 +237,7 @@ export class ResumingClient implements Client {
         return;
       case "left":
         this.#cursors.delete(frame.room);
-        this.#attendance.delete(frame.room);
+        this.#presence.delete(frame.room);
         return;
       case "presence":
         return this.#changeMembers(frame.room, frame.joined, frame.left);
@@ -279,13 +263,13 @@ export class ResumingClient implements Client {
   }
 
   #setMembers(room: string, members: PresenceMember[]): void {
-    const absent = new Set(this.#attendanceOf(room).members.keys());
+    const absent = new Set(this.#presenceOf(room).members.keys());
     for (const { id } of members) absent.delete(id);
     this.#changeMembers(room, members, [...absent]);
   }
 
   #changeMembers(room: string, present: PresenceMember[], absent: string[]): void {
-    const { members } = this.#attendanceOf(room);
+    const { members } = this.#presenceOf(room);
     const left = absent.flatMap((id) => members.get(id) ?? []);
     for (const id of absent) members.delete(id);
     const joined = present.filter(
@@ -299,15 +283,15 @@ export class ResumingClient implements Client {
   }
 
   #setCount(room: string, count: number): void {
-    const attendance = this.#attendanceOf(room);
-    if (attendance.count === count) return;
-    attendance.count = count;
+    const presence = this.#presenceOf(room);
+    if (presence.count === count) return;
+    presence.count = count;
     this.#emit("presence", { room, count, members: [], joined: [], left: [] });
   }
 
-  #attendanceOf(room: string): Attendance {
-    if (!this.#attendance.has(room)) this.#attendance.set(room, { members: new Map(), count: 0 });
-    return this.#attendance.get(room)!;
+  #presenceOf(room: string): RoomPresence {
+    if (!this.#presence.has(room)) this.#presence.set(room, { members: new Map(), count: 0 });
+    return this.#presence.get(room)!;
   }
 
   #emit<Name extends keyof ClientEvents>(name: Name, ...args: Parameters<ClientEvents[Name]>): void {

@@ -1,6 +1,6 @@
 import { ResumingClient } from "../client/connection.js";
 import { SINCE, type ServerMessage, type LiveMarker } from "../../src/features/rooms/protocol.js";
-import type { Found } from "./markers.js";
+import type { MarkerElement } from "./markers.js";
 import { applyFragment, isRepeatable } from "./morph.js";
 import type { Refresher } from "./refresher.js";
 
@@ -20,15 +20,15 @@ export class Channel {
   isOpen = false;
   readonly #client: ResumingClient;
   readonly #refresher: Refresher;
-  #found: Found;
+  #found: MarkerElement;
   /** The marker of the HTML that the page shows now. */
   #shown: LiveMarker;
   /** What has arrived since a refresh was asked for. */
-  #meanwhile: Fragment[] | undefined;
-  #doubtUntil = 0;
+  #duringRefresh: Fragment[] | undefined;
+  #mayBeShownUntil = 0;
   #isGapChecked = false;
 
-  constructor(found: Found, refresher: Refresher) {
+  constructor(found: MarkerElement, refresher: Refresher) {
     const { socket, presence, answers } = found.marker;
     this.answers = answers;
     this.#found = found;
@@ -57,11 +57,11 @@ export class Channel {
     return this.#found.element;
   }
 
-  isFor({ content }: Found): boolean {
+  isFor({ content }: MarkerElement): boolean {
     return content === this.#found.content;
   }
 
-  attach(found: Found): void {
+  attach(found: MarkerElement): void {
     this.#found = found;
   }
 
@@ -80,16 +80,16 @@ export class Channel {
   }
 
   beginRefresh(): void {
-    this.#meanwhile = [];
+    this.#duringRefresh = [];
   }
 
-  /** With the marker of the HTML that the page was morphed to, if it was. That may have undone some fragments. */
+  /** Applies again the fragments that a morph may have undone. `marker` is that of the new HTML, if there was a morph. */
   endRefresh(marker: LiveMarker | undefined): void {
-    const fragments = this.#meanwhile ?? [];
-    this.#meanwhile = undefined;
+    const fragments = this.#duringRefresh ?? [];
+    this.#duringRefresh = undefined;
     if (!marker) return;
     this.#shown = marker;
-    this.#doubtUntil = performance.now() + TRANSIT;
+    this.#mayBeShownUntil = performance.now() + TRANSIT;
     for (const fragment of fragments) this.#apply(fragment);
   }
 
@@ -98,7 +98,7 @@ export class Channel {
     else if (frame.type === "refresh") this.#refresher.request(frame.within ?? SPREAD);
     else if (frame.type === "html") {
       const fragment = { html: frame.data as string, time: frame.time };
-      this.#meanwhile?.push(fragment);
+      this.#duringRefresh?.push(fragment);
       this.#apply(fragment);
     } else if (frame.type === "room" && !this.#isGapChecked) {
       // An older server cannot say whether anything was sent before the socket opened.
@@ -115,7 +115,7 @@ export class Channel {
   #apply({ html, time }: Fragment): void {
     const { from, to } = this.#shown;
     if (time !== undefined && time < from) return;
-    const mayBeShown = time === undefined ? performance.now() < this.#doubtUntil : time <= to;
+    const mayBeShown = time === undefined ? performance.now() < this.#mayBeShownUntil : time <= to;
     if (mayBeShown && !isRepeatable(html)) this.#refresher.retry();
     else applyFragment(html);
   }

@@ -17,34 +17,34 @@ export function saveEntry(field: Field): (() => void) | undefined {
   }
   const { value } = field;
   // Half a number or half a date has no value yet.
-  if (value === presetOf(field) && !field.validity.badInput) return undefined;
+  if (value === defaultOf(field) && !field.validity.badInput) return undefined;
   return () => {
     if (field.value !== value) field.value = value;
   };
 }
 
 /** The browser has its own way to write a colour or a time, and gives a slider a value if the server does not. */
-function presetOf(field: HTMLInputElement | HTMLTextAreaElement): string {
+function defaultOf(field: HTMLInputElement | HTMLTextAreaElement): string {
   if (field instanceof HTMLTextAreaElement || field.type === "file") return field.defaultValue;
   const copy = field.cloneNode() as HTMLInputElement;
   copy.value = field.defaultValue;
   return copy.value;
 }
 
-/** Notes what the server now has for a changed input. Once the two agree, the input follows the server again. */
-export function takePreset(field: Node, like: Node): void {
-  if (!(field instanceof HTMLInputElement && like instanceof HTMLInputElement)) return;
-  if (field.defaultChecked !== like.defaultChecked) field.defaultChecked = like.defaultChecked;
-  if (field.defaultValue !== like.defaultValue) field.defaultValue = like.defaultValue;
+/** Gives a changed input the server's new default. Once the two agree, the input follows the server again. */
+export function takeDefault(field: Node, counterpart: Node): void {
+  if (!(field instanceof HTMLInputElement && counterpart instanceof HTMLInputElement)) return;
+  if (field.defaultChecked !== counterpart.defaultChecked) field.defaultChecked = counterpart.defaultChecked;
+  if (field.defaultValue !== counterpart.defaultValue) field.defaultValue = counterpart.defaultValue;
 }
 
 function saveChoice(select: HTMLSelectElement): (() => void) | undefined {
   const options = [...select.options];
   const isDropDown = !select.multiple && select.size <= 1;
-  const preset = options.filter((option) => option.defaultSelected);
-  if (isDropDown && preset.length === 0)
-    preset.push(...options.filter(({ disabled }) => !disabled).slice(0, 1));
-  if (options.every((option) => option.selected === preset.includes(option))) return undefined;
+  const defaults = options.filter((option) => option.defaultSelected);
+  if (isDropDown && defaults.length === 0)
+    defaults.push(...options.filter(({ disabled }) => !disabled).slice(0, 1));
+  if (options.every((option) => option.selected === defaults.includes(option))) return undefined;
   const values = Array.from(select.selectedOptions, ({ value }) => value);
   return () => {
     if (![...select.options].some(({ value }) => values.includes(value)) && isDropDown) return;
@@ -52,23 +52,23 @@ function saveChoice(select: HTMLSelectElement): (() => void) | undefined {
   };
 }
 
-let lent = 0;
+let temporaryIds = 0;
 
 /**
  * Idiomorph pairs elements that have no id by their position, so a new row above a field would cost it its text, or
- * give that to another field. This lends an id to each of `kept` and to its like in `next`, and gives the undoing.
+ * give that to another field. This gives an id to each of `kept` and to its counterpart in `next`. Call the result to remove them.
  */
-export function lendIds(kept: Set<Element>, old: Element, next: Element): () => void {
+export function addTemporaryIds(kept: Set<Element>, old: Element, next: Element): () => void {
   const ids = new Set<string>();
   if (kept.size === 0) return () => {};
-  const telling = tellingFields(old, next);
-  const likes = controlsByKey(next, telling);
-  for (const [key, control] of controlsByKey(old, telling)) {
+  const identifying = identifyingFields(old, next);
+  const counterparts = controlsByKey(next, identifying);
+  for (const [key, control] of controlsByKey(old, identifying)) {
     if (!kept.has(control)) continue;
-    const id = `kwiscale-kept-${lent++}`;
+    const id = `kwiscale-kept-${temporaryIds++}`;
     ids.add(id);
     control.setAttribute("id", id);
-    likes.get(key)?.setAttribute("id", id);
+    counterparts.get(key)?.setAttribute("id", id);
   }
   return () => {
     for (const id of ids) document.getElementById(id)?.removeAttribute("id");
@@ -79,7 +79,7 @@ export function lendIds(kept: Set<Element>, old: Element, next: Element): () => 
  * The names of the hidden fields that tell one form from another, such as a row's id. They have several values, and
  * some outlast the update, which a token's do not.
  */
-function tellingFields(old: Element, next: Element): Set<string> {
+function identifyingFields(old: Element, next: Element): Set<string> {
   const [before, after] = [hiddenValues(old), hiddenValues(next)];
   const names = new Set<string>();
   for (const [name, values] of before) {
@@ -99,14 +99,14 @@ function hiddenIn(root: Element | null): HTMLInputElement[] {
   return root ? [...root.querySelectorAll<HTMLInputElement>("input[type=hidden]")] : [];
 }
 
-function controlsByKey(root: Element, telling: Set<string>): Map<string, Element> {
+function controlsByKey(root: Element, identifying: Set<string>): Map<string, Element> {
   const controls = new Map<string, Element>();
   const counts = new Map<string, number>();
   for (const control of within(root, `:is(${FIELDS}, button, a):not([id])`)) {
     const kind = JSON.stringify([
       control.closest("[id]")?.getAttribute("id"),
       control.closest("form")?.getAttribute("action"),
-      hiddenIn(control.closest("form")).find(({ name }) => telling.has(name))?.value,
+      hiddenIn(control.closest("form")).find(({ name }) => identifying.has(name))?.value,
       control.localName,
       ...["name", "type", "href"].map((name) => control.getAttribute(name)),
       control.matches("[type=radio], [type=checkbox]") && control.getAttribute("value"),

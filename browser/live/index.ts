@@ -9,7 +9,7 @@ import { Refresher } from "./refresher.js";
 const channels = new Map<string, Channel>();
 const refresher = new Refresher(channels, follow);
 
-/** After a refresh a changed marker belongs to the same page. Otherwise it means a new one. */
+/** Opens and closes channels to match the markers. After a refresh a changed marker is of the same page. */
 function follow(isSamePage = false): void {
   const markers = markersIn(document);
   for (const [socket, channel] of channels) {

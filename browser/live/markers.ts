@@ -1,14 +1,14 @@
 import { LIVE_MARKER, type LiveMarker } from "../../src/features/rooms/protocol.js";
 
-export interface Found {
+export interface MarkerElement {
   element: Element;
   content: string;
   marker: LiveMarker;
 }
 
 /** What `live()` printed in a document, by socket. */
-export function markersIn(page: Document): Map<string, Found> {
-  const markers = new Map<string, Found>();
+export function markersIn(page: Document): Map<string, MarkerElement> {
+  const markers = new Map<string, MarkerElement>();
   for (const element of page.getElementsByName(LIVE_MARKER)) {
     if (!(element instanceof HTMLMetaElement)) continue;
     const marker = JSON.parse(element.content) as LiveMarker;

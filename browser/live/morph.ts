@@ -1,5 +1,5 @@
 import { Idiomorph } from "idiomorph";
-import { fieldsIn, lendIds, saveEntry, takePreset } from "./fields.js";
+import { fieldsIn, addTemporaryIds, saveEntry, takeDefault } from "./fields.js";
 
 /** These did their work when the page was parsed. An update neither brings them nor takes them away. */
 const SCRIPTS = 'script:not([type$="json" i]), noscript';
@@ -26,7 +26,7 @@ export function applyFragment(html: string): void {
   }
 }
 
-/** Whether a page that has the fragment already is none the worse for getting it again. */
+/** Whether applying a fragment twice gives the same page as applying it once. */
 export function isRepeatable(html: string): boolean {
   return parse(html)
     .filter((element) => element.matches('[data-live="append"], [data-live="prepend"]'))
@@ -70,21 +70,21 @@ function morph(old: Element, next: Element, frozen: Set<Node>): void {
   }
   const kept = new Set([...entries.keys(), ...fields.filter(({ form }) => frozen.has(form!))]);
   if (focused && old.contains(focused)) kept.add(focused);
-  const takeIdsBack = lendIds(kept, old, next);
+  const removeIds = addTemporaryIds(kept, old, next);
 
   // The attributes of the body are mostly set by scripts, so they stay.
   const isBody = old === document.body;
   void Idiomorph.morph(old, isBody ? [...next.childNodes] : next, {
     morphStyle: isBody ? "innerHTML" : "outerHTML",
     callbacks: {
-      beforeNodeMorphed(node: Node, like: Node) {
+      beforeNodeMorphed(node: Node, counterpart: Node) {
         if (!isScript(node)) return !frozen.has(node);
         // It was paired with a block of JSON, which still has to get into the page.
-        node.before(like.cloneNode(true));
+        node.before(counterpart.cloneNode(true));
         return false;
       },
-      afterNodeMorphed(node: Node, like: Node) {
-        if (entries.has(node as Element)) takePreset(node, like);
+      afterNodeMorphed(node: Node, counterpart: Node) {
+        if (entries.has(node as Element)) takeDefault(node, counterpart);
       },
       beforeNodeRemoved: (node: Node) => !isScript(node),
       beforeAttributeUpdated: (name: string, element: Element) =>
@@ -94,7 +94,7 @@ function morph(old: Element, next: Element, frozen: Set<Node>): void {
     },
   });
 
-  takeIdsBack();
+  removeIds();
   for (const restore of entries.values()) restore();
 }
 

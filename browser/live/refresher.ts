@@ -3,7 +3,7 @@ import { markersIn } from "./markers.js";
 import { morphPage } from "./morph.js";
 
 // In milliseconds.
-/** Lets a burst gather, and the sender's transaction commit. */
+/** Lets several requests gather, and the sender's transaction commit. */
 const LEAST_WAIT = 50;
 const RETRY = { first: 250, longest: 30_000 };
 const TIMEOUT = 30_000;
@@ -31,13 +31,13 @@ export class Refresher {
     this.resume();
   }
 
-  /** The last refresh did not settle it. Each in a row waits longer. */
+  /** Asks for another refresh after one that failed or may be stale. Each in a row waits longer. */
   retry(): void {
     this.#isRetry = true;
     this.request(Math.min(RETRY.first * 2 ** this.#retries, RETRY.longest));
   }
 
-  /** A refresh waits for a socket, as the server is likely away while there is none. */
+  /** Starts the refresh that is wanted, once a socket is open: until then the server is probably down. */
   resume(): void {
     const channels = [...this.#channels.values()];
     if (this.#isBusy || this.#within === undefined || !channels.some(({ isOpen }) => isOpen)) return;

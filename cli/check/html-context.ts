@@ -3,7 +3,7 @@ import {
   placeOf,
   Program,
   type Analysis,
-  type Place,
+  type OutputPlace,
   type Printed,
   type Tag,
 } from "../../src/tooling.js";
@@ -63,7 +63,7 @@ function warningsOf({ values, raws, program }: Analysis): Problem[] {
 function adviceFor(
   { type, code }: Tag,
   { kind }: Printed,
-  { within, steps, problem, detail }: Place,
+  { within, steps, problem, detail }: OutputPlace,
 ): string | undefined {
   const [outer, ...rest] = within.split(" ");
   const isIn = (language: string): boolean => outer === language || rest.includes(language);

@@ -4,32 +4,32 @@ const SMALL = 4096;
 export class ByteCollector {
   size = 0;
   #pieces: Buffer[] = [];
-  #scraps: Buffer | undefined;
-  #scrapsSize = 0;
+  #small: Buffer | undefined;
+  #smallSize = 0;
 
   add(chunk: Buffer): void {
-    if (this.#scrapsSize + chunk.length > SMALL) this.#keepScraps();
+    if (this.#smallSize + chunk.length > SMALL) this.#flushSmall();
     // The first is usually the only one.
     if (this.size === 0 || chunk.length > SMALL) {
       this.#pieces.push(chunk);
     } else {
-      (this.#scraps ??= Buffer.allocUnsafe(SMALL)).set(chunk, this.#scrapsSize);
-      this.#scrapsSize += chunk.length;
+      (this.#small ??= Buffer.allocUnsafe(SMALL)).set(chunk, this.#smallSize);
+      this.#smallSize += chunk.length;
     }
     this.size += chunk.length;
   }
 
   /** Gives all that was added, and starts again. */
   take(): Buffer {
-    this.#keepScraps();
+    this.#flushSmall();
     const pieces = this.#pieces;
     this.#pieces = [];
     this.size = 0;
     return pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces);
   }
 
-  #keepScraps(): void {
-    if (this.#scrapsSize > 0) this.#pieces.push(Buffer.from(this.#scraps!.subarray(0, this.#scrapsSize)));
-    this.#scrapsSize = 0;
+  #flushSmall(): void {
+    if (this.#smallSize > 0) this.#pieces.push(Buffer.from(this.#small!.subarray(0, this.#smallSize)));
+    this.#smallSize = 0;
   }
 }

@@ -1,7 +1,7 @@
 import { textDecoder, type Decode } from "../support/text.js";
 import { HttpError } from "./errors.js";
 
-/** For a charset that the client named. */
+/** A decoder for a charset that the client named. An unknown one is a 415. */
 export function decoderFor(charset: string | undefined): Decode {
   try {
     return textDecoder(charset);

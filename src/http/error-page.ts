@@ -31,7 +31,7 @@ export function wantsHtml(request: IncomingMessage): boolean {
   return accepts(request.headers.accept, "text/html");
 }
 
-/** Also htmx, which puts HTML in a page but accepts anything. */
+/** Whether the answer goes into a page: for a browser, or for htmx, whose Accept header takes anything. */
 export function wantsPage(request: IncomingMessage): boolean {
   return wantsHtml(request) || request.headers["hx-request"] === "true";
 }

@@ -28,7 +28,7 @@ export interface FormRest {
 /** The usual 413, with what a page needs to show the form again. */
 export class OversizedUpload extends LimitError {
   readonly rest: FormRest;
-  /** In a visitor's words. */
+  /** The message to show beside the field. */
   readonly advice: string;
 
   constructor(limit: number, rest: FormRest) {
@@ -179,7 +179,7 @@ export class MultipartSink implements BodySink<Form> {
   }
 }
 
-/** Files, text, and room for each part's boundary and headers. */
+/** The largest whole body: files, text, and room for each part's boundary and headers. */
 export function maxMultipartSize({ upload, body, fields, files }: SizeLimits): number {
   return upload + body + (fields + files) * 512;
 }

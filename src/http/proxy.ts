@@ -48,7 +48,7 @@ export class ProxyTrust {
     return false;
   }
 
-  /** A browser hides why its socket was refused. */
+  /** Logs the refusal, since a browser hides why its socket was refused. */
   reportRefusedSocket(request: IncomingMessage): void {
     const [origin, host] = [request.headers.origin, this.host(request)].map(clipped);
     const pair = `origin ${JSON.stringify(origin)}, host ${JSON.stringify(host)}`;

@@ -64,7 +64,7 @@ function writeWhole(response: ServerResponse, body: string | Uint8Array, size: n
   response.end();
 }
 
-/** Closing on a client that is still sending resets the connection, and it never reads the refusal. */
+/** Sends a refusal, and discards the body. Closing at once would reset the connection before the client reads it. */
 function refuseUnread(
   request: IncomingMessage,
   response: ServerResponse,

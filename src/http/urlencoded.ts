@@ -12,7 +12,7 @@ const HEX = Int8Array.from({ length: 256 }, (_, byte) =>
   "0123456789abcdef".indexOf(String.fromCharCode(byte).toLowerCase()),
 );
 
-/** `URLSearchParams` alone knows no charset but UTF-8, and cannot stop at a number of fields. */
+/** Parses a form. `URLSearchParams` alone knows no charset but UTF-8, and cannot stop at a number of fields. */
 export function parseUrlencoded(bytes: Buffer, decode: Decode, maxFields: number): URLSearchParams {
   const fields = new URLSearchParams();
   // Decoded in place, and the body itself may still be asked for.

@@ -21,7 +21,7 @@ export async function adoptResponse(
   for (const [name, value] of web.headers) {
     if (name === "set-cookie" || name === "vary") response.appendHeader(name, value);
     else if (HOP_BY_HOP.has(name) || (wasDecoded && /^content-(?:encoding|length)$/.test(name))) continue;
-    // It is the handler's own word, so it wins over what middleware has set.
+    // The handler's header wins over what middleware has set.
     else if (response.hasHeader(name)) response.setHeader(name, value);
     else reply.headers[name] = value;
   }

@@ -18,7 +18,7 @@ export function browserScript(name: keyof typeof BROWSER_SCRIPTS): string {
   return existsSync(beside) ? beside : join(unpacked(), name);
 }
 
-/** Any other bundle carries them as text. */
+/** Writes the scripts to a temporary folder, for a bundle that `kwiscale build` did not make and that has them as text. */
 const unpacked = lazy(() => {
   try {
     const dir = mkdtempSync(join(tmpdir(), "kwiscale-scripts-"));

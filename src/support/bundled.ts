@@ -1,4 +1,4 @@
-// What is loaded on first use, spelled out so that a bundler can follow it. Nothing here runs outside a bundle.
+// The packages that are loaded on first use, each with a `require` that a bundler can follow. Nothing here runs outside a bundle.
 // The build leaves this file whole, since joining it to others would rename `require`.
 import { pathToFileURL } from "node:url";
 

@@ -9,7 +9,7 @@ const waiting: (() => void)[] = [];
  */
 export function atEndOfTurn(action: () => void): void {
   waiting.push(action);
-  // Each asks, so that a timer which is lost cannot hold up those that come later.
+  // One for each action, so that a cleared immediate cannot hold up later actions.
   setImmediate(runWaiting);
 }
 

@@ -7,7 +7,7 @@ export type ErrorSubject =
   | { kind: "member"; className: string; member: string }
   | { kind: "factory"; name: string };
 
-// Beside the error, not in it, so that users' errors can have subjects too, and none is printed with them.
+// Kept outside the errors, so that a user's own errors can have subjects, and none is printed with its error.
 const subjects = new WeakMap<Error, ErrorSubject[]>();
 
 /** The narrowest first: a class's member, and then the route that uses the class. */

@@ -25,7 +25,7 @@ export function formatPosition({ file, line, column }: SourcePosition): string {
   return [file, line, column].filter((part) => part !== undefined).join(":");
 }
 
-/** JavaScript can throw anything. */
+/** Makes an Error of whatever was thrown. */
 export function toError(thrown: unknown): Error {
   // Even `instanceof` can throw on a proxy.
   if (types.isProxy(thrown)) return new Error("A proxy was thrown.");

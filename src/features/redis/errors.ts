@@ -21,7 +21,7 @@ export function isBusy(error: unknown): boolean {
   return codeOf(error) === "BUSY";
 }
 
-/** For a log. A server that does not know HELLO quotes its arguments, and so the password. */
+/** The cause of an error, for a log. A server that does not know HELLO quotes its arguments, and so the password. */
 export function causeOf(error: unknown): string {
   const { message, code } = toError(error) as NodeJS.ErrnoException;
   // A name with several addresses fails with a code and no message.

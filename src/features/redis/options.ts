@@ -7,7 +7,7 @@ export interface Address {
   port: number;
 }
 
-/** What it takes to be let in, wherever the server is. */
+/** Credentials and TLS settings, apart from the server's address. */
 export interface Access {
   username?: string | undefined;
   password?: string | undefined;
@@ -32,7 +32,7 @@ const REDIS_PORT = 6379;
 const SENTINEL_PORT = 26379;
 const CERTIFICATE = "-----BEGIN CERTIFICATE-----";
 
-/** No error quotes a value, because a password may have been put anywhere. */
+/** Reads an engine's options. No error quotes a value, because a password may have been put anywhere. */
 export function readOptions(section: string, options: Record<string, unknown>): RedisOptions {
   const path = `${section}.options`;
   checkKeys(path, options, ["url", "prefix", "ca", "sentinel"]);

@@ -2,7 +2,7 @@ import { toError } from "../../support/errors.js";
 import type { RedisClient } from "./client.js";
 import { endsConnection } from "./errors.js";
 
-/** Refused whenever a write would be, yet it writes nothing. The engines need the same rights. */
+/** A script that is refused whenever a write would be, yet writes nothing and needs no further rights. */
 const EMPTY_WRITE = "return redis.call('ZADD', ARGV[1] .. 'probe', 'XX', 0, '')";
 
 /** Throws if the server is not a primary. Otherwise gives its reason to refuse writes, if it has one. */

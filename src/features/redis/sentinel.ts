@@ -3,7 +3,7 @@ import { createClient, destroyClient, MOST_SILENT_TICKS, TICK, type RedisClient 
 import { causeOf } from "./errors.js";
 import { formatAddress, type Address, type SentinelOptions } from "./options.js";
 
-/** The first comes sooner, but only from the sentinel that leads the failover. */
+/** The events of a failover. The first comes sooner, but only from the sentinel that leads the failover. */
 const EVENTS = ["+promoted-slave", "+switch-master"];
 
 export interface Primary extends Address {
@@ -32,7 +32,7 @@ export class Sentinel {
     return formatAddress(this.#address);
   }
 
-  /** Never rejects. */
+  /** Asks for the primary. Never rejects. */
   ask(): Promise<void> {
     return (this.#asking ??= this.#ask().finally(() => (this.#asking = undefined)));
   }

@@ -8,7 +8,7 @@ const ASK_EVERY = 1000;
 /** How long the other sentinels have to contradict the first that answers. */
 const GRACE = 200;
 
-/** Follows the primary. It hears all the sentinels, because one that is cut off still names the old one. */
+/** Follows the primary. It asks all the sentinels, because one that is cut off still names the old one. */
 export class Sentinels {
   readonly #nodes: Sentinel[];
   readonly #onMove: (to: Address) => void;

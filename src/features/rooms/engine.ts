@@ -2,8 +2,6 @@ import type { Cursor, PresenceMember } from "./protocol.js";
 import type { Logger } from "../../support/logger.js";
 import type { MaybePromise } from "../../support/maybe.js";
 
-export type { Cursor, PresenceMember };
-
 /** Every socket is in this room. */
 export const EVERYONE = "";
 

@@ -1,6 +1,6 @@
 /**
- * The frames that wait for a socket, in order. A burst never changes, so the members of a room, who mostly get
- * the same frames, share one burst and one copy of its bytes.
+ * The frames that wait for a socket, in order. A batch never changes, so the members of a room, who mostly get
+ * the same frames, share one batch and one copy of its bytes.
  */
 export class FrameBatch {
   readonly size: number;
@@ -18,7 +18,7 @@ export class FrameBatch {
 
   get frames(): Buffer[] {
     const frames = [this.#last];
-    for (let burst = this.#earlier; burst; burst = burst.#earlier) frames.push(burst.#last);
+    for (let batch = this.#earlier; batch; batch = batch.#earlier) frames.push(batch.#last);
     return frames.toReversed();
   }
 

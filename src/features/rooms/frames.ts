@@ -1,9 +1,9 @@
-import { REFRESH, type ServerMessage } from "./protocol.js";
-import type { Cursor, RoomMessage } from "./engine.js";
+import { REFRESH, type Cursor, type ServerMessage } from "./protocol.js";
+import type { RoomMessage } from "./engine.js";
 import type { PresenceStyle } from "./resume.js";
 import type { RosterChanges } from "./roster.js";
 
-/** In milliseconds. A room's refreshes are spread so that a process gets about 200 a second. */
+/** The milliseconds over which a room's pages spread their refreshes, so that a process gets about 200 a second. */
 const SPREAD = { perClient: 5, least: 100, most: 30_000 };
 
 /** Encodes a message as one WebSocket frame (RFC 6455, 5.2). A server's are not masked, so one serves every socket. */

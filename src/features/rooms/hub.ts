@@ -7,7 +7,7 @@ import { Registry } from "../../support/registry.js";
 import { Subscribers } from "./subscribers.js";
 import {
   EVERYONE,
-  type PresenceMember,
+  randomId,
   type RoomEngine,
   type RoomEngineFactory,
   type RoomListener,
@@ -18,6 +18,7 @@ import { controlFrame, Delivery } from "./frames.js";
 import { RoomMember } from "./member.js";
 import { MemoryRooms } from "./memory.js";
 import { FlushQueue, Outbox } from "./outbox.js";
+import type { PresenceMember } from "./protocol.js";
 import { RedisRooms } from "./redis/rooms.js";
 import type { ResumeState } from "./resume.js";
 
@@ -39,7 +40,7 @@ interface Room {
   /** The sockets that are not kwiscale/client, and get each message as it is. */
   plain: Set<Outbox>;
   /** Only while the room has a kwiscale/client. */
-  audience: Subscribers | undefined;
+  subscribers: Subscribers | undefined;
   subscribed: MaybePromise<void>;
 }
 
@@ -51,7 +52,7 @@ export class Hub {
   readonly #log: Logger;
   readonly #onSessionsEnded: (ids: string[]) => void;
   readonly #rooms = new Map<string, Room>();
-  readonly #batch = new FlushQueue();
+  readonly #flushQueue = new FlushQueue();
   #instance: RoomEngine | undefined;
   #isFailing = false;
 
@@ -81,7 +82,7 @@ export class Hub {
   }
 
   newMember(sendBuffer: number, resume: ResumeState | undefined): RoomMember {
-    const outbox = new Outbox(this.#batch, sendBuffer);
+    const outbox = new Outbox(this.#flushQueue, sendBuffer);
     if (resume?.since !== undefined) outbox.push(controlFrame({ type: "live" }));
     return new RoomMember(outbox, resume);
   }
@@ -98,14 +99,15 @@ export class Hub {
     let room = this.#rooms.get(name);
     if (member.rooms.has(name)) return room!.subscribed;
     if (!room) {
-      room = { plain: new Set(), audience: undefined, subscribed: undefined };
+      room = { plain: new Set(), subscribers: undefined, subscribed: undefined };
       this.#rooms.set(name, room);
       room.subscribed = this.#attempt((engine) => engine.subscribe(name));
     }
 
-    const ready = member.resume
-      ? this.#follow(member, member.resume, name, room)
-      : this.#addPlain(member, name, room);
+    const subscription = member.resume && this.#addSubscription(member.outbox, member.resume, name, room);
+    member.rooms.set(name, subscription);
+    if (!subscription) room.plain.add(member.outbox);
+    const ready = subscription ? subscription.catchUp() : room.subscribed;
     this.#announce(member, name);
     return ready;
   }
@@ -113,16 +115,16 @@ export class Hub {
   leave(member: RoomMember, name: string): void {
     if (!member.rooms.has(name)) return;
     const room = this.#rooms.get(name)!;
-    const follower = member.rooms.get(name);
+    const subscription = member.rooms.get(name);
     member.rooms.delete(name);
     room.plain.delete(member.outbox);
-    if (follower) room.audience!.followers.delete(follower);
-    if (room.audience?.followers.size === 0) room.audience = undefined;
-    follower?.stop(!member.hasLeft);
+    if (subscription) room.subscribers!.all.delete(subscription);
+    if (room.subscribers?.all.size === 0) room.subscribers = undefined;
+    subscription?.stop(!member.hasLeft);
 
     const { presence } = member;
     if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.untrack(name, presence.id));
-    if (room.plain.size > 0 || room.audience) return;
+    if (room.plain.size > 0 || room.subscribers) return;
     this.#rooms.delete(name);
     void this.#attempt((engine) => engine.unsubscribe(name));
   }
@@ -133,7 +135,7 @@ export class Hub {
   }
 
   track(member: RoomMember, info: unknown): void {
-    member.setInfo(toJson(info));
+    member.presence = { id: member.presence?.id ?? randomId(), info: JSON.parse(toJson(info)) };
     for (const name of member.rooms.keys()) this.#announce(member, name);
   }
 
@@ -167,19 +169,12 @@ export class Hub {
     if (presence && name !== EVERYONE) void this.#attempt((engine) => engine.track(name, presence));
   }
 
-  #addPlain(member: RoomMember, name: string, room: Room): MaybePromise<void> {
-    member.rooms.set(name, undefined);
-    room.plain.add(member.outbox);
-    return room.subscribed;
-  }
-
-  #follow(member: RoomMember, resume: ResumeState, name: string, room: Room): MaybePromise<void> {
-    const audience = (room.audience ??= new Subscribers(this.start(), name, room.subscribed));
-    const follower = new Subscription(audience, member.outbox, resume, this.onResync);
+  #addSubscription(outbox: Outbox, resume: ResumeState, name: string, room: Room): Subscription {
+    const subscribers = (room.subscribers ??= new Subscribers(this.start(), name, room.subscribed));
+    const subscription = new Subscription(subscribers, outbox, resume, this.onResync);
     resume.delete(name);
-    member.rooms.set(name, follower);
-    audience.followers.add(follower);
-    return follower.catchUp();
+    subscribers.all.add(subscription);
+    return subscription;
   }
 
   /** A client that joined after `sentAt` may have had the message from the process that it was on before. */
@@ -187,19 +182,19 @@ export class Hub {
     const room = this.#rooms.get(name);
     if (!room) return;
     if (!delivery.isRefresh) for (const outbox of room.plain) outbox.push(delivery.plain);
-    if (!room.audience) return;
-    for (const follower of room.audience.followers)
-      if (follower.joinedAt <= sentAt) follower.deliver(delivery);
+    if (!room.subscribers) return;
+    for (const subscription of room.subscribers.all)
+      if (subscription.joinedAt <= sentAt) subscription.deliver(delivery);
   }
 
   #listener(): RoomListener {
-    const audienceOf = (room: string): Subscribers | undefined => this.#rooms.get(room)?.audience;
+    const subscribersOf = (room: string): Subscribers | undefined => this.#rooms.get(room)?.subscribers;
     return {
       message: (room, message, at) => this.#deliver(room, new Delivery(message, room, at)),
-      join: (room, member) => audienceOf(room)?.roster.set(member.id, member),
-      leave: (room, id) => audienceOf(room)?.roster.set(id, undefined),
-      counted: (room, count) => audienceOf(room)?.roster.expect(count),
-      interrupted: (room) => audienceOf(room)?.interrupt(),
+      join: (room, member) => subscribersOf(room)?.roster.set(member.id, member),
+      leave: (room, id) => subscribersOf(room)?.roster.set(id, undefined),
+      counted: (room, count) => subscribersOf(room)?.roster.expect(count),
+      interrupted: (room) => subscribersOf(room)?.interrupt(),
       sessionsEnded: this.#onSessionsEnded,
     };
   }

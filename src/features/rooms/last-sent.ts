@@ -1,6 +1,6 @@
 const ROOMS_PER_HALF = 10_000;
 
-/** When each room was last sent to. Past a bound it forgets rooms, and then errs towards a later time. */
+/** When each room was last sent to. It keeps a bounded number, and gives a time that is not too early for the rest. */
 export class LastSent {
   #newer = new Map<string, number>();
   #older = new Map<string, number>();

@@ -1,4 +1,4 @@
-import { randomId, type RoomMessage } from "./engine.js";
+import type { RoomMessage } from "./engine.js";
 import type { Subscription } from "./subscription.js";
 import { Delivery, toFrame } from "./frames.js";
 import type { Outbox } from "./outbox.js";
@@ -9,7 +9,7 @@ export class RoomMember {
   readonly outbox: Outbox;
   /** Only for kwiscale/client: where it says that it stopped, for rooms that it has not joined again yet. */
   readonly resume: ResumeState | undefined;
-  /** A follower only for kwiscale/client. */
+  /** The rooms that it is in. Only kwiscale/client has a subscription to each. */
   readonly rooms = new Map<string, Subscription | undefined>();
   presence: { id: string; info: unknown } | undefined;
   hasLeft = false;
@@ -23,9 +23,5 @@ export class RoomMember {
     if (this.hasLeft) return;
     if (message instanceof Uint8Array) this.outbox.push(toFrame(message));
     else this.outbox.push(new Delivery(message)[this.resume ? "wrapped" : "plain"]);
-  }
-
-  setInfo(json: string): void {
-    this.presence = { id: this.presence?.id ?? randomId(), info: JSON.parse(json) };
   }
 }

@@ -1,15 +1,13 @@
 import {
   EVERYONE,
   randomId,
-  type Cursor,
-  type PresenceMember,
   type Replay,
   type RoomEngine,
   type RoomEngineSetup,
-  type RoomListener,
   type RoomMessage,
 } from "./engine.js";
 import { LastSent } from "./last-sent.js";
+import type { Cursor, PresenceMember } from "./protocol.js";
 
 /** What a kept message counts as in bytes, beside its text. */
 const OVERHEAD = 128;
@@ -24,7 +22,7 @@ interface Log {
 
 /** The engine for one process. */
 export class MemoryRooms implements RoomEngine {
-  readonly #listener: RoomListener;
+  readonly #listener: RoomEngineSetup["listener"];
   readonly #history: RoomEngineSetup["history"];
   readonly #subscribed = new Set<string>();
   readonly #present = new Map<string, Map<string, PresenceMember>>();
@@ -32,7 +30,7 @@ export class MemoryRooms implements RoomEngine {
   readonly #logs = new Map<string, Log>();
   /** The rooms whose logs can be cut to make space, the longest untouched first. */
   readonly #trimmable = new Set<string>();
-  /** What each log that outlives its room's members counts as. */
+  /** The bytes that are counted for each log whose room has no members left. */
   readonly #abandoned = new Map<string, number>();
   readonly #lastSent = new LastSent();
   readonly #sweeper: NodeJS.Timeout | undefined;

@@ -12,18 +12,18 @@ export interface Wire {
 /** Gathers the frames of one turn of the event loop, so that each socket gets them in one write. */
 export class FlushQueue {
   #outboxes: Outbox[] = [];
-  #lastBegun: FrameBatch | undefined;
+  #lastBatch: FrameBatch | undefined;
 
-  /** Takes an outbox that was empty, and gives the burst that `frame` begins. */
+  /** Takes an outbox that was empty, and gives the batch that `frame` begins. */
   begin(outbox: Outbox, frame: Buffer): FrameBatch {
     if (this.#outboxes.push(outbox) === 1) setImmediate(() => this.#flush());
-    return this.#lastBegun?.endsWith(frame) ? this.#lastBegun : (this.#lastBegun = new FrameBatch(frame));
+    return this.#lastBatch?.endsWith(frame) ? this.#lastBatch : (this.#lastBatch = new FrameBatch(frame));
   }
 
   #flush(): void {
     const outboxes = this.#outboxes;
     this.#outboxes = [];
-    this.#lastBegun = undefined;
+    this.#lastBatch = undefined;
     for (const outbox of outboxes) outbox.flush();
   }
 }
@@ -33,25 +33,25 @@ const MAX_JOINED = 256 * 1024;
 
 /** What one socket has yet to be sent. It holds frames back until the handshake is done. */
 export class Outbox {
-  readonly #batch: FlushQueue;
+  readonly #flushQueue: FlushQueue;
   readonly #limit: number;
-  #burst: FrameBatch | undefined;
+  #batch: FrameBatch | undefined;
   #wire: Wire | undefined;
   #largestReplay = 0;
-  /** The largest burst since the reader last had everything, as far as that may have been a replay. */
-  #excused = 0;
+  /** Bytes that may wait beyond the limit: the largest batch since the socket was last drained, up to the size of a replay. */
+  #allowance = 0;
 
-  constructor(batch: FlushQueue, limit: number) {
-    this.#batch = batch;
+  constructor(flushQueue: FlushQueue, limit: number) {
+    this.#flushQueue = flushQueue;
     this.#limit = limit;
   }
 
-  /** Only what is left from earlier writes counts, so one large burst does not close a reader that keeps up. */
+  /** Only what is left from earlier writes counts, so one large batch does not close a reader that keeps up. */
   get isTooFarBehind(): boolean {
-    return this.#wire !== undefined && this.#wire.socket.writableLength > this.#limit + this.#excused;
+    return this.#wire !== undefined && this.#wire.socket.writableLength > this.#limit + this.#allowance;
   }
 
-  /** A replay comes all at once, however fast the reader is, so one burst of up to this size is not held against it. */
+  /** A replay comes all at once, however fast the reader is, so one batch of up to this size may pass the limit. */
   allowReplay(bytes: number): void {
     this.#largestReplay = bytes;
   }
@@ -66,30 +66,30 @@ export class Outbox {
 
   push(frame: Buffer): void {
     if (this.#isFull) return;
-    this.#burst = this.#burst ? this.#burst.plus(frame) : this.#batch.begin(this, frame);
+    this.#batch = this.#batch ? this.#batch.plus(frame) : this.#flushQueue.begin(this, frame);
   }
 
   flush(): void {
-    const burst = this.#burst;
+    const batch = this.#batch;
     const wire = this.#wire;
-    if (!burst || !wire) return;
-    this.#burst = undefined;
+    if (!batch || !wire) return;
+    this.#batch = undefined;
     if (!wire.isOpen) return;
     const { socket } = wire;
     if (this.isTooFarBehind) return wire.onTooFarBehind();
-    if (this.#largestReplay > 0) this.#excuse(burst.size, socket);
-    if (burst.size <= MAX_JOINED) return void socket.write(burst.joined);
+    if (this.#largestReplay > 0) this.#allowFor(batch.size, socket);
+    if (batch.size <= MAX_JOINED) return void socket.write(batch.joined);
     socket.cork();
-    for (const frame of burst.frames) socket.write(frame);
+    for (const frame of batch.frames) socket.write(frame);
     socket.uncork();
   }
 
   get #isFull(): boolean {
-    return !this.#wire && (this.#burst?.size ?? 0) > this.#limit + this.#largestReplay;
+    return !this.#wire && (this.#batch?.size ?? 0) > this.#limit + this.#largestReplay;
   }
 
-  #excuse(burst: number, socket: Duplex): void {
-    const earlier = socket.writableLength > 0 ? this.#excused : 0;
-    this.#excused = Math.max(earlier, Math.min(burst, this.#largestReplay));
+  #allowFor(size: number, socket: Duplex): void {
+    const earlier = socket.writableLength > 0 ? this.#allowance : 0;
+    this.#allowance = Math.max(earlier, Math.min(size, this.#largestReplay));
   }
 }

@@ -19,7 +19,7 @@ export class ResumeState extends Map<string, Cursor> {
   }
 }
 
-/** The cursors that a client offers, or undefined if it is not kwiscale/client. */
+/** Reads the subprotocols that a client offers. Undefined if it is not kwiscale/client. */
 export function readResume(header: string | undefined): ResumeState | undefined {
   const offered = header?.split(",").map((protocol) => protocol.trim());
   if (!offered?.includes(PROTOCOL)) return undefined;

@@ -1,10 +1,10 @@
-import { REFRESH } from "./protocol.js";
+import { REFRESH, type PresenceMember } from "./protocol.js";
 import { withoutBase } from "../../core/routing/base-path.js";
 import { toJson } from "../../support/json.js";
 import type { Logger } from "../../support/logger.js";
 import { after, handled, type MaybePromise } from "../../support/maybe.js";
 import type { TemplateName, UnsharedArguments } from "../templates/declared.js";
-import { EVERYONE, type PresenceMember, type RoomMessage } from "./engine.js";
+import { EVERYONE, type RoomMessage } from "./engine.js";
 import type { Hub } from "./hub.js";
 
 type Render = (template: string, data: object | undefined) => MaybePromise<string>;

@@ -8,7 +8,7 @@ export interface RosterChanges {
   left: string[];
 }
 
-/** This process's one copy of a room's members. It is fetched once for all its clients, and then kept by events. */
+/** This process's one copy of a room's members. It is fetched once for all its clients, and then kept up to date by events. */
 export class Roster {
   /** The last fetch failed. */
   isStale = false;
@@ -16,11 +16,11 @@ export class Roster {
   readonly #onChange: () => void;
   /** Members as JSON by id: as they are, and as the clients know them. */
   #present = new Map<string, string>();
-  readonly #told = new Map<string, string>();
+  readonly #sent = new Map<string, string>();
   readonly #changed = new Set<string>();
-  #toldJson: string | undefined;
+  #sentJson: string | undefined;
   /** What happens while a fetch is on its way. It may or may not be in the answer. */
-  #meanwhile: Map<string, string | undefined> | undefined;
+  #duringFetch: Map<string, string | undefined> | undefined;
   #mustFetchAgain = false;
 
   constructor(fetch: () => MaybePromise<PresenceMember[]>, onChange: () => void) {
@@ -28,31 +28,31 @@ export class Roster {
     this.#onChange = onChange;
   }
 
-  get toldCount(): number {
-    return this.#told.size;
+  get sentCount(): number {
+    return this.#sent.size;
   }
 
-  get toldJson(): string {
-    return (this.#toldJson ??= `[${[...this.#told.values()].join()}]`);
+  get sentJson(): string {
+    return (this.#sentJson ??= `[${[...this.#sent.values()].join()}]`);
   }
 
   /** Undefined takes the member out. */
   set(id: string, member: PresenceMember | undefined): void {
     const json = member && JSON.stringify(member);
-    this.#meanwhile?.set(id, json);
+    this.#duringFetch?.set(id, json);
     put(this.#present, id, json);
     this.#changed.add(id);
     this.#onChange();
   }
 
   expect(count: number): void {
-    if (!this.#meanwhile && count !== this.#present.size) void this.refresh();
+    if (!this.#duringFetch && count !== this.#present.size) void this.refresh();
   }
 
-  /** Never rejects. */
+  /** Fetches the members again. Never rejects. */
   refresh(): MaybePromise<void> {
-    if (this.#meanwhile) return void (this.#mustFetchAgain = true);
-    this.#meanwhile = new Map();
+    if (this.#duringFetch) return void (this.#mustFetchAgain = true);
+    this.#duringFetch = new Map();
     return attempt(
       this.#fetch,
       (members) => this.#adopt(members),
@@ -64,14 +64,14 @@ export class Roster {
     const changes: RosterChanges = { joined: [], left: [] };
     for (const id of this.#changed) {
       const json = this.#present.get(id);
-      if (json === this.#told.get(id)) continue;
-      put(this.#told, id, json);
+      if (json === this.#sent.get(id)) continue;
+      put(this.#sent, id, json);
       if (json === undefined) changes.left.push(id);
       else changes.joined.push(json);
     }
     this.#changed.clear();
     if (changes.joined.length + changes.left.length === 0) return undefined;
-    this.#toldJson = undefined;
+    this.#sentJson = undefined;
     return changes;
   }
 
@@ -79,12 +79,12 @@ export class Roster {
     this.isStale = !members;
     if (members) {
       this.#present = new Map(members.map((member) => [member.id, JSON.stringify(member)]));
-      for (const [id, json] of this.#meanwhile!) put(this.#present, id, json);
-      for (const ids of [this.#told.keys(), this.#present.keys()])
+      for (const [id, json] of this.#duringFetch!) put(this.#present, id, json);
+      for (const ids of [this.#sent.keys(), this.#present.keys()])
         for (const id of ids) this.#changed.add(id);
     }
     const mustFetchAgain = this.#mustFetchAgain && !this.isStale;
-    this.#meanwhile = undefined;
+    this.#duringFetch = undefined;
     this.#mustFetchAgain = false;
     this.#onChange();
     if (mustFetchAgain) void this.refresh();

@@ -7,8 +7,8 @@ import type { PresenceStyle } from "./resume.js";
 import { Roster } from "./roster.js";
 
 /** Up to this many clients are told of each change in presence at once. */
-const SMALL_AUDIENCE = 16;
-/** More wait for changes to gather, for this long for each of them, so that telling them takes a fixed share of the CPU. */
+const FEW_CLIENTS = 16;
+/** With more, changes gather for this many milliseconds per client, so that sending them takes a fixed share of the CPU. */
 const WAIT_PER_CLIENT = 0.5;
 const LONGEST_WAIT = 5000;
 const RETRY_AFTER = 500;
@@ -21,17 +21,17 @@ export interface Missed {
   quietSince: number | undefined;
 }
 
-/** The followers that this process has in one room. Whatever they need alike is fetched and encoded once. */
+/** This process's subscriptions to one room. What several of them need is fetched and encoded once. */
 export class Subscribers {
   readonly room: string;
-  readonly followers = new Set<Subscription>();
+  readonly all = new Set<Subscription>();
   readonly roster: Roster;
   /** Settles, and never rejects, when the room is subscribed to and its members have been asked for. */
   ready: MaybePromise<void>;
   readonly #engine: RoomEngine;
   readonly #replays = new Map<string, Promise<Missed>>();
   readonly #roomFrames = new Map<string, Buffer>();
-  #tellTimer: NodeJS.Timeout | undefined;
+  #presenceTimer: NodeJS.Timeout | undefined;
   #willRetry = false;
 
   constructor(engine: RoomEngine, room: string, subscribed: MaybePromise<void>) {
@@ -43,7 +43,7 @@ export class Subscribers {
     );
     this.ready = after(subscribed, () =>
       after(this.roster.refresh(), () => {
-        this.#tell();
+        this.#sendPresence();
         this.ready = undefined;
       }),
     );
@@ -51,10 +51,10 @@ export class Subscribers {
 
   interrupt(): void {
     void this.roster.refresh();
-    for (const follower of this.followers) void follower.catchUp();
+    for (const subscription of this.all) void subscription.catchUp();
   }
 
-  /** Followers that ask for the same in one go, as all do after an interruption, share the answer. */
+  /** Fetches what came after a cursor. Those who ask for the same at once, as after an interruption, share the answer. */
   replay(cursor: Cursor | undefined): MaybePromise<Missed> {
     const key = cursor ? `${cursor.seq} ${cursor.epoch}` : "";
     const shared = this.#replays.get(key);
@@ -78,55 +78,51 @@ export class Subscribers {
     return result;
   }
 
-  /** `presence` says how the frame gives the members, if it does. */
+  /** The frame that gives a client its cursor, with the members or their count if `presence` asks for them. */
   roomFrame({ epoch, seq }: Cursor, resync: boolean, presence: "members" | "count" | undefined): Buffer {
     const head = JSON.stringify({ type: "room", room: this.room, epoch, seq, resync }).slice(0, -1);
     let frame = this.#roomFrames.get(head + presence);
     if (frame) return frame;
-    const value = presence === "members" ? this.roster.toldJson : this.roster.toldCount;
+    const value = presence === "members" ? this.roster.sentJson : this.roster.sentCount;
     frame = toFrame(presence ? `${head},"${presence}":${value}}` : `${head}}`);
     if (this.#roomFrames.size === MOST_KEPT_FRAMES) this.#roomFrames.clear();
     this.#roomFrames.set(head + presence, frame);
     return frame;
   }
 
-  /** For whatever the engine failed to give. It goes on until nothing is behind. */
+  /** Asks again for the members and the replays that the engine failed to give. */
   retrySoon(): void {
     if (this.#willRetry) return;
     this.#willRetry = true;
     setTimeout(() => {
       this.#willRetry = false;
-      if (this.followers.size > 0 && this.roster.isStale) void this.roster.refresh();
-      for (const follower of this.followers) if (follower.isBehind) void follower.catchUp();
+      if (this.all.size > 0 && this.roster.isStale) void this.roster.refresh();
+      for (const subscription of this.all) if (subscription.isBehind) void subscription.catchUp();
     }, RETRY_AFTER).unref();
   }
 
   #onRosterChange(): void {
     if (this.roster.isStale) this.retrySoon();
-    const { size } = this.followers;
-    if (size <= SMALL_AUDIENCE) this.#tell();
+    const { size } = this.all;
+    if (size <= FEW_CLIENTS) this.#sendPresence();
     else
-      this.#tellTimer ??= setTimeout(
-        () => this.#tell(),
+      this.#presenceTimer ??= setTimeout(
+        () => this.#sendPresence(),
         Math.min(size * WAIT_PER_CLIENT, LONGEST_WAIT),
       ).unref();
   }
 
-  #tell(): void {
-    clearTimeout(this.#tellTimer);
-    this.#tellTimer = undefined;
+  #sendPresence(): void {
+    clearTimeout(this.#presenceTimer);
+    this.#presenceTimer = undefined;
     const changes = this.roster.takeChanges();
     if (!changes) return;
     this.#roomFrames.clear();
     const frames: Partial<Record<PresenceStyle, Buffer>> = {};
-    for (const follower of this.followers)
-      follower.tell(
-        (frames[follower.style] ??= presenceFrames(
-          follower.style,
-          this.room,
-          changes,
-          this.roster.toldCount,
-        )),
-      );
+    for (const subscription of this.all) {
+      const { style } = subscription;
+      frames[style] ??= presenceFrames(style, this.room, changes, this.roster.sentCount);
+      subscription.sendPresence(frames[style]);
+    }
   }
 }

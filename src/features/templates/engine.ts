@@ -21,5 +21,5 @@ export interface TemplateEngine {
 
 export type TemplateEngineFactory = (setup: TemplateEngineSetup) => TemplateEngine;
 
-/** Go Kwiscale's helper has a name that JavaScript reserves. */
+/** For templates that come from Kwiscale for Go, whose `static` helper has a name that JavaScript reserves. */
 export const STATIC_HINT = 'In place of static("file"), write staticUrl("file").';

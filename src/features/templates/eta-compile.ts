@@ -9,12 +9,12 @@ export const TEMPLATE_FUNCTIONS = ["layout", "include", "block", "capture", "out
 
 export interface CompiledTemplate {
   file: string;
-  run(this: unknown, data: Record<string, unknown>, frame: unknown): void;
+  run(this: unknown, data: Record<string, unknown>, state: unknown): void;
   /** For each line of the generated code, the template's line. */
   lines: number[];
 }
 
-/** Writes a template's statements in eta's place. They can use the names in `scope`, and add to it. */
+/** How a template's pieces become statements, which can use the names in `scope`. */
 export interface Generation {
   statement: (piece: Piece, index: number) => string;
   scope: Helpers;

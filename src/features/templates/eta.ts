@@ -11,12 +11,12 @@ import type { Data } from "./data.js";
 import type { Helpers, TemplateEngine, TemplateEngineSetup } from "./engine.js";
 import { compileTemplate, type CompiledTemplate, type Generation } from "./eta-compile.js";
 import { declaredFragments, splitName, withFragments } from "./eta-fragments.js";
-import { Frame } from "./eta-frame.js";
+import { TemplateRun } from "./eta-run.js";
 import { EtaSyntax } from "./eta-syntax.js";
 import { ETA_EXTENSIONS, TemplateFiles } from "./files.js";
 
-/** One way in which templates are asked for: as pages, as some template's layouts, or at one of its includes. */
-export interface Use {
+/** Where templates are asked for by name, with those found so far: as pages, as a template's layouts, or at an include. */
+export interface Lookup {
   from: string | undefined;
   /** Undefined for a page's text. */
   contexts: Contexts | undefined;
@@ -28,9 +28,9 @@ export interface Use {
 }
 
 export interface Template extends CompiledTemplate {
-  layouts: Use;
-  partials: Use;
-  sites: Use[];
+  layouts: Lookup;
+  partials: Lookup;
+  sites: Lookup[];
   fragments: string[];
 }
 
@@ -48,7 +48,7 @@ export class EtaEngine implements TemplateEngine {
   readonly #setup: TemplateEngineSetup;
   readonly #helpers: Helpers;
   readonly #files: TemplateFiles;
-  readonly #pages = newUse(undefined);
+  readonly #pages = newLookup(undefined);
   /** By file, or under `escape: context`, by the analysis of a file for its contexts. */
   readonly #compiled = new Map<string | Analysis, Template>();
   #analyser: Analyser | undefined;
@@ -77,23 +77,23 @@ export class EtaEngine implements TemplateEngine {
     const { known } = this.#pages;
     const [page, fragment] = splitName(name);
     // A file's own name may hold a "#".
-    if (fragment === undefined || known.has(name) || (!known.has(page) && this.#files.find(name)))
-      return new Frame(this, this.load(name, this.#pages), data, undefined, false, 0).render();
-    return new Frame(this, this.load(page, this.#pages), data, undefined, false, 0).renderFragment(fragment);
+    const isWhole = fragment === undefined || known.has(name) || (!known.has(page) && this.#files.find(name));
+    const run = new TemplateRun(this, this.load(isWhole ? name : page, this.#pages), data);
+    return isWhole ? run.render() : run.renderFragment(fragment);
   }
 
-  load(name: string, use: Use): Template {
-    let template = use.known.get(name);
+  load(name: string, lookup: Lookup): Template {
+    let template = lookup.known.get(name);
     if (template) return template;
-    const file = this.#files.require(name, use.from);
-    const analysis = this.#setup.escape === "context" ? this.#analyse(file, use) : undefined;
+    const file = this.#files.require(name, lookup.from);
+    const analysis = this.#setup.escape === "context" ? this.#analyse(file, lookup) : undefined;
     template = this.#compiled.get(analysis ?? file) ?? this.#compile(file, analysis);
     this.#compiled.set(analysis ?? file, template);
-    if (use.known.size < MAX_REMEMBERED_NAMES) use.known.set(name, template);
+    if (lookup.known.size < MAX_REMEMBERED_NAMES) lookup.known.set(name, template);
     return template;
   }
 
-  #analyse(file: string, { contexts, isLayout, isComputed, from }: Use): Analysis {
+  #analyse(file: string, { contexts, isLayout, isComputed, from }: Lookup): Analysis {
     const { json, fragment } = this.#setup.helpers;
     const replaced = [...(json === scriptJson ? [] : ["json"]), ...(fragment ? ["fragment"] : [])];
     this.#analyser ??= new Analyser(
@@ -132,15 +132,20 @@ export class EtaEngine implements TemplateEngine {
         withFragments(generation, source, this.#helpers),
       ),
       fragments: declaredFragments(source),
-      layouts: newUse(file, analysis?.entry, analysis?.hasComputedLayout, true),
-      partials: newUse(file),
+      layouts: newLookup(file, analysis?.entry, analysis?.hasComputedLayout, true),
+      partials: newLookup(file),
       sites: Array.from(analysis?.sites.values() ?? [], ({ contexts, isComputed }) =>
-        newUse(file, contexts, isComputed),
+        newLookup(file, contexts, isComputed),
       ),
     };
   }
 }
 
-function newUse(from: string | undefined, contexts?: Contexts, isComputed = false, isLayout = false): Use {
+function newLookup(
+  from: string | undefined,
+  contexts?: Contexts,
+  isComputed = false,
+  isLayout = false,
+): Lookup {
   return { from, contexts, isLayout, isComputed, known: new Map() };
 }

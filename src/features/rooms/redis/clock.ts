@@ -6,7 +6,7 @@ export class Clock {
   /** Until the first reading, any message may have come after a request began. */
   offset: [least: number, most: number] = [-Infinity, 1000];
 
-  /** Redis read `time` at some moment between the other two. All three are rounded down. */
+  /** Narrows the offset by a `time` that Redis read between `askedAt` and `answeredAt`. All three are rounded down. */
   note(askedAt: number, time: number, answeredAt: number): void {
     const reading: typeof this.offset = [time - answeredAt - 1, time - askedAt + 1];
     const least = Math.max(reading[0], this.offset[0] - DRIFT);

@@ -12,7 +12,7 @@ interface Flight {
 export class InFlight {
   readonly #rooms = new Map<string, Flight>();
 
-  /** Gives a function to call with the answer, which says whether the message has been passed. */
+  /** Notes a message. Call the result when Redis answers: it says whether this message or a later one has been received. */
   begin(room: string, text: string): () => boolean {
     const flight = this.#rooms.get(room) ?? { numbers: new Map<string, number>(), sent: 0, heard: 0 };
     const number = ++flight.sent;

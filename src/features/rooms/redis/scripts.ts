@@ -41,7 +41,7 @@ local function dropHistory(room)
   call('HDEL', sizes, 'room:' .. room)
 end
 
--- A count holds only on the server where it was kept. Elsewhere its numbers may have been given out before.
+-- A room's sequence is valid only on the server that kept it. Another may repeat numbers that were given out.
 local server = serverId()
 local here = server .. '/' .. (call('GET', generation) or '')
 local function openRoom(room, isExpected)
@@ -99,7 +99,7 @@ local function renew(present, leases)
   call('PEXPIRE', present, ${6 * LEASE})
 end
 
--- The witness is the member that this process stored first. If it is gone, so are the others.
+-- The witness is the id of the member that this process stored first. If it is gone, so are the others.
 local function isGone(present, witness)
   return witness ~= '' and 1 - call('HEXISTS', present, process .. ' ' .. witness) or 0
 end
@@ -187,7 +187,7 @@ export const RESET_ALL = new Script(`${BASE}
 noteReset()
 call('SET', generation, newEpoch, 'PX', DAY)`);
 
-/** Takes [room, witness] pairs. Keeps their keys alive, and says where each room stands. */
+/** Takes pairs of a room and this process's first member in it. Keeps their keys alive, and gives each room's state. */
 export const SURVEY = new Script(`${BASE}${COUNTING}${LEASING}
 call('PEXPIRE', fence, DAY)
 call('PEXPIRE', generation, DAY)

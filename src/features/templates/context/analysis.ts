@@ -11,7 +11,7 @@ import {
 import { Flow } from "./flow.js";
 import { Context } from "./in-markup.js";
 import { advance, HOLE } from "./markup.js";
-import type { Place, ValueKind } from "./place.js";
+import type { OutputPlace, ValueKind } from "./place.js";
 import { isFunction, literalsOf, receiverOf, type Program } from "./program.js";
 
 /** The slots of a page's own output, and of a block whose name is computed. */
@@ -31,8 +31,8 @@ export interface Site {
   isComputed: boolean;
 }
 
-/** How an analysis reaches the layouts and partials. Undefined for one that is missing, or is being analysed. */
-export type Neighbour = (
+/** Analyses a layout or a partial. Undefined for one that is missing, or is being analysed. */
+export type AnalyseOther = (
   name: string,
   from: Program,
   contexts: Contexts,
@@ -52,13 +52,13 @@ export class Analysis extends Flow {
   readonly slots = new Map<string, Contexts>();
   readonly exits: Contexts;
   readonly hasComputedLayout: boolean;
-  readonly #complaints = new Map<number, string>();
-  readonly #neighbour: Neighbour;
+  readonly #reported = new Map<number, string>();
+  readonly #analyseOther: AnalyseOther;
   readonly #layouts: Analysis[];
   /** Its `block` calls only fill blocks, and give nothing. */
   readonly #isPage: boolean;
 
-  constructor(program: Program, entry: Contexts, isLayout: boolean, neighbour: Neighbour) {
+  constructor(program: Program, entry: Contexts, isLayout: boolean, analyseOther: AnalyseOther) {
     super(program);
     const { layoutCalls, tree } = program;
     const names = layoutCalls.map((call) => literalsOf(call.arguments[0]));
@@ -67,19 +67,19 @@ export class Analysis extends Flow {
         node.type === "ExpressionStatement" && layoutCalls.includes(node.expression as CallExpression),
     );
     this.entry = entry;
-    this.#neighbour = neighbour;
+    this.#analyseOther = analyseOther;
     this.#isPage = alwaysHasLayout && !isLayout;
     this.hasComputedLayout = names.includes(undefined);
     this.#layouts = names
       .flatMap((each) => each ?? [])
-      .flatMap((name) => neighbour(name, program, entry, true) ?? []);
+      .flatMap((name) => analyseOther(name, program, entry, true) ?? []);
     for (const layout of this.#layouts) this.#adoptSlots(layout);
 
     const asBody = layoutCalls.length > 0 ? this.#placesOf(BODY) : [];
     const start = (this.at = union(asBody, alwaysHasLayout ? [] : entry));
     this.run(tree);
     if (layoutCalls.length > 0 && !isBalanced(start, this.at))
-      this.#complaints.set(
+      this.#reported.set(
         program.pieces.length - 1,
         "A template with a layout must close every tag, string and comment that it opens.",
       );
@@ -95,8 +95,8 @@ export class Analysis extends Flow {
     );
   }
 
-  placeOfValue(index: number): Place {
-    // Code that no way leads to has no context.
+  placeOfValue(index: number): OutputPlace {
+    // Unreachable code has no context.
     const { contexts, kind } = this.values.get(index) ?? { contexts: IN_TEXT(), kind: undefined };
     return commonPlace(contexts, kind, this.program.textOf(index + 1));
   }
@@ -108,12 +108,12 @@ export class Analysis extends Flow {
     );
     return new Map([
       ...ofValues.filter((entry): entry is [number, string] => entry[1] !== undefined),
-      ...this.#complaints,
+      ...this.#reported,
     ]);
   }
 
-  protected complain(node: AnyNode, message: string): void {
-    this.#complaints.set(this.program.locate(node).index, message);
+  protected report(node: AnyNode, message: string): void {
+    this.#reported.set(this.program.locate(node).index, message);
   }
 
   protected output(node: AnyNode): boolean {
@@ -132,7 +132,7 @@ export class Analysis extends Flow {
       this.#note(this.values, Number(literalsOf(first)![0]), second!);
       this.#hole();
     } else if (callee === "output" && first) this.#print(first);
-    else if (callee === "capture" && first) this.#aside(IN_TEXT(), first);
+    else if (callee === "capture" && first) this.#capture(IN_TEXT(), first);
     else if (callee === "fragment" && second) this.call(second);
     else if (callee === "block") this.#block(node as CallExpression, false);
     else return false;
@@ -206,7 +206,7 @@ export class Analysis extends Flow {
       node.property.name === "body";
     if (isBody) return this.#slot([BODY]);
     if (!this.at.every(({ isText }) => isText) && this.program.holdsMarkup(node))
-      this.complain(
+      this.report(
         node,
         "This was rendered for a page's text, and is not safe here. Call include(), block() or capture() in this place.",
       );
@@ -221,7 +221,7 @@ export class Analysis extends Flow {
     if (!names) return void (this.at = afterUnknown(this.at));
     this.either(
       ...names.map((name) => () => {
-        const partial = this.#neighbour(name, this.program, contexts, false);
+        const partial = this.#analyseOther(name, this.program, contexts, false);
         if (!partial) return this.#hole();
         this.#adoptSlots(partial);
         this.at = partial.exits;
@@ -234,7 +234,7 @@ export class Analysis extends Flow {
     const inLayouts =
       this.program.layoutCalls.length > 0 ? union(...names.map((name) => this.#placesOf(name))) : [];
     const places = union(isPrinted ? this.at : [], inLayouts);
-    if (content) this.#aside(places.length > 0 ? places : IN_TEXT(), content);
+    if (content) this.#capture(places.length > 0 ? places : IN_TEXT(), content);
     if (isPrinted) this.#slot(names);
   }
 
@@ -244,12 +244,12 @@ export class Analysis extends Flow {
   }
 
   /** Follows a function whose output is kept, to be printed in `places`. */
-  #aside(places: Contexts, content: AnyNode): void {
+  #capture(places: Contexts, content: AnyNode): void {
     const before = this.at;
     this.at = places;
     this.call(content);
     if (!isBalanced(places, this.at))
-      this.complain(content, "A block must close every tag, string and comment that it opens.");
+      this.report(content, "A block must close every tag, string and comment that it opens.");
     this.at = before;
   }
 

@@ -2,9 +2,9 @@ import { lazy } from "../../../support/lazy.js";
 import type { EscaperName } from "./escapers.js";
 import { Context, placeOf } from "./in-markup.js";
 import { advance, HOLE, START } from "./markup.js";
-import { refuse, type Place, type ValueKind } from "./place.js";
+import { refuse, type OutputPlace, type ValueKind } from "./place.js";
 
-/** Where the output may stand, over all the ways through a template. Empty where none leads. */
+/** The contexts that the output may be in, over all paths through a template's code. Empty for unreachable code. */
 export type Contexts = readonly Context[];
 
 export const IN_TEXT = lazy((): Contexts => [new Context(START)]);
@@ -46,7 +46,7 @@ const STRICTER: EscaperName[][] = [
 ];
 
 /** The one way to print a value that is right in all the contexts, or else the problem. */
-export function commonPlace(contexts: Contexts, kind: ValueKind, next: string | undefined): Place {
+export function commonPlace(contexts: Contexts, kind: ValueKind, next: string | undefined): OutputPlace {
   return contexts
     .map(({ markup }) => placeOf(markup, kind, next))
     .reduce((a, b) => {
@@ -74,6 +74,6 @@ function stricter(a: EscaperName, b: EscaperName | undefined): EscaperName | und
   );
 }
 
-function describe({ within, detail }: Place): string {
+function describe({ within, detail }: OutputPlace): string {
   return within === "" ? "text" : `"${within.replaceAll(" ", " > ")}${detail === "start" ? " > start" : ""}"`;
 }

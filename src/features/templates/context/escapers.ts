@@ -34,7 +34,7 @@ const percent = (character: string): string =>
   `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`;
 const encode = (value: unknown): string => encodeURIComponent(toText(value).replace(/\p{Cs}/gu, "\uFFFD"));
 
-/** As a browser reads a URL. */
+/** Drops the characters that a browser skips in a URL. */
 export function withoutBlanks(url: string): string {
   // oxlint-disable-next-line no-control-regex -- these are what browsers skip
   return url.replace(/^[\0- ]+|[\t\n\r]/g, "");
@@ -100,7 +100,7 @@ function boundUrl(value: unknown): unknown {
 
 const filterText = (value: unknown): string => toText(value).replace(/[[\],;]/g, unicodeEscape);
 
-/** htmx runs a question that starts like a script. A word joiner breaks the likeness, and is not seen. */
+/** htmx runs a question that starts like a script. An invisible word joiner in front prevents that. */
 function question(value: unknown): string {
   const start = toText(value).trimStart();
   const isRisky =
@@ -108,7 +108,7 @@ function question(value: unknown): string {
   return (isRisky ? "\u2060" : "") + toText(value);
 }
 
-export const ESCAPERS = {
+const ESCAPERS = {
   html,
   comment: (value: unknown) => html(value).replace(/[-!\]]/g, entity),
   unquoted,
@@ -175,7 +175,7 @@ export const ESCAPERS = {
 
 export type EscaperName = keyof typeof ESCAPERS;
 
-export function isPlainName(name: string): boolean {
+function isPlainName(name: string): boolean {
   return /^[a-z][\w-]*$/i.test(name) && attributeKind("", name.toLowerCase()) === "plain";
 }
 

@@ -11,12 +11,12 @@ interface Jump {
 
 const MOST_CONTEXTS = 64;
 
-/** Follows every way through a template's code, and keeps `at` to where the output may stand. */
+/** Follows every path through a template's code, with the contexts that the output may be in as `at`. */
 export abstract class Flow {
   readonly program: Program;
   protected at: Contexts = [];
   #jumps: Jump[] = [];
-  /** Where the output stood wherever the innermost `try` could have thrown. */
+  /** The contexts at each point where the innermost `try` could have thrown. */
   #throws: Contexts = [];
   readonly #running = new Map<AnyNode, Set<string>>();
   #argumentDepth = 0;
@@ -27,9 +27,9 @@ export abstract class Flow {
 
   /** Takes a node that prints. False leaves it to be walked like any other. */
   protected abstract output(node: AnyNode): boolean;
-  protected abstract complain(node: AnyNode, message: string): void;
+  protected abstract report(node: AnyNode, message: string): void;
 
-  /** A template's or a function's body, from here to its end or a `return`. */
+  /** Follows a template's or a function's body to its end or a `return`. */
   protected run(body: AnyNode): void {
     const [jumps, depth] = [this.#jumps, this.#argumentDepth];
     this.#jumps = [];
@@ -58,14 +58,14 @@ export abstract class Flow {
     );
   }
 
-  /** Any number of times, until a turn leads nowhere new. */
+  /** Follows a loop until another turn adds no context. */
   protected repeat(node: AnyNode, turn: () => void): void {
     for (let entries = this.at; ; entries = this.at) {
       turn();
       this.at = union(entries, this.at);
       if (this.at.length === entries.length) return;
       if (this.at.length <= MOST_CONTEXTS) continue;
-      this.complain(node, "Each turn of this loop leaves something more open. Close in it what it opens.");
+      this.report(node, "Each turn of this loop leaves something more open. Close in it what it opens.");
       this.at = entries.slice(0, 1);
       return;
     }
@@ -123,7 +123,7 @@ export abstract class Flow {
       case "Identifier":
       case "FunctionExpression":
       case "ArrowFunctionExpression":
-        return this.#handOver(node);
+        return this.#callback(node);
       default:
         for (const child of childrenOf(node)) this.visit(child);
     }
@@ -136,11 +136,11 @@ export abstract class Flow {
   }
 
   /** A function that is passed to another, as to `forEach`, is taken to be called there and then. */
-  #handOver(node: AnyNode): void {
+  #callback(node: AnyNode): void {
     if (node.type === "Identifier" ? !this.program.functions.has(node.name) : !this.program.prints(node))
       return;
     if (this.#argumentDepth === 0)
-      this.complain(
+      this.report(
         node,
         "It cannot be told where this function prints. Give it a name with const, and call it by that name.",
       );
@@ -150,13 +150,13 @@ export abstract class Flow {
   #callNamed(node: AnyNode & FunctionNode): void {
     const [before, key] = [this.at, keyOf(this.at)];
     const running = this.#running.get(node) ?? new Set<string>();
-    // It calls itself. That is taken to end where it began, and the outer call makes sure.
+    // It calls itself. The inner call is assumed to end in the context where it began, which the outer one checks.
     if (running.has(key) || running.size > MOST_CONTEXTS) return void running.add("recursion");
     this.#running.set(node, running.add(key));
     this.run(node.body);
     running.delete(key);
     if (running.has("recursion") && !isBalanced(before, this.at))
-      this.complain(node, "A function that calls itself must close what it opens.");
+      this.report(node, "A function that calls itself must close what it opens.");
   }
 
   #loop(

@@ -4,7 +4,7 @@ import { placeInScript } from "./in-script.js";
 import { placeInStyle } from "./in-style.js";
 import { placeInRefresh, placeInSrcset, placeInUrl, urlUse } from "./in-url.js";
 import { advance, HOLE, OPEN_ENTITY, START, type Markup, type Spot } from "./markup.js";
-import { inside, refuse, type Place, type ValueKind } from "./place.js";
+import { inside, refuse, type OutputPlace, type ValueKind } from "./place.js";
 
 const SCRIPT_TYPE = new RegExp(
   `^\\s*(?:$|module|importmap|speculationrules)|(?:java|ecma|j|live|type)script|json|babel|jsx|${HOLE}`,
@@ -13,8 +13,8 @@ const SCRIPT_TYPE = new RegExp(
 const QUOTE_ENTITY = /&(?:quot|apos|grave|#0*(?:34|39|96)|#x0*(?:22|27|60))/i;
 const DATA_NAME = new RegExp(`^(?:data|aria)-[\\w-]*${HOLE}$`);
 
-/** The one table of contexts. `next` is the text that follows the value, if that is known. */
-export function placeOf({ spot, source, foreign }: Markup, kind?: ValueKind, next?: string): Place {
+/** Says how to print a value at the end of some markup. `next` is the text that follows the value, if that is known. */
+export function placeOf({ spot, source, foreign }: Markup, kind?: ValueKind, next?: string): OutputPlace {
   const followsAmpersand = OPEN_ENTITY.test(source.slice(-40));
   switch (spot.kind) {
     case "text":
@@ -28,13 +28,11 @@ export function placeOf({ spot, source, foreign }: Markup, kind?: ValueKind, nex
     case "tagName":
       return spot.before === "h"
         ? { within: "tag", steps: ["headingLevel"], detail: source }
-        : {
-            ...refuse(
-              "tag",
-              'A value cannot be an element\'s name. Choose between tags with <% if %>, or write "&lt;" if this is text.',
-            ),
-            detail: source,
-          };
+        : refuse(
+            "tag",
+            'A value cannot be an element\'s name. Choose between tags with <% if %>, or write "&lt;" if this is text.',
+            source,
+          );
     case "attributeName":
       return {
         within: "tag",
@@ -59,16 +57,17 @@ function inAttribute(
   spot: Extract<Spot, { kind: "attribute" }>,
   kind: ValueKind,
   next: string | undefined,
-): Place {
+): OutputPlace {
   const inner = inValue(spot, kind);
   if (inner.steps[0] === "urlAfterRoot" && next?.startsWith("/")) inner.steps[0] = "urlFirstSegment";
   if (spot.quote) return inside("attribute", inner, "html");
   if (spot.before !== "") return inside("unquoted", inner, "unquoted");
   if (!next)
-    return {
-      ...refuse("unquoted", "It cannot be told where this attribute ends. Put its value in quotes."),
-      detail: "start",
-    };
+    return refuse(
+      "unquoted",
+      "It cannot be told where this attribute ends. Put its value in quotes.",
+      "start",
+    );
   return inside(
     "unquoted",
     inner,
@@ -79,8 +78,8 @@ function inAttribute(
 function inValue(
   { element, attributes, name, before }: Extract<Spot, { kind: "attribute" }>,
   kind: ValueKind,
-): Place {
-  const plain: Place = { within: "", steps: [] };
+): OutputPlace {
+  const plain: OutputPlace = { within: "", steps: [] };
   if (name.includes(HOLE))
     return DATA_NAME.test(name)
       ? plain
@@ -139,7 +138,7 @@ function inValue(
 function inContent(
   { element, attributes, before }: Extract<Spot, { kind: "content" }>,
   kind: ValueKind,
-): Place {
+): OutputPlace {
   if (element === "style") return placeInStyle(before, false, kind);
   if (element === "script")
     return SCRIPT_TYPE.test(attributes.get("type") ?? "")
@@ -155,12 +154,12 @@ function inContent(
   };
 }
 
-function nestedPage(within: string, text: string, kind: ValueKind): Place {
+function nestedPage(within: string, text: string, kind: ValueKind): OutputPlace {
   const nested = advance(START, text);
   return { ...inside(within, placeOf(nested, kind)), detail: new Context(nested).key };
 }
 
-/** Where a template's output stands. Two contexts with one key read all that follows alike. */
+/** The state of a browser's parser after some output. Contexts with the same key parse all that follows alike. */
 export class Context {
   readonly markup: Markup;
   readonly within: string;

@@ -2,7 +2,7 @@ import type { Token } from "js-tokens";
 import { lazyPackage } from "../../../support/lazy.js";
 import type { EscaperName } from "./escapers.js";
 import { HOLE } from "./markup.js";
-import { refuse, type Place, type ValueKind } from "./place.js";
+import { refuse, type OutputPlace, type ValueKind } from "./place.js";
 
 // Under require(), the module is its default export.
 const jsTokens = lazyPackage<(code: string) => Iterable<Token>>("js-tokens");
@@ -10,13 +10,13 @@ const jsTokens = lazyPackage<(code: string) => Iterable<Token>>("js-tokens");
 const tokensOf = (code: string): Token[] => [...jsTokens()(code)];
 
 /** JSON is read the same way, and every escape that is printed is valid in both. */
-export function placeInScript(text: string, kind: ValueKind): Place {
+export function placeInScript(text: string, kind: ValueKind): OutputPlace {
   const code = text.replaceAll(HOLE, "x");
-  // The letter's token is the one that a value would be in.
+  // A letter stands in for the value, so the last token is the one that the value would be in.
   const tokens = tokensOf(`${code}x`);
   const last = tokens.at(-1)!;
   const detail = `${nestingOf(tokens)} ${/[/*$\\]$|<[/!]?[a-z-]{0,6}$/i.exec(code)?.[0] ?? ""}`;
-  const place = (within: string, step: EscaperName, more = ""): Place =>
+  const place = (within: string, step: EscaperName, more = ""): OutputPlace =>
     /(?<!\\)(?:\\\\)*\\$/.test(code)
       ? refuse(within, "The backslash before this value would change its first character. Write two of them.")
       : { within, steps: [step], detail: detail + more, opener: nestingOf(tokens) + openerOf(last) };

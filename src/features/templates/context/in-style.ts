@@ -1,5 +1,5 @@
 import { placeInUrl } from "./in-url.js";
-import { inside, refuse, type Place, type ValueKind } from "./place.js";
+import { inside, refuse, type OutputPlace, type ValueKind } from "./place.js";
 
 // CSS is read only for what changes how a value must be written: comments, strings and url().
 const TOKEN = new RegExp(
@@ -12,7 +12,7 @@ const TOKEN = new RegExp(
   "gi",
 );
 
-export function placeInStyle(text: string, isAttribute: boolean, kind: ValueKind): Place {
+export function placeInStyle(text: string, isAttribute: boolean, kind: ValueKind): OutputPlace {
   if (/(?<!\\)(?:\\\\)*\\$|<\/?[a-z]{0,5}$/i.test(text))
     return refuse(
       "style",
@@ -26,7 +26,7 @@ export function placeInStyle(text: string, isAttribute: boolean, kind: ValueKind
     return { within: "style comment", steps: ["scriptComment"], detail: text.at(-1) === "*" ? "*" : "" };
   if (url !== undefined && !close) return inside("style", placeInUrl(url, "imageUrl", kind), "cssString");
   if (string !== undefined && !end) {
-    const inner: Place = lead
+    const inner: OutputPlace = lead
       ? placeInUrl(string, lead[0] === "@" ? "scriptUrl" : "imageUrl", kind)
       : { within: "string", steps: [] };
     const followsEscape = /(?<!\\)(?:\\\\)*\\[\da-f]{1,6}$/i.test(string);

@@ -1,6 +1,6 @@
 import { CODE_SCHEMES, HARMLESS_DATA, withoutBlanks, type EscaperName } from "./escapers.js";
 import { HOLE } from "./markup.js";
-import { inside, refuse, type Place, type ValueKind } from "./place.js";
+import { inside, refuse, type OutputPlace, type ValueKind } from "./place.js";
 
 /** The escaper for a whole URL, which depends on what the browser does with it. */
 export type UrlUse = "link" | "url" | "imageUrl" | "scriptUrl" | "animatedUrl";
@@ -16,7 +16,7 @@ export function urlUse(element: string, attribute: string): UrlUse {
   return /^(?:a|area)$/.test(element) && attribute.endsWith("href") ? "link" : "url";
 }
 
-export function placeInUrl(text: string, use: UrlUse, kind: ValueKind): Place {
+export function placeInUrl(text: string, use: UrlUse, kind: ValueKind): OutputPlace {
   const before = withoutBlanks(
     use === "animatedUrl" ? text.slice(text.lastIndexOf(";") + 1) : text,
   ).toLowerCase();
@@ -35,14 +35,12 @@ export function placeInUrl(text: string, use: UrlUse, kind: ValueKind): Place {
   const isData =
     scheme === "data" && (use === "imageUrl" || (use !== "scriptUrl" && HARMLESS_DATA.test(before)));
   if (colon && mayRunCode && !isData)
-    return {
-      ...refuse(
-        "url",
-        `A value in a ${scheme}: URL would be run. Put it in a data- attribute, and read it from a script.`,
-      ),
+    return refuse(
+      "url",
+      `A value in a ${scheme}: URL would be run. Put it in a data- attribute, and read it from a script.`,
       // What follows may yet make it a harmless type.
-      detail: /^data:[^;,]{0,40}/.exec(before)?.[0],
-    };
+      /^data:[^;,]{0,40}/.exec(before)?.[0],
+    );
 
   const isSchemeOpen = mayRunCode && scheme === before;
   const part = partOf(before);
@@ -60,7 +58,7 @@ function partOf(before: string): EscaperName {
   return new RegExp(`^[/\\\\]${HOLE}*$`).test(before) ? "urlAfterRoot" : "urlPath";
 }
 
-export function placeInSrcset(text: string, kind: ValueKind): Place {
+export function placeInSrcset(text: string, kind: ValueKind): OutputPlace {
   const candidate = text.replace(/^(?:[\s,]*(?:\S*,\s|[^\s,]\S*\s[^,]*,))*[\s,]*/, "");
   if (/\s/.test(candidate)) return { within: "", steps: ["number"], detail: "size" };
   return inside("", placeInUrl(candidate, "imageUrl", kind), candidate === "" ? "srcset" : "urlInList");
@@ -71,7 +69,7 @@ export function placeInRefresh(
   text: string,
   attributes: Map<string, string>,
   kind: ValueKind,
-): Place | undefined {
+): OutputPlace | undefined {
   const isRefresh = attributes.get("http-equiv")?.toLowerCase() === "refresh";
   const [, mark, url] =
     new RegExp(`^\\s*[\\d.${HOLE}]+\\s*[;,]\\s*(url\\s*=)?\\s*["']?([^]*)`, "i").exec(text) ?? [];

@@ -2,14 +2,14 @@ import type { Tokenizer, TokenizerCallbacks } from "htmlparser2";
 import { lazyPackage } from "../../../support/lazy.js";
 import { ignore } from "../../../support/maybe.js";
 
-// Where a browser's HTML tokenizer stands after some text.
+// Finds the state of a browser's HTML tokenizer after some text.
 
 const htmlparser = lazyPackage<typeof import("htmlparser2")>("htmlparser2");
 
 /** Stands for a printed value. Escaping keeps a value from changing the context, so any character would do. */
 export const HOLE = "\uE000";
 
-export interface OpenTag {
+interface OpenTag {
   element: string;
   attributes: Map<string, string>;
 }
@@ -38,7 +38,7 @@ export const OPEN_ENTITY = /&[#\w]*$/;
 
 const RAW_TEXT = /^(?:script|style|textarea|title|xmp|iframe|noembed|noframes|plaintext)$/;
 const HOLDS_HTML = /^(?:foreignobject|desc|title|m[inos]|mtext|annotation-xml)$/;
-/** A letter to find out where it lands, and what closes anything that it can land in. */
+/** Appended to the markup: a letter, whose token shows the context, and then whatever could close that token. */
 const PROBE = `x "' -->]]>`;
 
 /** `onTag` gets each start tag's name, and where in `text` that name ends. */

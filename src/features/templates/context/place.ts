@@ -4,7 +4,7 @@ import type { EscaperName, Recipe } from "./escapers.js";
 export type ValueKind = "json" | "url" | "encoded" | "markup" | "constant" | undefined;
 
 /** A context, and how a value is printed in it. */
-export interface Place extends Recipe {
+export interface OutputPlace extends Recipe {
   /** The languages around it, the outermost first, as in "attribute script string". */
   within: string;
   /** Whatever else decides how the text that follows is read. */
@@ -15,11 +15,11 @@ export interface Place extends Recipe {
   problem?: string;
 }
 
-export function refuse(within: string, problem: string): Place {
-  return { within, steps: [], problem };
+export function refuse(within: string, problem: string, detail?: string): OutputPlace {
+  return { within, steps: [], problem, detail };
 }
 
 /** A place inside another language, whose escapers run after its own. */
-export function inside(within: string, inner: Place, ...steps: EscaperName[]): Place {
+export function inside(within: string, inner: OutputPlace, ...steps: EscaperName[]): OutputPlace {
   return { ...inner, within: `${within} ${inner.within}`.trim(), steps: [...inner.steps, ...steps] };
 }

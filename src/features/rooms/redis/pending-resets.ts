@@ -1,11 +1,11 @@
-import type { Link } from "./link.js";
+import type { ScriptRunner } from "./script-runner.js";
 import { RESET, RESET_ALL } from "./scripts.js";
 
 const MOST_ROOMS = 10_000;
 /** How long a primary that has been replaced may go on taking writes. */
 const RECENT = 60_000;
 
-/** Rooms by name, or past a bound, all of them. */
+/** A set of rooms that stands for all rooms once it is full. */
 class RoomSet {
   readonly names = new Set<string>();
   isAll = false;
@@ -21,31 +21,31 @@ class RoomSet {
   }
 }
 
-/** Rooms with a message that not every process got. Their count starts again, so that every client resyncs. */
-export class Damage {
-  readonly #link: Link;
-  #damaged = new RoomSet();
+/** The rooms with a message that not every process got. Resetting a room's count makes all its clients resync. */
+export class PendingResets {
+  readonly #scripts: ScriptRunner;
+  #pending = new RoomSet();
   /** The rooms that this process has written to lately, the newer half first. */
   #written = [new RoomSet(), new RoomSet()] as const;
   #halvedAt = Date.now();
   #server: string | undefined;
 
-  constructor(link: Link) {
-    this.#link = link;
+  constructor(scripts: ScriptRunner) {
+    this.#scripts = scripts;
   }
 
   add(room: string): void {
-    this.#damaged.add(room);
+    this.#pending.add(room);
   }
 
   noteWrite(room: string): void {
     this.#written[0].add(room);
   }
 
-  /** What the last server took may never have reached the processes that had left it already. */
+  /** After a change of server, resets the rooms written to lately: processes that moved earlier missed those messages. */
   noteServer(server: string): void {
     if (server !== (this.#server ?? server)) {
-      for (const rooms of this.#written) this.#damaged.addAll(rooms);
+      for (const rooms of this.#written) this.#pending.addAll(rooms);
     } else if (Date.now() - this.#halvedAt > RECENT) {
       this.#written = [new RoomSet(), this.#written[0]];
       this.#halvedAt = Date.now();
@@ -54,18 +54,18 @@ export class Damage {
   }
 
   async reconcile(): Promise<void> {
-    const damaged = this.#damaged;
-    if (damaged.names.size === 0) return;
-    this.#damaged = new RoomSet();
+    const pending = this.#pending;
+    if (pending.names.size === 0) return;
+    this.#pending = new RoomSet();
     try {
       await Promise.all([
-        this.#link.run(RESET, JSON.stringify([...damaged.names])),
-        damaged.isAll && this.#link.run(RESET_ALL),
+        this.#scripts.run(RESET, JSON.stringify([...pending.names])),
+        pending.isAll && this.#scripts.run(RESET_ALL),
       ]);
     } catch (error) {
       // The larger set is kept, so that a long outage does not copy it for each message.
-      damaged.addAll(this.#damaged);
-      this.#damaged = damaged;
+      pending.addAll(this.#pending);
+      this.#pending = pending;
       throw error;
     }
   }

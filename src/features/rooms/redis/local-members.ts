@@ -1,37 +1,37 @@
 import type { PresenceMember } from "../protocol.js";
 import type { Script } from "../../redis/connection.js";
-import type { Link } from "./link.js";
+import type { ScriptRunner } from "./script-runner.js";
 import { SET_MEMBERS, TRACK, UNTRACK } from "./scripts.js";
 
 /** This process's members in each room, and whether Redis has them. */
-export class Members {
-  readonly #link: Link;
+export class LocalMembers {
+  readonly #scripts: ScriptRunner;
   /** As JSON, by room and id. */
   readonly #rooms = new Map<string, Map<string, string>>();
   /** Rooms where Redis may have too few of them, or too many. */
-  readonly #doubtful = new Set<string>();
+  readonly #stale = new Set<string>();
 
-  constructor(link: Link) {
-    this.#link = link;
+  constructor(scripts: ScriptRunner) {
+    this.#scripts = scripts;
   }
 
   get rooms(): Iterable<string> {
     return this.#rooms.keys();
   }
 
-  /** The id of the member that was stored first, or "". */
-  witness(room: string): string {
+  /** The id of the member that was stored first, or "". If Redis has lost it, it has lost the others too. */
+  firstId(room: string): string {
     return this.#rooms.get(room)?.keys().next().value ?? "";
   }
 
-  doubt(room: string): void {
-    if (this.#rooms.has(room)) this.#doubtful.add(room);
+  markStale(room: string): void {
+    if (this.#rooms.has(room)) this.#stale.add(room);
   }
 
   async add(room: string, member: PresenceMember): Promise<void> {
-    const [witness, json] = [this.witness(room), JSON.stringify(member)];
+    const [firstId, json] = [this.firstId(room), JSON.stringify(member)];
     this.#rooms.set(room, (this.#rooms.get(room) ?? new Map<string, string>()).set(member.id, json));
-    if (await this.#write(room, TRACK, witness, member.id, json)) this.doubt(room);
+    if (await this.#write(room, TRACK, firstId, member.id, json)) this.markStale(room);
   }
 
   async remove(room: string, id: string): Promise<void> {
@@ -42,13 +42,13 @@ export class Members {
   }
 
   removeAll(): void {
-    for (const room of this.#rooms.keys()) this.#doubtful.add(room);
+    for (const room of this.#rooms.keys()) this.#stale.add(room);
     this.#rooms.clear();
   }
 
   reconcile(): Promise<unknown> {
-    const rooms = [...this.#doubtful];
-    this.#doubtful.clear();
+    const rooms = [...this.#stale];
+    this.#stale.clear();
     return Promise.all(
       rooms.map((room) => this.#write(room, SET_MEMBERS, JSON.stringify([...(this.#rooms.get(room) ?? [])]))),
     );
@@ -56,10 +56,10 @@ export class Members {
 
   async #write(room: string, script: Script, ...args: string[]): Promise<unknown> {
     try {
-      return await this.#link.run(script, room, ...args);
+      return await this.#scripts.run(script, room, ...args);
     } catch (error) {
-      // Without members here the lease is not renewed, and takes any that were left behind with it.
-      this.#doubtful.add(room);
+      // If this process has no members left in the room, its lease runs out and removes any that Redis still has.
+      this.#stale.add(room);
       throw error;
     }
   }

@@ -3,8 +3,8 @@ import { randomId, type RoomEngineSetup } from "../engine.js";
 
 const MIN_ROOM_TTL = 60_000;
 
-/** The connection, with what every script of this engine is told first. */
-export class Link {
+/** Runs this engine's scripts on its connection, with the arguments that all of them begin with. */
+export class ScriptRunner {
   readonly redis: RedisConnection;
   readonly #process = randomId();
   readonly #roomTtl: number;

@@ -1,5 +1,5 @@
 import { ignore } from "../../../support/maybe.js";
-import type { Link } from "./link.js";
+import type { ScriptRunner } from "./script-runner.js";
 
 interface Channel {
   readonly listener: (text: string) => void;
@@ -11,20 +11,20 @@ interface Channel {
   hasGap: boolean;
 }
 
-export interface SubscriptionEvents {
+export interface ChannelEvents {
   text(room: string, text: string): void;
-  /** The room is heard again after a gap. */
+  /** The room is subscribed to again after a gap. */
   restored(room: string): void;
 }
 
-/** The rooms that this process should hear, and those that it does. */
-export class Subscriptions {
-  readonly #link: Link;
-  readonly #events: SubscriptionEvents;
+/** The Redis channel of each room that this process has members in, and whether it is subscribed to. */
+export class Channels {
+  readonly #scripts: ScriptRunner;
+  readonly #events: ChannelEvents;
   readonly #channels = new Map<string, Channel>();
 
-  constructor(link: Link, events: SubscriptionEvents) {
-    this.#link = link;
+  constructor(scripts: ScriptRunner, events: ChannelEvents) {
+    this.#scripts = scripts;
     this.#events = events;
   }
 
@@ -32,9 +32,9 @@ export class Subscriptions {
     return this.#channels.get(room)?.isWanted === true;
   }
 
-  /** The rooms that should be heard, and are known not to be. */
+  /** The rooms that are wanted, and whose subscription is known to have failed. */
   unheard(): string[] {
-    const { isConnected } = this.#link.redis;
+    const { isConnected } = this.#scripts.redis;
     const rooms: string[] = [];
     for (const [room, { isWanted, isConfirmed, hasGap }] of this.#channels)
       if (isWanted && (hasGap || (isConfirmed && !isConnected))) rooms.push(room);
@@ -65,8 +65,8 @@ export class Subscriptions {
     if (channel.isWanted) return;
     channel.ready = undefined;
     channel.isConfirmed = false;
-    const { redis } = this.#link;
-    if (redis.isConnected) await redis.use((client) => client.unsubscribe(this.#link.channel(room)));
+    const { redis } = this.#scripts;
+    if (redis.isConnected) await redis.use((client) => client.unsubscribe(this.#scripts.channel(room)));
     if (!channel.isWanted && !channel.ready && this.#channels.get(room) === channel)
       this.#channels.delete(room);
   }
@@ -86,7 +86,9 @@ export class Subscriptions {
 
   async #subscribe(room: string, channel: Channel): Promise<void> {
     try {
-      await this.#link.redis.use((client) => client.subscribe(this.#link.channel(room), channel.listener));
+      await this.#scripts.redis.use((client) =>
+        client.subscribe(this.#scripts.channel(room), channel.listener),
+      );
     } catch (error) {
       channel.ready = undefined;
       channel.hasGap = true;

@@ -1,15 +1,15 @@
 import { toText } from "../../support/escape.js";
 import { suggest } from "../../support/suggest.js";
 import { mergeData, type Data } from "./data.js";
-import type { EtaEngine, Template, Use } from "./eta.js";
+import type { EtaEngine, Template, Lookup } from "./eta.js";
 import { mapStack } from "./eta-compile.js";
 
 type Blocks = ReadonlyMap<string, string>;
 
 const MAX_NESTING = 1000;
 
-/** One run of one template. eta's generated code knows it as `__eta`, and uses `res`, `raw`, `e`, `f`, `nonce`, `isMuted` and `includeAt`. */
-export class Frame {
+/** One run of one template. The generated code knows it as `__eta`, and uses `res`, `raw`, `e`, `f`, `nonce`, `isMuted` and `includeAt`. */
+export class TemplateRun {
   res = "";
   /** Only a fragment is wanted, and this is not in it. */
   isMuted = false;
@@ -29,9 +29,9 @@ export class Frame {
     engine: EtaEngine,
     template: Template,
     data: Data,
-    inherited: Blocks | undefined,
-    isLayout: boolean,
-    depth: number,
+    inherited?: Blocks,
+    isLayout = false,
+    depth = 0,
   ) {
     if (depth > MAX_NESTING)
       throw new Error(
@@ -46,7 +46,7 @@ export class Frame {
     this.#depth = depth;
   }
 
-  /** Each time that the fragment is printed, and nothing else. One in a branch that is not taken is empty. */
+  /** Gives only a fragment's output, once for each time that it is reached. */
   renderFragment(name: string): string {
     const { file, fragments } = this.#template;
     const { parts } = (this.#wanted = { name, parts: [] as string[], isInside: false });
@@ -69,7 +69,7 @@ export class Frame {
       this.#inherited && this.#blocks
         ? new Map([...this.#inherited, ...this.#blocks])
         : (this.#blocks ?? this.#inherited);
-    return new Frame(this.#engine, layout, data, blocks, true, this.#depth + 1).render();
+    return new TemplateRun(this.#engine, layout, data, blocks, true, this.#depth + 1).render();
   }
 
   set raw(value: unknown) {
@@ -100,16 +100,10 @@ export class Frame {
     return (name, data) => this.#include(this.#template.sites[site]!, name, data);
   }
 
-  #include(use: Use, name: string, data: Data | undefined): string {
-    const partial = this.#engine.load(name, use);
-    return new Frame(
-      this.#engine,
-      partial,
-      mergeData(this.#data, data),
-      this.#inherited,
-      false,
-      this.#depth + 1,
-    ).render();
+  #include(lookup: Lookup, name: string, data: Data | undefined): string {
+    const partial = this.#engine.load(name, lookup);
+    const merged = mergeData(this.#data, data);
+    return new TemplateRun(this.#engine, partial, merged, this.#inherited, false, this.#depth + 1).render();
   }
 
   /** In a page, fills a block. In a layout, gives what the page put there, or else its own content. */

@@ -1,27 +1,27 @@
-import type { Link } from "./link.js";
+import type { ScriptRunner } from "./script-runner.js";
 import { END_SESSIONS } from "./scripts.js";
 
-/** Redis keeps an ending longer than a process does, so a shorter list there means that some were lost. */
+/** Redis keeps an id longer than a process does, so a shorter list there means that some were lost. */
 const KEPT_HERE = { age: 5 * 60_000, count: 10_000 };
 const KEPT_IN_REDIS = { age: 10 * 60_000, count: 100_000 };
 
 /** The sessions that ended lately, for a process that did not hear of it at the time. */
-export class Endings {
-  readonly #link: Link;
+export class EndedSessions {
+  readonly #scripts: ScriptRunner;
   readonly #onEnded: (ids: string[]) => void;
   /** When each was learnt of, oldest first. */
   readonly #known = new Map<string, number>();
-  #mustTell = false;
-  #mustAsk = false;
+  #mustWrite = false;
+  #mustRead = false;
 
-  constructor(link: Link, onEnded: (ids: string[]) => void) {
-    this.#link = link;
+  constructor(scripts: ScriptRunner, onEnded: (ids: string[]) => void) {
+    this.#scripts = scripts;
     this.#onEnded = onEnded;
   }
 
   async announce(ids: string[]): Promise<void> {
     this.#remember(ids);
-    await this.#tell(ids);
+    await this.#write(ids);
   }
 
   hear(ids: string[]): void {
@@ -29,45 +29,45 @@ export class Endings {
     this.#onEnded(ids);
   }
 
-  /** Either side may have missed some. */
-  doubt(): void {
-    this.#mustTell = this.#mustAsk = true;
+  /** Has the next `reconcile` exchange the whole list, as Redis or this process may have missed some. */
+  markStale(): void {
+    this.#mustWrite = this.#mustRead = true;
   }
 
-  /** `isThorough` also looks whether the list in Redis is still there. */
-  async reconcile(isThorough: boolean): Promise<void> {
+  /** Brings this list and that in Redis into step. `isFull` also looks whether the one in Redis is still there. */
+  async reconcile(isFull: boolean): Promise<void> {
     this.#remember([]);
-    if (this.#mustAsk) await this.#ask();
+    if (this.#mustRead) await this.#read();
     if (this.#known.size === 0) return;
-    if (!this.#mustTell && !(isThorough && (await this.#tell([])) < this.#known.size)) return;
-    this.#mustTell = false;
-    await this.#tell([...this.#known.keys()]);
+    if (!this.#mustWrite && !(isFull && (await this.#write([])) < this.#known.size)) return;
+    this.#mustWrite = false;
+    await this.#write([...this.#known.keys()]);
   }
 
-  async #ask(): Promise<void> {
-    const { redis } = this.#link;
-    this.#mustAsk = false;
+  async #read(): Promise<void> {
+    const { redis } = this.#scripts;
+    this.#mustRead = false;
     let ids: string[];
     try {
       ids = (await redis.command("ZRANGE", `${redis.prefix}ended`, "0", "-1")) as string[];
     } catch (error) {
-      this.#mustAsk = true;
+      this.#mustRead = true;
       throw error;
     }
     const news = ids.filter((id) => !this.#known.has(id));
     if (news.length > 0) this.#onEnded(news);
   }
 
-  async #tell(ids: string[]): Promise<number> {
+  async #write(ids: string[]): Promise<number> {
     try {
-      return await this.#link.run<number>(
+      return await this.#scripts.run<number>(
         END_SESSIONS,
         JSON.stringify(ids),
         KEPT_IN_REDIS.age,
         KEPT_IN_REDIS.count,
       );
     } catch (error) {
-      this.#mustTell = true;
+      this.#mustWrite = true;
       throw error;
     }
   }
