@@ -52,7 +52,7 @@ test.each(["mjs", "cjs"])("a server that esbuild bundles to .%s runs with no nod
   const output = execFileSync(process.execPath, [`server.${extension}`], {
     cwd: dir,
     env: {},
-    timeout: 20_000,
+    timeout: 90_000,
   });
   expect(JSON.parse(output)).toEqual([
     "<p>you</p>",

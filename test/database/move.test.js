@@ -67,4 +67,4 @@ test("a generated app moves to PostgreSQL as the manual says", async (context) =
   expect(Number(/^# pass (\d+)/m.exec(tested)[1])).toBeGreaterThan(5);
   expect(await server.query("select * from pg_tables where schemaname = 'public'")).toEqual([]);
   expect(await server.query("select * from pg_database where datname like 'kwiscale%'")).toEqual([]);
-}, 120_000);
+});

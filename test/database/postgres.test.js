@@ -5,7 +5,7 @@ import { drizzle } from "drizzle-orm/node-postgres";
 import { App } from "kwiscale";
 import { afterCommit, postgres, provideDatabase } from "kwiscale/database";
 import pg from "pg";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { deferred, handler, recordingLogger } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 import { startPgBouncer, startPostgres } from "../support/postgres.js";
@@ -100,6 +100,8 @@ test.for(["GET", "POST"])(
               return count;
             } catch (error) {
               if (error.cause?.code !== "40001") throw error;
+              // It can fail while the other's commit is still under way, and would then clash with it again.
+              await attempts[1 - side];
             }
           }
         }, method),
@@ -209,8 +211,16 @@ test("a role that may create nothing starts, unless a migration is due", async (
 test("a commit whose answer is lost is asked about", async (context) => {
   const { url, query } = await startPostgres(context);
   let fault;
+  // Each attempt to reach a server that is away uses up half of the ten seconds that are allowed for it.
+  let skipped = 0;
+  const now = performance.now.bind(performance);
+  const spy = vi.spyOn(performance, "now").mockImplementation(() => now() + skipped);
+  onTestFinished(() => spy.mockRestore());
   const proxy = createServer((near) => {
-    if (fault === "away") return near.destroy();
+    if (fault === "away") {
+      skipped += 5000;
+      return near.destroy();
+    }
     const far = connect(new URL(url).port, "127.0.0.1");
     for (const [socket, other] of [
       [near, far],

@@ -1,4 +1,4 @@
-import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { createClient, LibsqlError } from "@libsql/client";
 import { App } from "kwiscale";
@@ -136,31 +136,41 @@ test("a batch of reads, and a transaction for reading, wait for no writer and se
 test("processes write in the order in which they asked", async () => {
   const cwd = tempProject({
     "busy.js": `${IMPORTS} ${OPEN}
-      import { existsSync } from "node:fs";
+      import { once } from "node:events";
+      import fs from "node:fs";
+      import { syncBuiltinESMExports } from "node:module";
+      // No ticket grows stale, however long the machine stalls, and each write takes longer than a turn may.
+      const { statSync } = fs;
+      fs.statSync = (path, ...rest) => (/-queue/.test(path) ? { mtimeMs: Date.now() } : statSync(path, ...rest));
+      syncBuiltinESMExports();
+      let skipped = 0;
+      const now = performance.now.bind(performance);
+      performance.now = () => now() + skipped;
       const write = async () => {
-        for (let round = 0; round < 500 && !existsSync("stop"); round++) {
-          const transaction = await db.transaction();
-          await transaction.execute("insert into notes values ('busy')");
-          await new Promise((resolve) => setTimeout(resolve, 60));
-          await transaction.commit();
-          console.log("wrote");
-        }
+        const transaction = await db.transaction();
+        await transaction.execute("insert into notes values (?)", [process.argv[2]]);
+        skipped += 60;
+        await transaction.commit();
       };
-      await Promise.all([write(), write(), write()]);`,
+      await app.listen("127.0.0.1:0");
+      const told = once(process, "SIGUSR2");
+      console.log("ready");
+      await told;
+      await Promise.all([write(), write()]);
+      await app.softStop();`,
   });
-  const { db, first } = await open(join(cwd, "data/app.sqlite"));
-  const others = [1, 2].map(() => start(process.execPath, ["busy.js"], { cwd }));
-  for (const other of others) await other.waitFor(/wrote/);
-  const passedBy = [];
-  for (let round = 0; round < 9; round++) {
-    const before = await first("select max(rowid) from notes");
-    passedBy.push(
-      Number((await db.execute("insert into notes values ('mine')")).lastInsertRowid) - before - 1,
-    );
-    await expect.poll(() => first("select text from notes order by rowid desc")).toBe("busy");
+  const { db, file, first } = await open(join(cwd, "data/app.sqlite"));
+  const writers = ["a", "b", "c"].map((name) => start(process.execPath, ["busy.js", name], { cwd }));
+  for (const writer of writers) await writer.waitFor(/ready/);
+  const holding = await db.transaction();
+  await holding.execute("insert into notes values ('')");
+  for (const [ahead, writer] of writers.entries()) {
+    writer.kill("SIGUSR2");
+    await expect.poll(() => readdirSync(`${file}-queue`)).toHaveLength(ahead + 1);
   }
-  // One for the holder, and one for the other process that waits. A stalled machine may cost a round its place.
-  expect(passedBy.toSorted((a, b) => a - b)[4]).toBeLessThanOrEqual(2);
+  await holding.commit();
+  for (const writer of writers) expect((await writer.done).code, writer.output).toBe(0);
+  expect(await first("select group_concat(text, '') from notes")).toMatch(/^abc[abc]{3}$/);
 });
 
 test.for(["app.sqlite", "app.sqlite-wal", "."])("the start fails if it may not write to %s", async (name) => {

@@ -31,7 +31,7 @@ database.provideDatabase(app, Db, {
 app.addRoute("/", class extends RequestHandler {
   async post() {
     await this.inject(Db).run("update counts set n = n + 1");
-    await new Promise((resolve) => setTimeout(resolve, 2));
+    await new Promise(setImmediate);
     return "ok";
   }
 });
@@ -61,7 +61,7 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
       code: 0,
       stdout: "129\n",
     });
-  }, 60_000);
+  });
 
   test("a migration that fails or was edited stops the start, and changes nothing", async (context) => {
     const { options, query } = await DRIVERS[name](context);

@@ -1,8 +1,11 @@
 import { afterCommit, openDatabase, provideDatabase } from "kwiscale/database";
-import { describe, expect, test } from "vitest";
-import { deferred, handler, serve, sleep, status } from "../support/app.js";
+import { describe, expect, test, vi } from "vitest";
+import { deferred, handler, serve, status, turns } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 import { Db, DRIVERS, SCHEMA } from "./drivers.js";
+
+/** A transaction's deadline counts by an interval. The drivers' own short waits keep real time. */
+const controlDeadlines = () => vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
 
 describe.each(Object.keys(DRIVERS))("%s", (name) => {
   async function start(context, more) {
@@ -34,7 +37,7 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     },
     /** A wrapper that begins in a context of its own. */
     async wrapper({ $client }, action) {
-      const tx = await sleep(0).then(async () => {
+      const tx = await turns().then(async () => {
         const opened = await ($client.connect?.() ?? $client.transaction());
         await opened.query?.("begin");
         return opened;
@@ -76,23 +79,28 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
 
   test("a transaction that stands still is rolled back, and others go on", async (context) => {
     const { act, add, list, log } = await start(context, { transactionTimeout: "300ms" });
+    controlDeadlines();
     const HANGS = {
       POST: async (db, hang) => (await add(db, "same"), hang()),
       GET: (db, hang) => db.transaction(async (tx) => (await add(tx, "same"), hang())),
-      PUT: async (db, hang) => {
-        let isWoken = false;
-        await add(db, "same");
-        void hang().then(() => (isWoken = true));
-        do await list(db).then(() => sleep(30));
-        while (!isWoken);
-      },
+      "POST that goes on reading": async (db, hang) => (await add(db, "same"), hang(() => list(db))),
     };
     for (const [method, verb] of Object.entries(HANGS)) {
-      const [written, wake] = [deferred(), deferred()];
-      const hang = () => (written.resolve(), wake.promise);
+      const [written, asked, wake] = [deferred(), deferred(), deferred()];
+      const hang = async (read) => {
+        written.resolve();
+        await asked.promise;
+        for (let waited = 0; waited <= 300; waited += 30) {
+          await read?.();
+          vi.advanceTimersByTime(30);
+        }
+        await wake.promise;
+        await read?.();
+      };
       const hung = act((db) => verb(db, hang).then(() => "ok"), method === "GET" ? "GET" : "POST");
       await written.promise;
       const other = async function (db) {
+        asked.resolve();
         await add(db, "same");
         this.error(418);
       };
@@ -106,8 +114,9 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
 
   test("a transaction that goes on writing has no deadline", async (context) => {
     const { act, add, list } = await start(context, { transactionTimeout: "1s" });
+    controlDeadlines();
     const steady = async (db) => {
-      for (let n = 0; n < 30; n++) await add(db, `n${n}`).then(() => sleep(50));
+      for (let n = 0; n < 30; n++) await add(db, `n${n}`).then(() => vi.advanceTimersByTime(50));
       return "ok";
     };
     expect(await act(steady)).toBe(200);

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { deferred, handler, raw, rawSocket, serve, sleep, status, text } from "../support/app.js";
+import { deferred, handler, raw, rawSocket, serve, status, text, turns } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 
 async function answer(get, options) {
@@ -125,9 +125,11 @@ test("204 has no body or length", async () => {
 });
 
 test("a write after the response is logged, and the process lives", async () => {
+  let write;
   const response = await answer(function () {
-    setTimeout(() => this.writeString("late"), 5);
+    write = () => this.writeString("late");
   });
+  write();
   await expect.poll(() => response.log.take()).toMatch(/await/);
 });
 
@@ -141,7 +143,7 @@ test("so is a late write to Node's own response", async () => {
 
 test("pipelined requests are answered in order, and leave nothing behind if the client goes", async () => {
   const { app, port } = await serve({
-    "/{n:int}": handler({ get: (n) => (n === 0 ? "[0]" : sleep(n).then(() => [n])) }),
+    "/{n:int}": handler({ get: (n) => (n === 0 ? "[0]" : turns(n).then(() => [n])) }),
     "/events": handler({
       get() {
         this.sse(new ReadableStream());
@@ -231,7 +233,7 @@ test("a stream can be piped into Node's response", async () => {
   const response = await answer(function () {
     Readable.from(
       (async function* () {
-        await sleep(10);
+        await turns();
         yield "piped";
       })(),
     ).pipe(this.response);
@@ -242,6 +244,7 @@ test("a stream can be piped into Node's response", async () => {
 test("a stream waits for a slow client, and is closed when it leaves", async () => {
   const state = { chunks: 0, closed: false, destroyed: false };
   function* endless() {
+    state.isBegun = true;
     try {
       for (; ; state.chunks++) yield Buffer.alloc(2 ** 20);
     } finally {
@@ -258,18 +261,22 @@ test("a stream waits for a slow client, and is closed when it leaves", async () 
   });
   const socket = await rawSocket(port);
   socket.pause().write("GET / HTTP/1.1\r\nHost: a\r\n\r\n");
-  await sleep(300);
+  await expect.poll(() => state.isBegun).toBe(true);
+  // A stream that did not wait would give a chunk in each.
+  await turns(100);
   expect(state.chunks).toBeLessThan(40);
   socket.destroy();
   await expect.poll(() => state).toMatchObject({ closed: true, destroyed: true });
 });
 
 test("a stream that fails halfway is cut off, not ended", async () => {
+  const begun = deferred();
   const response = await answer(async function* () {
     yield "a";
-    await sleep(10);
+    await begun.promise;
     throw new Error("halfway");
   });
+  begun.resolve();
   await expect(response.text()).rejects.toThrow("terminated");
   expect(response.log.take()).toMatch("halfway");
 });

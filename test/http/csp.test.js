@@ -283,4 +283,4 @@ test("in a browser, the app's own pages break no rule, and markup in data does n
     .toEqual(["base-uri", "script-src-attr", "script-src-elem", "script-src-elem", "style-src-elem"]);
   await expect.poll(() => tab.title()).toBe("lazy3");
   expect(await tab.evaluate("window.ran")).toBeUndefined();
-}, 30_000);
+});

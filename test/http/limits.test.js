@@ -31,7 +31,6 @@ function files(count, size) {
 
 test(
   "each default limit admits what is just under it and names itself past it, in a 256 MiB heap",
-  { timeout: 180_000 },
   async () => {
     const server = await startServer([
       "--max-old-space-size=256",

@@ -32,7 +32,7 @@ test("over TLS, one connection serves reply after reply, of every kind", async (
   const { url, port } = await app.listen("127.0.0.1:0");
 
   const urls = ["text", "stream", "file", "text"].map((path) => `${url}/${path}`);
-  const options = ["-s", "--noproxy", "*", "--max-time", "3", "--cacert", cert, "-w", " %{num_connects} "];
+  const options = ["-s", "--noproxy", "*", "--cacert", cert, "-w", " %{num_connects} "];
   const { stdout } = await run(need(context, "curl"), [...options, ...urls]);
   expect(stdout).toBe(`text 1 stream 0 ${readFileSync(cert, "utf8")} 0 text 0 `);
 
@@ -41,7 +41,7 @@ test("over TLS, one connection serves reply after reply, of every kind", async (
   let received = "";
   socket.on("data", (chunk) => (received += chunk.toString()));
   socket.write("GET /text HTTP/1.1\r\nHost: test\r\n\r\n".repeat(4));
-  await expect.poll(() => received.match(/\r\n\r\ntext/g), { timeout: 3000 }).toHaveLength(4);
+  await expect.poll(() => received.match(/\r\n\r\ntext/g)).toHaveLength(4);
 });
 
 test("a certificate or a key that cannot be used stops the start", async (context) => {

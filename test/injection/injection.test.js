@@ -1,7 +1,7 @@
 import { App, Middleware, token, WebSocketHandler } from "kwiscale";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { handler, json, serve, sleep, status, text } from "../support/app.js";
+import { handler, json, serve, status, text, turns } from "../support/app.js";
 
 const [A, B, C] = ["a", "b", "c"].map(token);
 
@@ -71,7 +71,7 @@ test.each([
 test.each([
   [() => {}, /needs a, which is not provided/],
   [(app) => app.provideFactory(A, async () => 1), /async. List a/],
-  [(app) => app.provideFactory(A, () => sleep(1)), /async. List a/],
+  [(app) => app.provideFactory(A, () => turns()), /async. List a/],
   [
     (app) =>
       [
@@ -101,7 +101,7 @@ async function withDisposal(Class, failing) {
   const served = await serve((app) => {
     for (const key of [A, B]) {
       const dispose = async (_value, { status, error }) => {
-        await sleep(5);
+        await turns();
         outcomes.push(`${key.name} ${status} ${error?.message ?? "ok"}`);
         if (key === failing) throw new Error("commit");
       };
@@ -172,7 +172,7 @@ test("a stream is disposed at its end, and is cut off if that fails", async () =
   const streaming = () =>
     handler({
       async *get() {
-        await sleep(20);
+        await turns();
         yield `${this.inject(A).length}`;
       },
     });

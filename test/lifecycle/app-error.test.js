@@ -1,6 +1,6 @@
 import { token } from "kwiscale";
 import { expect, test } from "vitest";
-import { deferred, handler, json, serve, sleep, status } from "../support/app.js";
+import { deferred, handler, json, serve, status, turns } from "../support/app.js";
 
 function refuse() {
   this.app.error(403, this.response, new Error("Not you"));
@@ -10,14 +10,14 @@ const STEPS = {
   "init()": { init: refuse },
   "an async init()": {
     async init() {
-      await sleep(1);
+      await turns();
       refuse.call(this);
     },
   },
   "an init() that goes on waiting": {
     async init() {
       refuse.call(this);
-      await sleep(20);
+      await turns();
     },
   },
   "a verb that goes on to answer": {
@@ -57,7 +57,7 @@ test.each([true, false])(
 test("app.error from a timer answers for a verb that hangs", async () => {
   const hang = deferred();
   const { client } = await serve((app) => {
-    app.use((_request, response, next) => [setTimeout(() => app.error(503, response), 5), next()]);
+    app.use((_request, response, next) => [setTimeout(() => app.error(503, response)), next()]);
     app.addRoute("/", handler({ get: () => hang.promise }));
   });
   expect(await status(client.get("/"))).toBe(503);

@@ -248,7 +248,7 @@ describe("a file that is too large", () => {
     expect(await status(post(client, body, "/?_method=PUT", {}))).toBe(413);
   });
 
-  test("shows in a browser, with the text that follows it", { timeout: 60_000 }, async (context) => {
+  test("shows in a browser, with the text that follows it", async (context) => {
     const Page = handler({ get: draw, put() {} }, { ...statics, redisplay: true });
     const { client } = await serve({ "/": Page }, { ...config, forms: { lineBreaks: "lf" } });
     const tab = await (await startBrowser(context))();

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { App, Middleware, RequestHandler, token } from "kwiscale";
 import { expect, test } from "vitest";
-import { deferred, handler, json, raw, rawSocket, serve, sleep, status, text } from "../support/app.js";
+import { deferred, handler, json, raw, rawSocket, serve, status, text, turns } from "../support/app.js";
 
 test("steps run in order on fresh instances, and are destroyed in reverse", async () => {
   const calls = [];
@@ -25,7 +25,7 @@ test("steps run in order on fresh instances, and are destroyed in reverse", asyn
       return [++this.count];
     }
     async destroy() {
-      await sleep(5);
+      await turns();
       calls.push("~handler");
     }
   }
@@ -235,7 +235,7 @@ test("destroy runs exactly once, whichever step throws and wherever the client l
       if (scenario.throwAt === step) throw new Error(step);
     };
     if (scenario.leaveAt === step) scenario.socket.destroy();
-    return scenario.isAsync ? sleep(1).then(act) : act();
+    return scenario.isAsync ? turns().then(act) : act();
   };
   const counted = (Base) =>
     class extends Base {

@@ -2,11 +2,11 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { App } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
-import { handler, json, serve, sleep } from "../support/app.js";
+import { handler, json, serve, turns } from "../support/app.js";
 
 function withActions(app) {
   const done = [];
-  app.onStart(() => sleep(20).then(() => done.push(1)));
+  app.onStart(() => turns().then(() => done.push(1)));
   app.onStart(() => done.push(2));
   app.addRoute("/", handler({ get: () => done }));
   return app;

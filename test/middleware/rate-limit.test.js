@@ -2,7 +2,8 @@ import { ErrorHandler, rateLimit, registerSessionEngine } from "kwiscale";
 import { describe, expect, test } from "vitest";
 import { MemoryCounts } from "../../src/features/rate-limits/memory-counts.ts";
 import { networkOf } from "../../src/features/rate-limits/network.ts";
-import { handler, serve, sleep, status } from "../support/app.js";
+import { handler, serve, status } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 import { tempDir } from "../support/files.js";
 import { startRedis } from "../support/redis.js";
 
@@ -20,13 +21,19 @@ describe.each(["memory", "redis"])("counting in %s", (engine) => {
     serve(routes, { ...config, ...(engine === "redis" && onRedis(await startRedis(context))) });
 
   test("refuses past the limit, until the period ends", async (context) => {
-    const { client } = await start(context, { "/": behind(rateLimit({ limit: 3, per: "1s" })) });
+    const clock = controlClock();
+    const redis = engine === "redis" ? await startRedis(context) : undefined;
+    const { client } = await serve({ "/": behind(rateLimit({ limit: 3, per: "1h" })) }, redis && onRedis(redis));
     const responses = await Promise.all(Array.from({ length: 8 }, () => client.get("/")));
     const refused = responses.filter((response) => response.status === 429);
     expect(refused).toHaveLength(5);
-    expect(refused[0].headers.get("retry-after")).toBe("1");
+    // Redis's clock goes on running, so its count is down by what the test has taken.
+    expect(refused[0].headers.get("retry-after")).toMatch(redis ? /^3(600|[45]\d\d)$/ : /^3600$/);
     expect(await refused[0].json()).toMatchObject({ code: "RATE_LIMITED" });
-    await sleep(1050);
+    clock.skip(3_599_999);
+    if (!redis) expect((await client.get("/")).headers.get("retry-after")).toBe("1");
+    clock.skip(1);
+    await redis?.skip(3_600_000);
     expect(await status(client.get("/"))).toBe(200);
   });
 
@@ -65,6 +72,7 @@ describe.each(["memory", "redis"])("counting in %s", (engine) => {
 });
 
 test("the refusal goes through the error page, and addresses count apart", async () => {
+  controlClock();
   const { client } = await serve(
     (app) => {
       app.addRoute("/", behind(rateLimit({ limit: 1, per: "10m" })));
@@ -82,7 +90,7 @@ test("the refusal goes through the error page, and addresses count apart", async
   expect([await status(from("2001:db8::1")), await status(from("2001:db8:0:1::1"))]).toEqual([200, 200]);
   const refused = await from("2001:db8::2");
   expect(await refused.text()).toBe("Sorry. Too many requests. Try again in 10 minutes.");
-  expect(Number(refused.headers.get("retry-after"))).toBeGreaterThan(590);
+  expect(refused.headers.get("retry-after")).toBe("600");
 });
 
 test.each([
@@ -160,7 +168,7 @@ test("while Redis is away the process goes on counting, and says so once", async
   await redis.kill();
   expect(await statuses(3, () => client.get("/"))).toEqual([200, 429, 429]);
   await redis.start();
-  await expect.poll(() => status(client.get("/")), { timeout: 4000 }).toBe(200);
+  await expect.poll(() => status(client.get("/"))).toBe(200);
   expect(log.take().match(/Rate limits.*/g)).toEqual([
     "Rate limits are counted in this process until Redis is back.",
     "Rate limits are counted in Redis again.",

@@ -6,7 +6,7 @@ import { App, Middleware, RequestHandler } from "kwiscale";
 import { testClient } from "kwiscale/testing";
 import pino from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { handler, json, serve, sleep, status, text } from "../support/app.js";
+import { handler, json, serve, status, text, turns } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 
 const Refuse = handler({ handle: () => 401 }, {}, Middleware);
@@ -85,7 +85,7 @@ test("compression takes bodies and streams, and leaves events alone", async () =
 
 test.each([
   ["passes a client's error", (_q, _s, next) => next(Object.assign(new Error("no"), { status: 413 })), 413],
-  ["passes another error", (_q, _s, next) => setTimeout(() => next(new Error("no")), 1), 500],
+  ["passes another error", (_q, _s, next) => setTimeout(() => next(new Error("no"))), 500],
   [
     "rejects",
     async () => {
@@ -108,7 +108,7 @@ test("a context that a Connect function opens reaches the handler", async () => 
   const storage = new AsyncLocalStorage();
   const { client } = await serve({
     "/": handler(
-      { init: () => sleep(1), get: () => storage.getStore() },
+      { init: () => turns(), get: () => storage.getStore() },
       { middleware: [(_q, _s, next) => storage.run("id-1", next)] },
     ),
   });

@@ -197,7 +197,7 @@ test("in Chromium, behind nginx with each configuration from the docs", async (c
 
     const [writer, watcher] = [await visit(), await visit()];
     for (const page of [writer, watcher]) await page.goto(url);
-    await expect.poll(() => rooms, { timeout: 10_000 }).toEqual(["/shop/", "/shop/"]);
+    await expect.poll(() => rooms).toEqual(["/shop/", "/shop/"]);
     await writer.fill("input", "Zoë");
     await writer.click("button");
     await writer.waitForSelector("h1:text('Zoë')");
@@ -208,4 +208,4 @@ test("in Chromium, behind nginx with each configuration from the docs", async (c
     expect((await writer.context().cookies()).map(({ path }) => path)).toEqual(["/shop"]);
     for (const page of [writer, watcher]) await page.close();
   }
-}, 60_000);
+});

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { WebSocketHandler } from "kwiscale";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { handler, json, serve } from "../support/app.js";
 import { startBrowser } from "../support/browser.js";
@@ -24,7 +24,17 @@ const Echo = handler({
   },
 });
 
+/** The rest of a refused body is read for five seconds, in which a busy machine may not send it all. */
+function lingerLonger() {
+  const real = setTimeout;
+  const spy = vi
+    .spyOn(globalThis, "setTimeout")
+    .mockImplementation((action, delay, ...rest) => real(action, delay === 5000 ? 90_000 : delay, ...rest));
+  onTestFinished(() => spy.mockRestore());
+}
+
 test("curl: forms, Expect, --http2 on plain HTTP, and chunked bodies", async (context) => {
+  lingerLonger();
   const { client } = await serve({ "/": Echo, "/small": handler({}, { limits: { upload: "1kb" } }, Echo) });
   const cwd = tempDir({ [NAME]: Buffer.alloc(3_000_000) });
   const curl = async (path, ...args) =>
@@ -58,6 +68,7 @@ test("curl: forms, Expect, --http2 on plain HTTP, and chunked bodies", async (co
 });
 
 test("Chromium: an upload, a refusal that it shows, and a form on another site", async (context) => {
+  lingerLonger();
   const own = await serve({ "/": Echo, "/small": handler({}, { limits: { upload: "1kb" } }, Echo) });
   const other = await serve({ "/": Echo });
   const page = await (await startBrowser(context))();

@@ -3,7 +3,7 @@ import { createServer, request } from "node:http";
 import { App, Middleware, token } from "kwiscale";
 import { provideDatabase, sqlite } from "kwiscale/database";
 import { expect, onTestFinished, test } from "vitest";
-import { deferred, handler, json, raw, serve, sleep, status, text } from "../support/app.js";
+import { deferred, handler, json, raw, serve, status, text, turns } from "../support/app.js";
 import { tempDir, tempProject, writeFiles } from "../support/files.js";
 import { freePort, need, start, startServer } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
@@ -123,7 +123,7 @@ test("it says that it is stopping while a request finishes", async () => {
   const slow = text(client.get("/"));
   await begun.promise;
   const stopped = app.softStop();
-  await sleep(50);
+  await turns();
   expect([await json(client.get("/up/ready")), await status(client.get("/up"))]).toEqual([
     { status: "unavailable", failing: ["stopping"] },
     200,
@@ -135,11 +135,17 @@ test("it says that it is stopping while a request finishes", async () => {
 });
 
 const SERVER = `
+import { syncBuiltinESMExports } from "node:module";
+import { mock } from "node:test";
 import { App, RequestHandler } from "kwiscale";
+// The test says when the second is over.
+mock.timers.enable({ apis: ["setTimeout"] });
+syncBuiltinESMExports();
+process.on("SIGUSR2", () => mock.timers.tick(1000));
 const app = new App({ health: { path: "/up", drain: "1s" } });
 app.addRoute("/", class extends RequestHandler {
   get() { return String(process.pid); }
-  async post() { await this.payload(); await new Promise((resolve) => setTimeout(resolve, 20)); return String(process.pid); }
+  async post() { await this.payload(); await new Promise(setImmediate); return String(process.pid); }
 });
 await app.listenAndServe("127.0.0.1:" + process.argv[2]);`;
 
@@ -193,6 +199,9 @@ test("a rolling restart behind nginx, under load, fails no request", async (cont
     await reload(ports.filter((other) => other !== port));
     servers[index].kill("SIGTERM");
     await expect.poll(() => status(fetch(`${servers[index].url}/up/ready`))).toBe(503);
+    // Until nginx's earlier workers have gone, they may still send requests here.
+    await expect.poll(() => nginx.output.match(/worker process \d+ exited/g)?.length).toBe(workers() - 1);
+    servers[index].kill("SIGUSR2");
     expect((await servers[index].done).code).toBe(0);
     const { url } = await launch(port);
     await expect.poll(() => status(fetch(`${url}/up/ready`))).toBe(200);

@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { App, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
-import { handler, raw, rawSocket, serve, sleep } from "../support/app.js";
+import { handler, raw, rawSocket, serve, turns } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 
 const H2C = "Connection: Upgrade\r\nUpgrade: h2c\r\n";
 const WEBSOCKET =
@@ -62,11 +63,12 @@ test.each([
   ["Content-Length: 3\r\n\r\na", "=b"],
   ["Transfer-Encoding: chunked\r\n\r\n", "3\r\na=b\r\n0\r\n\r\n"],
 ])("the body of an h2c upgrade is read, and the connection goes on: %j", async (first, later) => {
-  const socket = await rawSocket((await serve(site().routes)).port);
+  const { calls, routes } = site();
+  const socket = await rawSocket((await serve(routes)).port);
   socket.write(
     `POST / HTTP/1.1\r\nHost: localhost\r\n${H2C}Content-Type: application/x-www-form-urlencoded\r\n${first}`,
   );
-  await sleep(20);
+  await expect.poll(() => calls).toEqual(["post"]);
   socket.write(later);
   await expect.poll(() => socket.received).toContain("got b");
   socket.write(SECOND);
@@ -92,13 +94,20 @@ test.each([
 });
 
 test("a body that trickles gets a 408 that names limits.request", async () => {
-  const socket = await rawSocket((await serve(site().routes, { limits: { stall: 500, request: 600 } })).port);
+  // limits.stall follows this clock. limits.request is counted by Node, in real time.
+  const clock = controlClock();
+  const { calls, routes } = site();
+  const socket = await rawSocket((await serve(routes, { limits: { stall: 500, request: 600 } })).port);
   socket.write(
     "POST / HTTP/1.1\r\nHost: a\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: 9999\r\n\r\n",
   );
-  const drip = setInterval(() => socket.write("a"), 40);
+  await expect.poll(() => calls).toEqual(["post"]);
+  for (let drip = 0; drip < 2; drip++) {
+    socket.write("a");
+    await turns();
+    await clock.advance(400);
+  }
   await socket.ended;
-  clearInterval(drip);
   expect(socket.received).toMatch(/^HTTP\/1.1 408.*limits.request is 600/s);
 });
 

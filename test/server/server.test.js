@@ -6,18 +6,7 @@ import express from "express";
 import { App, token, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
-import {
-  deferred,
-  handler,
-  json,
-  raw,
-  rawSocket,
-  SECRET,
-  serve,
-  sleep,
-  status,
-  text,
-} from "../support/app.js";
+import { deferred, handler, json, raw, rawSocket, SECRET, serve, status, text, turns } from "../support/app.js";
 import { makeCertificate } from "../support/certificate.js";
 import { tempProject } from "../support/files.js";
 import { need, run, startServer } from "../support/programs.js";
@@ -143,8 +132,8 @@ test("two apps share nothing", async () => {
 
 test("softStop finishes what is in flight, then closes the providers", async () => {
   const calls = [];
-  const entered = deferred();
-  const later = (name) => () => sleep(20).then(() => calls.push(name));
+  const [entered, go] = [deferred(), deferred()];
+  const later = (name) => () => turns().then(() => calls.push(name));
   const { app, client, port } = await serve((app) => {
     app.provide(token("db"), {}, { close: later("db") });
     app.addRoute(
@@ -152,7 +141,7 @@ test("softStop finishes what is in flight, then closes the providers", async () 
       handler({
         async get() {
           entered.resolve();
-          await sleep(200);
+          await go.promise;
           return "done";
         },
         destroy: later("destroy"),
@@ -177,7 +166,10 @@ test("softStop finishes what is in flight, then closes the providers", async () 
   const slow = text(client.get("/slow"));
   await entered.promise;
 
-  await Promise.all([app.softStop(), app.softStop(), unused.ended]);
+  const stopped = Promise.all([app.softStop(), app.softStop(), unused.ended]);
+  await expect.poll(() => calls).toEqual(["abort", "onClose"]);
+  go.resolve();
+  await stopped;
   expect([await slow, (await socket.closed).code, await events.text(), calls]).toEqual([
     "done",
     1001,

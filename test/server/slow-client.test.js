@@ -4,7 +4,8 @@ import { get as getPlainly } from "node:http";
 import { get as getSecurely } from "node:https";
 import { App } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
-import { handler, sleep } from "../support/app.js";
+import { handler } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 import { makeCertificate } from "../support/certificate.js";
 
 test.for(["http", "https"])(
@@ -16,9 +17,12 @@ test.for(["http", "https"])(
     const { url } = await app.listen("127.0.0.1:0");
     const get = tls ? getSecurely : getPlainly;
     const [response] = await once(get(url, { ca: tls && readFileSync(tls.cert) }), "response");
-    const stopped = app.softStop();
-    await sleep(100);
+    const clock = controlClock();
+    let isStopped = false;
+    void app.softStop().then(() => (isStopped = true));
+    await clock.advance(100);
     expect(Buffer.concat(await response.toArray())).toHaveLength(30e6);
-    await stopped;
+    // Idle connections are looked for at intervals.
+    await expect.poll(() => clock.advance(20).then(() => isStopped)).toBe(true);
   },
 );

@@ -1,12 +1,14 @@
 import { WebSocketHandler } from "kwiscale";
 import { describe, expect, test } from "vitest";
-import { handler, json, serve, sleep } from "../support/app.js";
+import { handler, json, serve } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 import { startRedis } from "../support/redis.js";
-import { call, COOKIE, copyOf, pages, read } from "./pages.js";
+import { call, callLater, COOKIE, copyOf, pages, read } from "./pages.js";
 
 describe.each(["cookie", "gcm", "memory", "redis"])("the %s engine", (engine) => {
   async function start(context, session) {
-    const options = engine === "redis" ? { url: (await startRedis(context)).url } : {};
+    const redis = engine === "redis" ? await startRedis(context) : undefined;
+    const options = redis ? { url: redis.url } : {};
     const Socket = handler(
       {
         onMessage() {
@@ -16,7 +18,8 @@ describe.each(["cookie", "gcm", "memory", "redis"])("the %s engine", (engine) =>
       {},
       WebSocketHandler,
     );
-    return serve({ ...pages, "/ws": Socket }, { session: { engine, options, ...session } });
+    const served = await serve({ ...pages, "/ws": Socket }, { session: { engine, options, ...session } });
+    return { ...served, redis };
   }
 
   test("keeps JSON under any key, for one visitor, and writes only on a change", async (context) => {
@@ -56,11 +59,13 @@ describe.each(["cookie", "gcm", "memory", "redis"])("the %s engine", (engine) =>
   });
 
   test("expires, even for a client that keeps the cookie", async (context) => {
-    const { client } = await start(context, { ttl: "1s" });
+    const clock = controlClock();
+    const { client, redis } = await start(context, { ttl: "1h" });
     await call(client, ["setSession", "a", 1]);
     const keeper = copyOf(client);
     expect(await read(keeper, "a")).toEqual([1]);
-    await sleep(1100);
+    clock.skip(3_600_100);
+    await redis?.skip(3_600_100);
     expect(await read(keeper, "a")).toEqual([null]);
   });
 
@@ -115,10 +120,9 @@ describe.each(["cookie", "gcm", "memory", "redis"])("the %s engine", (engine) =>
   test("overlapping requests keep each other's keys", async (context) => {
     const { client } = await start(context);
     await call(client, ["setSession", "gone", 1]);
-    await Promise.all([
-      call(client, ["wait", 60], ["setSession", "a", 1]),
-      call(client, ["setSession", "b", 2], ["deleteSession", "gone"]),
-    ]);
+    const finish = await callLater(client, ["setSession", "a", 1]);
+    await call(client, ["setSession", "b", 2], ["deleteSession", "gone"]);
+    await finish();
     expect(await read(client, "a", "b", "gone")).toEqual([1, 2, null]);
   });
 
@@ -128,10 +132,9 @@ describe.each(["cookie", "gcm", "memory", "redis"])("the %s engine", (engine) =>
       const { client } = await start(context);
       await client.setSession({ user: "a" }, "a");
       const copy = copyOf(client);
-      const slow = call(copy, ["wait", 300], late);
-      await sleep(100);
+      const finish = await callLater(copy, late);
       await call(client, ["cleanSession"]);
-      await slow;
+      await finish();
       expect(await read(copy, "user")).toEqual([null]);
     },
   );

@@ -298,7 +298,6 @@ test("damaged history cookies are ignored", async (context) => {
 
 test.for(["cookie", "gcm", "redis"])(
   "in Chromium under %s, an upload to another process undoes neither a sign-out nor a sign-in",
-  { timeout: 60_000 },
   async (engine, context) => {
     const { client, other, pathOf, begin } = await start(context, engine);
     const tab = await (await startBrowser(context))();

@@ -1,12 +1,13 @@
+import { once } from "node:events";
 import { WebSocketHandler } from "kwiscale";
 import { expect, test } from "vitest";
-import { deferred, handler, serve, sleep } from "../support/app.js";
+import { deferred, handler, serve } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 import { startRedis } from "../support/redis.js";
 import { call, COOKIE, copyOf, pages, read } from "./pages.js";
 
 const INDEX = "kwiscale:v1:owner:ann";
 const keyOf = (client) => `kwiscale:v1:session:${client.cookies.get(COOKIE).slice(3)}`;
-const SOON = { timeout: 5000 };
 
 /** Unless rooms go through Redis too, it hears no announcement. */
 function startApp({ url }, { hears = false, routes } = {}) {
@@ -101,7 +102,7 @@ test("a restart from an older snapshot brings back no session that has ended", a
   await redis.kill();
   await redis.start();
 
-  await expect.poll(() => redis.command("EXISTS", ...[revoked, left, unlisted].map(keyOf)), SOON).toBe(0);
+  await expect.poll(() => redis.command("EXISTS", ...[revoked, left, unlisted].map(keyOf))).toBe(0);
   expect(await redis.command("EXISTS", keyOf(kept))).toBe(1);
   await stop(hearer);
 });
@@ -114,12 +115,14 @@ test("an ended session that comes back is refused, and deleted once Redis allows
   await redis.command("ACL", "SETUSER", "default", "-del");
   await redis.command("HSET", keyOf(ann), "meta", "{}", "data:user", '"ann"');
   expect(await read(ann, "user")).toEqual([null]);
-  await sleep(1100);
+  await redis.command("ACL", "LOG", "RESET");
+  await expect.poll(async () => JSON.stringify(await redis.command("ACL", "LOG"))).toMatch(/toplevel.*del/);
   await redis.command("ACL", "SETUSER", "default", "+del");
-  await expect.poll(() => redis.command("EXISTS", keyOf(ann)), SOON).toBe(0);
+  await expect.poll(() => redis.command("EXISTS", keyOf(ann))).toBe(0);
 });
 
 test("sockets stay while Redis refuses, and then only those of an ended session close, unannounced", async (context) => {
+  const clock = controlClock();
   const redis = await startRedis(context);
   const Blank = handler(
     {
@@ -138,14 +141,23 @@ test("sockets stay while Redis refuses, and then only those of an ended session 
     await holder.client.socket("/ws"),
     await holder.client.socket("/blank"),
   ];
-  const states = (sockets) => sockets.map(({ connection }) => connection.readyState);
+  // A close that the server has sent arrives before its answer to a ping.
+  const stateOf = async ({ connection, closed }) => {
+    connection.ping();
+    await Promise.race([once(connection, "pong"), closed]);
+    return connection.readyState;
+  };
+  const states = (sockets) => Promise.all(sockets.map(stateOf));
   await redis.command("ACL", "SETUSER", "default", "-@scripting");
-  await sleep(2200);
-  expect(states([...ending, ...staying])).toEqual([1, 1, 1, 1, 1]);
+  await clock.advance(2000);
+  // Redis answers in order, so by now it has refused the check of the sockets too.
+  expect((await ann.get("/")).status).toBe(503);
+  expect(await states([...ending, ...staying])).toEqual([1, 1, 1, 1, 1]);
   await redis.command("ACL", "SETUSER", "default", "+@scripting");
   await ender.app.sessions.revoke("ann");
+  await clock.advance(2000);
   for (const socket of ending) expect((await socket.closed).code).toBe(1008);
-  await sleep(50);
-  expect(states(staying)).toEqual([1, 1, 1]);
+  expect(await states(staying)).toEqual([1, 1, 1]);
+  clock.release();
   await stop(holder, ender);
-}, 10_000);
+});

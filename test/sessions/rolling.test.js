@@ -1,9 +1,14 @@
 import { registerSessionEngine } from "kwiscale";
 import { describe, expect, test } from "vitest";
-import { deferred, handler, serve, sleep } from "../support/app.js";
+import { deferred, handler, serve } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 import { tempDir } from "../support/files.js";
 import { startRedis } from "../support/redis.js";
 import { call, COOKIE, pages, read } from "./pages.js";
+
+const HOUR = 3_600_000;
+/** Over a tenth of the ttl, after which a session is renewed. */
+const UNTIL_DUE = HOUR + 60_000;
 
 let isRefusing = false;
 
@@ -24,7 +29,10 @@ registerSessionEngine("plain", ({ ttl }) => {
 const cookieOf = async (response) => (await response).headers.get("set-cookie");
 
 async function start(context, engine, session) {
-  const options = engine === "redis" ? { url: (await startRedis(context)).url } : {};
+  const clock = controlClock();
+  const redis = engine === "redis" ? await startRedis(context) : undefined;
+  const options = redis ? { url: redis.url } : {};
+  const skip = async (milliseconds) => (clock.skip(milliseconds), redis?.skip(milliseconds));
   const [entered, go] = [deferred(), deferred()];
   const routes = {
     ...pages,
@@ -36,20 +44,22 @@ async function start(context, engine, session) {
     }),
   };
   const served = await serve(routes, {
-    session: { engine, options, rolling: true, ttl: "2s", ...session },
+    session: { engine, options, rolling: true, ttl: "10h", ...session },
     staticDir: `${tempDir({ "static/a.txt": "a" })}/static`,
   });
   await call(served.client, ["regenerateSession", "ann"], ["setSession", "user", "ann"]);
-  return { ...served, entered: entered.promise, go: go.resolve };
+  return { ...served, skip, entered: entered.promise, go: go.resolve };
 }
 
 describe.each(["cookie", "gcm", "memory", "redis", "plain"])("a rolling session under %s", (engine) => {
   test("outlives its ttl while it is used, with few writes", async (context) => {
-    const { client } = await start(context, engine, { ttl: "1s" });
-    const began = performance.now();
+    const { client, skip } = await start(context, engine);
     let renewals = 0;
-    while (performance.now() - began < 1200) if (await cookieOf(client.get("/"))) renewals++;
-    expect(renewals).toBeLessThanOrEqual((performance.now() - began) / 100 + 1);
+    for (let halfHours = 0; halfHours < 24; halfHours++) {
+      await skip(HOUR / 2);
+      if (await cookieOf(client.get("/"))) renewals++;
+    }
+    expect(renewals).toBeLessThanOrEqual(12);
     expect(await read(client, "user")).toEqual(["ann"]);
   });
 
@@ -57,12 +67,12 @@ describe.each(["cookie", "gcm", "memory", "redis", "plain"])("a rolling session 
     [["setSession", "user", "bob"], "bob"],
     [["cleanSession"], null],
   ])("does not undo %j from another request", async ([change, user], context) => {
-    const { client, entered, go } = await start(context, engine);
-    await sleep(220);
+    const { client, skip, entered, go } = await start(context, engine);
+    await skip(UNTIL_DUE);
     const slow = client.get("/slow");
     await entered;
     await call(client, change);
-    await sleep(220);
+    await skip(UNTIL_DUE);
     go();
     expect(await cookieOf(slow)).toBeNull();
     expect(await read(client, "user")).toEqual([user]);
@@ -70,8 +80,8 @@ describe.each(["cookie", "gcm", "memory", "redis", "plain"])("a rolling session 
 });
 
 test("only a reply that no shared cache keeps renews it", async (context) => {
-  const { client } = await start(context, "gcm");
-  await sleep(220);
+  const { client, skip } = await start(context, "gcm");
+  await skip(UNTIL_DUE);
   for (const path of [
     "/static/a.txt",
     "/header?cache-control=public,max-age=60",
@@ -86,8 +96,8 @@ test("only a reply that no shared cache keeps renews it", async (context) => {
 });
 
 test("a renewal that fails is logged, and the page is served", async (context) => {
-  const { client, log } = await start(context, "plain");
-  await sleep(220);
+  const { client, log, skip } = await start(context, "plain");
+  await skip(UNTIL_DUE);
   isRefusing = true;
   const user = await read(client, "user").finally(() => (isRefusing = false));
   expect(user).toEqual(["ann"]);
@@ -95,7 +105,7 @@ test("a renewal that fails is logged, and the page is served", async (context) =
 });
 
 test("without the setting, reading renews nothing", async (context) => {
-  const { client } = await start(context, "memory", { rolling: false });
-  await sleep(220);
+  const { client, skip } = await start(context, "memory", { rolling: false });
+  await skip(UNTIL_DUE);
   expect(await cookieOf(client.get("/?key=user"))).toBeNull();
 });

@@ -1,7 +1,7 @@
 import { App, ErrorHandler, registerSessionEngine, WebSocketHandler } from "kwiscale";
 import { testClient } from "kwiscale/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { deferred, handler, HTML, json, recordingLogger, serve, sleep, status } from "../support/app.js";
+import { deferred, handler, HTML, json, recordingLogger, serve, status, turns } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 import { startRedis } from "../support/redis.js";
 import { call, COOKIE, pages, read } from "./pages.js";
@@ -10,7 +10,7 @@ const [A, B, C] = ["a", "b", "c"].map((letter) => letter.repeat(32));
 
 function slowStore() {
   const store = { sessions: new Map(), loads: 0, isDown: false };
-  const wait = () => (store.isDown ? Promise.reject(new Error("down")) : sleep(30));
+  const wait = () => (store.isDown ? Promise.reject(new Error("down")) : turns());
   registerSessionEngine("slow", () => ({
     load: (id) => wait().then(() => ++store.loads && store.sessions.get(id)),
     save: (session) => wait().then(() => store.sessions.set(session.id, session) && session.id),
@@ -129,7 +129,8 @@ test("a change after the headers left is an error, never a silent loss", async (
 });
 
 test("on a slow store, the request after a redirect sees the key", async () => {
-  slowStore();
+  const { sessions } = slowStore();
+  const sentWhenStored = [];
   const { client } = await serve(
     {
       ...pages,
@@ -137,12 +138,18 @@ test("on a slow store, the request after a redirect sees the key", async () => {
         post() {
           this.setSession("a", 1);
           this.redirect("/?key=a");
+          const { response } = this;
+          sessions.set = (...entry) => {
+            sentWhenStored.push(response.headersSent);
+            return Map.prototype.set.apply(sessions, entry);
+          };
         },
       }),
     },
     { session: { engine: "slow" } },
   );
   expect(await json(client.post("/set", { follow: true }))).toEqual([1]);
+  expect(sentWhenStored).toEqual([false]);
 });
 
 test("the store is not asked without a cookie, for a file, or under session = false", async () => {

@@ -3,7 +3,8 @@ import { registerSessionEngine, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { call, pages } from "../sessions/pages.js";
-import { deferred, handler, serve, sleep } from "../support/app.js";
+import { deferred, handler, serve } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 import { startRedis } from "../support/redis.js";
 
 const socketHandler = (methods, statics) => handler(methods, statics, WebSocketHandler);
@@ -26,6 +27,7 @@ test.each(["cookie", "gcm"])("under %s, a sign-out during a socket's guards clos
 });
 
 test("a check at the handshake that fails is made again, for any engine", async () => {
+  const clock = controlClock();
   const sessions = new Map();
   let failures = 0;
   registerSessionEngine("flaky", () => ({
@@ -42,13 +44,17 @@ test("a check at the handshake that fails is made again, for any engine", async 
   sessions.clear();
   failures = 1;
   go();
-  expect((await (await socket).closed).code).toBe(1008);
+  const { closed } = await socket;
+  await clock.advance(2000);
+  expect((await closed).code).toBe(1008);
 });
 
 test("of the peers whose messages wait, only the silent one is dropped", async () => {
-  const closes = [];
+  const clock = controlClock();
+  const [closes, ends] = [[], []];
   const Deaf = socketHandler({
     serve() {
+      ends.push({ connection: this.connection, socket: this.request.socket });
       return once(this.signal, "abort");
     },
     onClose(code) {
@@ -67,8 +73,15 @@ test("of the peers whose messages wait, only the silent one is dropped", async (
     await once(peer, "open");
     for (let index = 0; index < 65; index++) peer.send("x".repeat(size));
   }
-  await sleep(900);
-  expect(closes).toEqual([["/silent", 1006]]);
+  const [, live, heldBack] = ends.map(({ socket }) => socket);
+  await expect.poll(() => ends.map(({ connection }) => connection.isPaused)).toEqual([true, true, true]);
+  await expect.poll(() => heldBack.readableLength).toBeGreaterThanOrEqual(heldBack.readableHighWaterMark);
+  for (let beat = 0; beat < 4; beat++) {
+    const unread = live.readableLength;
+    await Promise.all([once(peers[1], "ping"), once(peers[2], "ping"), clock.advance(150)]);
+    await expect.poll(() => live.readableLength).toBeGreaterThan(unread);
+  }
+  await expect.poll(() => closes).toEqual([["/silent", 1006]]);
   for (const peer of peers) peer.terminate();
 });
 
@@ -115,7 +128,7 @@ test.for(["memory", "redis"])(
     await send(20);
     peer.resume();
     await expect
-      .poll(() => numbers, { timeout: 4000 })
+      .poll(() => numbers)
       .toEqual(Array.from({ length: 110 }, (_, index) => index + 1));
     expect(closes).toEqual([]);
   },

@@ -3,7 +3,8 @@ import { App, Middleware, WebSocketHandler } from "kwiscale";
 import { expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
-import { deferred, handler, raw, serve, sleep, status, text } from "../support/app.js";
+import { deferred, handler, raw, serve, status, text, turns } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 
 const socketHandler = (methods, statics) => handler(methods, statics, WebSocketHandler);
 const receiveAll = async (socket, count) => {
@@ -15,20 +16,20 @@ const receiveAll = async (socket, count) => {
 const STYLES = {
   onJSON: {
     async onJSON(delay) {
-      await sleep(delay);
+      await turns(delay);
       this.sendJSON(delay);
     },
   },
   onMessage: {
     async onMessage(delay) {
-      await sleep(Number(delay));
+      await turns(Number(delay));
       this.sendText(delay);
     },
   },
   serve: {
     async serve() {
       for await (const delay of this.messages()) {
-        await sleep(Number(delay));
+        await turns(Number(delay));
         this.writeString(delay);
       }
     },
@@ -39,8 +40,13 @@ test.each(Object.keys(STYLES))(
   "%s: nothing sent during a slow onConnect is lost, and a fast message waits for a slow one",
   async (style) => {
     const calls = [];
+    const [entered, go] = [deferred(), deferred()];
     const hooks = {
-      onConnect: (id) => sleep(30).then(() => calls.push(id)),
+      async onConnect(id) {
+        entered.resolve(this.connection);
+        await go.promise;
+        calls.push(id);
+      },
       onClose: (...args) => calls.push(args),
       destroy: () => calls.push("destroy"),
     };
@@ -48,6 +54,9 @@ test.each(Object.keys(STYLES))(
     const socket = await client.socket("/7");
     const sent = ["40", ...Array(200).fill("0"), "1"];
     for (const message of sent) socket.send(message);
+    // It stops reading once many messages wait.
+    await expect.poll(async () => (await entered.promise).isPaused).toBe(true);
+    go.resolve();
     expect(await receiveAll(socket, sent.length)).toEqual(sent);
     await socket.close(4001, "bye");
     await expect.poll(() => calls).toEqual([7, [4001, "bye"], "destroy"]);
@@ -55,26 +64,33 @@ test.each(Object.keys(STYLES))(
 );
 
 test("messages that arrived before the close are handled before onClose", async () => {
-  const calls = [];
+  const [calls, go] = [[], deferred()];
   const { client } = await serve({
     "/": socketHandler({
-      onMessage: (message) => sleep(10).then(() => calls.push(message)),
+      onMessage: (message) => go.promise.then(() => calls.push(message)),
       onClose: () => calls.push("closed"),
     }),
   });
   const socket = await client.socket("/");
   for (const message of ["a", Buffer.from("b")]) socket.send(message);
   await socket.close();
+  await turns();
+  go.resolve();
   await expect.poll(() => calls).toEqual(["a", Buffer.from("b"), "closed"]);
 });
 
 test("a busy handler makes a fast sender wait", async () => {
-  const go = deferred();
+  const [entered, go] = [deferred(), deferred()];
   let count = 0;
-  const { client } = await serve({ "/": socketHandler({ onMessage: () => go.promise.then(() => count++) }) });
+  function onMessage() {
+    entered.resolve(this.connection);
+    return go.promise.then(() => count++);
+  }
+  const { client } = await serve({ "/": socketHandler({ onMessage }) });
   const socket = await client.socket("/");
   for (let index = 0; index < 100; index++) socket.send(Buffer.alloc(500_000));
-  await sleep(300);
+  await expect.poll(async () => (await entered.promise).isPaused).toBe(true);
+  await turns(100);
   expect(socket.connection.bufferedAmount).toBeGreaterThan(20e6);
   go.resolve();
   await expect.poll(() => count).toBe(100);
@@ -297,11 +313,14 @@ test("the limit on a slow reader holds for connection.send too", async () => {
 });
 
 test("a peer that stops answering pings leaves its rooms, and one that answers stays", async () => {
+  const clock = controlClock();
+  const connections = {};
   const { app, client } = await serve(
     {
       "/{name}": socketHandler({
         onConnect(name) {
           this.track(name);
+          connections[name] = this.connection;
         },
       }),
     },
@@ -310,10 +329,9 @@ test("a peer that stops answering pings leaves its rooms, and one that answers s
   await client.socket("/alive");
   const gone = new WebSocket(`${client.url}/gone`, { autoPong: false });
   let pings = 0;
-  await once(
-    gone.on("ping", () => pings++),
-    "close",
-  );
+  await once(gone.on("ping", () => pings++), "open");
+  await Promise.all([once(connections.alive, "pong"), once(gone, "ping"), clock.advance(150)]);
+  await Promise.all([once(gone, "close"), clock.advance(150)]);
   expect(pings).toBe(1);
   await expect.poll(() => app.rooms.presence("/gone")).toEqual([]);
   expect(await app.rooms.presence("/alive")).toHaveLength(1);

@@ -1,9 +1,9 @@
-import { symlinkSync, utimesSync } from "node:fs";
+import { statSync, symlinkSync, truncateSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { Middleware } from "kwiscale";
 import { describe, expect, test } from "vitest";
-import { handler, raw, rawSocket, serve, sleep, status, text } from "../support/app.js";
+import { handler, raw, rawSocket, serve, status, text } from "../support/app.js";
 import { tempDir, writeFiles } from "../support/files.js";
 
 const CSS = "body { color: red }\n".repeat(100);
@@ -13,7 +13,7 @@ async function site(config, routes = {}) {
     "public/a.css": CSS,
     "public/é b.txt": "0123456789",
     "public/empty.txt": "",
-    "public/video.mp4": Buffer.alloc(20 * 2 ** 20, "v"),
+    "public/video.mp4": "",
     "public/sub/x.js": "",
     "public/docs/index.html": "index",
     "public/.well-known/ok": "known",
@@ -22,6 +22,7 @@ async function site(config, routes = {}) {
     "s.txt": "SECRET",
     "templates/url.eta": "<%= staticUrl(it.file) %>",
   });
+  truncateSync(join(root, "public/video.mp4"), 20 * 2 ** 20);
   symlinkSync(join(root, "s.txt"), join(root, "public/link.txt"));
   const served = await serve(routes, {
     staticDir: join(root, "public"),
@@ -60,10 +61,15 @@ describe.each([true, false])("with staticCache %s", (staticCache) => {
     utimesSync(join(root, "public/é b.txt"), 1, 1);
     const headers = { "if-none-match": `"other", W/${first.headers.get("etag")}` };
     expect([await conditional(headers), await conditional({ "if-match": '"other"' })]).toEqual([304, 412]);
-    // Deno gives the time of a file's last change in whole seconds.
-    if (process.versions.deno) await sleep(1100);
-    writeFiles(root, { "public/é b.txt": "9876543210" });
-    utimesSync(join(root, "public/é b.txt"), 1, 1);
+    // The time of a file's last change moves in steps, which on Deno are whole seconds.
+    const changedAt = () => statSync(join(root, "public/é b.txt")).ctimeMs;
+    const before = changedAt();
+    const rewrite = () => {
+      writeFiles(root, { "public/é b.txt": "9876543210" });
+      utimesSync(join(root, "public/é b.txt"), 1, 1);
+      return changedAt();
+    };
+    await expect.poll(rewrite).not.toBe(before);
     await expect.poll(() => conditional(headers)).toBe(200);
   });
 

@@ -73,8 +73,10 @@ export const json = async (response) => (await response).json();
 export const status = async (response) => (await response).status;
 export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-/** Resolves in a later turn of the event loop, for code that must be asynchronous. It takes no time. */
-export const nextTurn = (value) => new Promise((resolve) => setImmediate(resolve, value));
+/** Resolves after some turns of the event loop, in which the rest of the process can act. It waits for no clock. */
+export async function turns(count = 5) {
+  while (count-- > 0) await new Promise((resolve) => setImmediate(resolve));
+}
 
 export function deferred() {
   const parts = {};

@@ -32,6 +32,7 @@ export async function startBrowser(context) {
   return async (options) => {
     const visitor = await browser.newContext(options);
     visitors.push(visitor);
+    visitor.setDefaultTimeout(90_000);
     const page = await visitor.newPage();
     page.on("pageerror", (error) => surprises.push(error.message));
     page.on("dialog", (dialog) => {

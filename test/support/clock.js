@@ -5,7 +5,7 @@ import { onTestFinished, vi } from "vitest";
  * Call it before the app is made. Sockets, `setImmediate`, `node:timers` and other processes keep real time.
  */
 export function controlClock(now = Date.now()) {
-  const start = Math.ceil(performance.now());
+  let start = Math.ceil(performance.now());
   vi.useFakeTimers({
     now,
     toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date", "performance"],
@@ -15,14 +15,18 @@ export function controlClock(now = Date.now()) {
   performance.now = () => start + elapsed();
   // Otherwise expect.poll moves the clock at each attempt, so further on a slower machine.
   const hidden = vi.spyOn(vi, "isFakeTimers").mockReturnValue(false);
-  onTestFinished(() => {
-    hidden.mockRestore();
-    vi.useRealTimers();
-  });
+  onTestFinished(() => hidden.mockRestore());
   return {
     /** Runs the timers that fall due, in order, and lets promises settle after each. */
     advance: async (milliseconds) => void (await vi.advanceTimersByTimeAsync(milliseconds)),
+    /** Moves the time on and runs no timer, like a machine that was suspended. Connections do not time out. */
+    skip(milliseconds) {
+      start += milliseconds;
+      vi.setSystemTime(Date.now() + milliseconds);
+    },
     /** Sets the date, as an administrator would. Timers and `performance.now()` take no notice. */
     setDate: (date) => void vi.setSystemTime(date),
+    /** Gives the real clock back. The timers that were set meanwhile never run. */
+    release: () => void vi.useRealTimers(),
   };
 }

@@ -4,6 +4,11 @@ import { expect } from "vitest";
 import { tempDir } from "./files.js";
 import { freePort, need, start } from "./programs.js";
 
+const SKIP = `for _, key in ipairs(redis.call('KEYS', '*')) do
+  local left = redis.call('PTTL', key)
+  if left >= 0 then redis.call('PEXPIRE', key, left - ARGV[1]) end
+end`;
+
 /** A Redis of the test's own, which keeps nothing on disk. `args` are more settings for its command line. */
 export async function startRedis(context, args = []) {
   const program = need(context, "redis-server");
@@ -40,6 +45,8 @@ export async function startRedis(context, args = []) {
       const client = await redis.connect();
       return client.sendCommand(args).finally(() => client.destroy());
     },
+    /** Brings every key's expiry closer, as if that much time had passed. */
+    skip: (milliseconds) => redis.command("EVAL", SKIP, "0", String(milliseconds)),
   };
   await redis.start();
   return redis;

@@ -6,7 +6,7 @@ import { SpanStatusCode, trace } from "@opentelemetry/api";
 import { HttpError, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { deferred, handler, raw, rawSocket, serve, sleep, text } from "../support/app.js";
+import { deferred, handler, raw, rawSocket, serve, text, turns } from "../support/app.js";
 import { ROOT, tempDir } from "../support/files.js";
 import { run } from "../support/programs.js";
 import { CALLER_ID, startSdk, TRACE_ID, TRACED } from "./sdk.js";
@@ -22,7 +22,7 @@ test("a request continues the caller's trace, with steps, renders and own spans 
   const Item = handler({
     init() {},
     async get() {
-      await sleep(1);
+      await turns();
       ownSpan("query");
       await this.render("item.html", {});
     },
@@ -158,7 +158,7 @@ test("a stream that fails after its headers is an error too", async () => {
   const Breaks = handler({
     async *get() {
       yield "begun";
-      await sleep(1);
+      await turns();
       throw new RangeError("boom");
     },
   });
@@ -185,7 +185,7 @@ test("a request that app.error() answers for a step that hangs is reported once"
   const { client } = await serve({ "/": Hangs }, ON);
   expect((await client.get("/")).status).toBe(504);
   hang.resolve();
-  await sleep(0);
+  await turns();
   expect(sdk.tree()).toEqual(["GET /", "GET / > Handler.get"]);
   expect(await sdk.series(COUNT)).toEqual([expect.stringMatching(/status_code="504".* 1$/)]);
 });
@@ -203,7 +203,7 @@ test("unmatched paths and odd methods make no new names or series", async () => 
 
 test("pipelined requests have traces of their own", async () => {
   const sdk = startSdk();
-  const { port } = await serve({ "/": handler({ get: () => sleep(2).then(() => "ok") }) }, ON);
+  const { port } = await serve({ "/": handler({ get: () => turns().then(() => "ok") }) }, ON);
   const socket = await rawSocket(port);
   socket.write("GET / HTTP/1.1\r\nHost: a\r\n\r\nGET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n");
   await socket.ended;
