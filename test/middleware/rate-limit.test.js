@@ -23,7 +23,10 @@ describe.each(["memory", "redis"])("counting in %s", (engine) => {
   test("refuses past the limit, until the period ends", async (context) => {
     const clock = controlClock();
     const redis = engine === "redis" ? await startRedis(context) : undefined;
-    const { client } = await serve({ "/": behind(rateLimit({ limit: 3, per: "1h" })) }, redis && onRedis(redis));
+    const { client } = await serve(
+      { "/": behind(rateLimit({ limit: 3, per: "1h" })) },
+      redis && onRedis(redis),
+    );
     const responses = await Promise.all(Array.from({ length: 8 }, () => client.get("/")));
     const refused = responses.filter((response) => response.status === 429);
     expect(refused).toHaveLength(5);

@@ -6,7 +6,18 @@ import express from "express";
 import { App, token, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
-import { deferred, handler, json, raw, rawSocket, SECRET, serve, status, text, turns } from "../support/app.js";
+import {
+  deferred,
+  handler,
+  json,
+  raw,
+  rawSocket,
+  SECRET,
+  serve,
+  status,
+  text,
+  turns,
+} from "../support/app.js";
 import { makeCertificate } from "../support/certificate.js";
 import { tempProject } from "../support/files.js";
 import { need, run, startServer } from "../support/programs.js";

@@ -127,9 +127,7 @@ test.for(["memory", "redis"])(
     const { peer, send, numbers, closes } = await comeBack(context, engine);
     await send(20);
     peer.resume();
-    await expect
-      .poll(() => numbers)
-      .toEqual(Array.from({ length: 110 }, (_, index) => index + 1));
+    await expect.poll(() => numbers).toEqual(Array.from({ length: 110 }, (_, index) => index + 1));
     expect(closes).toEqual([]);
   },
 );

@@ -2,9 +2,11 @@ import { WebSocketHandler } from "kwiscale";
 import { describe, expect, test } from "vitest";
 import { call, pages } from "../sessions/pages.js";
 import { deferred, handler, serve } from "../support/app.js";
+import { controlClock } from "../support/clock.js";
 
 describe.each(["onMessage", "serve"])("limits.messageRate with %s", (style) => {
   async function start(messageRate, count) {
+    const clock = controlClock();
     const heard = [];
     const over = deferred();
     const hear = (text) => void heard.push({ text, at: performance.now() });
@@ -25,31 +27,34 @@ describe.each(["onMessage", "serve"])("limits.messageRate with %s", (style) => {
     const sent = Array.from({ length: count }, (_, at) => String(at));
     const began = performance.now();
     for (const text of sent) socket.send(text);
-    return { client, socket, heard, sent, began, over: over.promise };
+    return { clock, client, socket, heard, sent, began, over: over.promise };
   }
 
   test("a burst is slowed, and none of it is lost, even if its sender leaves", async () => {
-    const { socket, heard, sent, began, over } = await start(20, 26);
-    void socket.close();
+    const { clock, socket, heard, sent, began, over } = await start(20, 26);
+    await socket.close();
+    await clock.advance(300);
     await over;
     expect(heard.map(({ text }) => text)).toEqual(sent);
-    expect(heard.at(-1).at - began).toBeGreaterThan(290);
+    expect(heard.slice(19).map(({ at }) => at - began)).toEqual([0, 50, 100, 150, 200, 250, 300]);
   });
 
   test("a sender that is far ahead is closed, and told why", async () => {
-    const { socket, heard, over } = await start(5, 60);
+    const { clock, socket, heard, over } = await start(5, 60);
     expect(await socket.closed).toEqual({
       code: 1013,
       reason: "Too many messages (limits.messageRate is 5).",
     });
+    await clock.advance(200);
     await over;
-    expect(heard.length).toBeLessThan(10);
+    expect(heard.length).toBeLessThanOrEqual(5);
   });
 
   test("a message that waits is dropped when the session ends", async () => {
-    const { client, heard, over } = await start(1, 3);
-    await expect.poll(() => heard.length, { interval: 5 }).toBe(1);
+    const { clock, client, heard, over } = await start(1, 3);
+    await expect.poll(() => heard.length).toBe(1);
     await call(client, ["cleanSession"]);
+    await clock.advance(2000);
     await over;
     expect(heard).toHaveLength(1);
   });

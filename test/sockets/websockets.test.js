@@ -329,7 +329,10 @@ test("a peer that stops answering pings leaves its rooms, and one that answers s
   await client.socket("/alive");
   const gone = new WebSocket(`${client.url}/gone`, { autoPong: false });
   let pings = 0;
-  await once(gone.on("ping", () => pings++), "open");
+  await once(
+    gone.on("ping", () => pings++),
+    "open",
+  );
   await Promise.all([once(connections.alive, "pong"), once(gone, "ping"), clock.advance(150)]);
   await Promise.all([once(gone, "close"), clock.advance(150)]);
   expect(pings).toBe(1);

@@ -18,7 +18,7 @@ export function controlClock(now = Date.now()) {
   onTestFinished(() => hidden.mockRestore());
   return {
     /** Runs the timers that fall due, in order, and lets promises settle after each. */
-    advance: async (milliseconds) => void (await vi.advanceTimersByTimeAsync(milliseconds)),
+    advance: (milliseconds) => vi.advanceTimersByTimeAsync(milliseconds),
     /** Moves the time on and runs no timer, like a machine that was suspended. Connections do not time out. */
     skip(milliseconds) {
       start += milliseconds;

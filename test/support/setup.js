@@ -3,4 +3,6 @@ import { stopAll } from "./per-file.js";
 
 // This comes before a test's own cleanup, so that apps stop in real time.
 afterEach(() => void vi.useRealTimers());
-afterAll(async () => void (await stopAll()));
+afterAll(async () => {
+  await stopAll();
+});

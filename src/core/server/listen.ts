@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from "node:net";
 import { parseAddress } from "./address.js";
 import { checkKeyPair } from "../../compat/deno.js";
-import type { ResolvedConfig } from "../../config/settings.js";
+import type { Limits } from "../../http/limits.js";
 import { encodePath } from "../routing/url.js";
 import { ConfigError, errorCode, toError } from "../../support/errors.js";
 import { lazy, lazyPackage } from "../../support/lazy.js";
@@ -20,7 +20,13 @@ export interface Listening {
   server: Server;
 }
 
-export function createAppServer({ tls, limits }: ResolvedConfig): Server {
+/** Each is the PEM itself, or the path of its file. */
+interface KeyPair {
+  cert: string | Buffer;
+  key: string | Buffer;
+}
+
+export function createAppServer({ tls, limits }: { tls?: KeyPair | undefined; limits: Limits }): Server {
   const options = {
     keepAliveTimeout: limits.keepAlive,
     requestTimeout: limits.request,
@@ -35,10 +41,7 @@ export function createAppServer({ tls, limits }: ResolvedConfig): Server {
   });
 }
 
-function createSecureServer(
-  options: { headersTimeout: number },
-  { cert, key }: NonNullable<ResolvedConfig["tls"]>,
-): Server {
+function createSecureServer(options: { headersTimeout: number }, { cert, key }: KeyPair): Server {
   const read = (pem: string | Buffer): Buffer => (typeof pem === "string" ? readFileSync(pem) : pem);
   try {
     const pair = { cert: read(cert), key: read(key) };

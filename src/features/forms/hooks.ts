@@ -35,7 +35,9 @@ export function formFeature(entriesOf: EntriesOf): Feature {
     }
     if (!overrides(target.handler!.prototype, "invalid")) return { onError };
     return {
-      onRequest: (exchange) => void (wantsPage(exchange.request) && keepWholeForm(exchange)),
+      onRequest(exchange) {
+        if (wantsPage(exchange.request)) keepWholeForm(exchange);
+      },
       onError,
     };
   };
