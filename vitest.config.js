@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { defineConfig } from "vitest/config";
 
-/** Soaks, earlier releases and real installs, which `npm run test:slow` runs. */
+/** Soaks, earlier releases, the manual and whole apps, which `npm run test:slow` runs. */
 const SLOW = ["test/**/*.slow.test.js"];
 
 /** These change, or depend on, what a whole process shares: a library's internals, its DNS, or registered names. */

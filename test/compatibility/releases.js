@@ -9,7 +9,7 @@ export const SET_ASIDE = {
   "7df6737": {},
   e96bee0: {
     "the three commands' app runs by its Dockerfile and by the manual's unit":
-      "It pins libsql as the add-on of a generated app. test/deployment.test.js is the same test without that.",
+      "It pins libsql as the add-on of a generated app. test/deployment.slow.test.js is the same test without that.",
     ...Object.fromEntries(
       [
         ...["Init()", "inti()", "handle()", "without `static`", "onInit()"].map(

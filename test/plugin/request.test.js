@@ -4,7 +4,7 @@ import { Readable } from "node:stream";
 import { token, WebSocketHandler } from "kwiscale";
 import { neverServe, requestOf, serveOnly, sessionOf } from "kwiscale/plugin";
 import { expect, test } from "vitest";
-import { handler, HTML, json, nextTurn, serve, status, text } from "../support/app.js";
+import { handler, HTML, json, serve, status, text, turns } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 
 const Work = token("work");
@@ -81,7 +81,7 @@ test("a commit that failed takes the session's changes back, and an expired sess
     },
     async post() {
       this.setSession(await this.postValue("key"), 1);
-      await nextTurn();
+      await turns();
       requestOf(this).reportCommit(this.query.has("stored"));
     },
     delete() {

@@ -2,7 +2,7 @@ import { App, token } from "kwiscale";
 import { isUnderTest, waitUntil, whenLoaded } from "kwiscale/plugin";
 import { testClient } from "kwiscale/testing";
 import { expect, test } from "vitest";
-import { deferred, handler, nextTurn, recordingLogger, serve, text } from "../support/app.js";
+import { deferred, handler, recordingLogger, serve, text, turns } from "../support/app.js";
 import { controlClock } from "../support/clock.js";
 import { tempDir } from "../support/files.js";
 
@@ -11,14 +11,14 @@ test("a stop ends requests, then runs onStop from the last one back, and then cl
   const { app, client } = await serve((app) => {
     app.onStop(() => order.push("first"));
     app.provide(token("pool"), {}, { close: () => order.push("pool") });
-    app.onStop(() => nextTurn().then(() => order.push("second")));
+    app.onStop(() => turns().then(() => order.push("second")));
     const get = () => (entered.resolve(), release.promise);
     app.addRoute("/", handler({ get, destroy: () => void order.push("request") }));
   });
   const reply = text(client.get("/"));
   await entered.promise;
   const stopped = Promise.all([app.softStop(), app.softStop()]);
-  await nextTurn();
+  await turns();
   release.resolve("done");
   await stopped;
   expect([await reply, ...order]).toEqual(["done", "request", "second", "first", "pool"]);
@@ -58,8 +58,8 @@ test("providers outlast background work, also that which an onStop action begins
   const [log, order] = [recordingLogger(), []];
   const app = new App({ logger: log });
   const later = (name) =>
-    nextTurn()
-      .then(nextTurn)
+    turns()
+      .then(() => turns())
       .then(() => order.push(name));
   app.provide(token("pool"), {}, { close: () => order.push("pool") });
   app.onStop(() => waitUntil(app, later("flushed")));
