@@ -105,12 +105,14 @@ function withAddition(text: string, keys: KeyPath, value: unknown): string {
 
   if (depth === 0 && !(isMap(node) && node.flow)) {
     if (text === "") return asLines("").trimStart() + eol;
-    // A new section goes below the file's last comment, but above a "..." that ends the document.
-    const at = text.search(/(?:\r\n?|\n)(?:\.\.\.(?:\s[^]*)?)?$|$/);
+    // A new section goes below the file's last comment, but above a "..." or "---" that ends the document.
+    const body = isMap(node) ? text.replace(/(?<=[\r\n])---\s*$/, "") : text;
+    const at = body.search(/(?:\r\n?|\n)(?:\.\.\.(?:\s[^]*)?)?$|$/);
     return splice(asLines(isMap(node) ? indentOf(node) : "") + (at === text.length ? eol : ""), at);
   }
 
-  const end = text.slice(0, endOf(node)).trimEnd().length;
+  // Only one line break is left out, since those before it may be a part of a block of text.
+  const end = text.slice(0, endOf(node)).search(/(?:\r\n?|\n| *)$/);
   const start = Math.min(startOf(node), end);
   const lineEnd = end + text.slice(end).search(/[\r\n]|$/);
   const nested = withValue(undefined, missing, value);

@@ -12,7 +12,7 @@ export default async function serve(options: Options, advisories?: Advisory[]): 
   const app = await loadApp(options);
   if (options.workers && options.workers > 1) refuseSplitState(app);
   heedAdvisories(app, advisories ?? findAdvisories(app, configFile(options)));
-  const { url } = await app.listen(options.listen);
+  const { url } = await app.internals.service.listenOrStop(options.listen);
   exitOnSignals(app);
   if (options.workers) process.send!({ listening: url });
   else console.log(`Listening on ${url}`);

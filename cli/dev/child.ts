@@ -17,7 +17,7 @@ process.setSourceMapsEnabled(true);
 try {
   const app = await loadApp(options, { debug: true, staticCache: false });
   heedAdvisories(app, findAdvisories(app, options.config!));
-  const { server, url, port } = await app.listen(options.listen);
+  const { server, url, port } = await app.internals.service.listenOrStop(options.listen);
   const live = new LiveReload();
   server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP, app.config.basePath));
   exitOnSignals(app);

@@ -19,7 +19,7 @@ export interface PluginRequest {
   readonly hasReplied: boolean;
   /**
    * Waits until a form or JSON body has arrived, so that a lock is not held at the pace of a client. The handler can
-   * still read it. Gives false for a body of another type, which only the handler can read.
+   * still read it. Gives false while a body of another type is arriving, which only the handler can read.
    */
   receiveBody(): Promise<boolean>;
   /**
@@ -40,7 +40,7 @@ export interface PluginRequest {
 export interface PluginSession {
   /** Undefined while the visitor has no session. */
   readonly id: string | undefined;
-  /** Gives every key that is set. */
+  /** Gives every key that is set, also the framework's own, which start with "kwiscale:". */
   keys(): string[];
   /** Drops a session that no longer holds. Unlike `cleanSession()`, it spares a newer one that the browser has by now. */
   expire(): void;

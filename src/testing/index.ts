@@ -39,7 +39,7 @@ noteClientLoaded();
  */
 export async function testClient(app: App): Promise<TestClient> {
   putUnderTest(app);
-  const { url } = await app.internals.service.listen("127.0.0.1:0", { ...app.config, tls: undefined });
+  const { url } = await app.internals.service.listenOrStop("127.0.0.1:0", { ...app.config, tls: undefined });
   return new TestClient(app, new URL(url).origin);
 }
 

@@ -188,6 +188,13 @@ export class Service {
     return listening;
   }
 
+  /** For a caller that will not try again, so that what the start has opened is closed. */
+  listenOrStop(address?: string | number, config = this.#runtime.config): Promise<Listening> {
+    return this.listen(address ?? config.listen, config).catch((error: unknown) =>
+      this.stop().then(() => raise(error)),
+    );
+  }
+
   stop(): Promise<void> {
     return (this.#stopped ??= this.#stop());
   }

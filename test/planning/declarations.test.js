@@ -152,14 +152,39 @@ test.each([
   expect(log.take().split("\n")).toEqual([expect.stringContaining(words)]);
 });
 
-test("a function is not run to see what it would declare", async () => {
-  const schemas = vi.fn();
-  const { log } = await serve({
+test.each([
+  class extends Page {
+    static guards() {
+      return [Deny];
+    }
+  },
+  class extends Page {
+    static middlewares = function () {
+      return [Deny];
+    };
+  },
+  class extends Page {
+    static schema() {
+      return { get: schema.get };
+    }
+  },
+])("the start fails for a function that returns a declaration: %#", async (Handler) => {
+  await expect(new App({ routes: { "/": Handler } }).listen("127.0.0.1:0")).rejects.toThrow(
+    "would have no effect",
+  );
+});
+
+test("a function that does more than return a declaration is not run, and stops nothing", async () => {
+  const work = vi.fn();
+  const { client } = await serve({
     "/": class extends Page {
-      static schemas = () => schemas();
+      static schemas = () => work();
+      middleware() {
+        return "text";
+      }
     },
   });
-  expect([log.take(), schemas.mock.calls]).toEqual([expect.stringContaining("static schema"), []]);
+  expect([await status(client.get("/")), work.mock.calls]).toEqual([200, []]);
 });
 
 test("a plain function under another framework's word is a warning", async () => {

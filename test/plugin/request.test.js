@@ -1,10 +1,10 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import { token, WebSocketHandler } from "kwiscale";
+import { registerSessionEngine, token, WebSocketHandler } from "kwiscale";
 import { neverServe, requestOf, serveOnly, sessionOf } from "kwiscale/plugin";
 import { expect, test } from "vitest";
-import { handler, HTML, json, serve, status, text, turns } from "../support/app.js";
+import { deferred, handler, HTML, json, serve, status, text, turns } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 
 const Work = token("work");
@@ -57,6 +57,50 @@ test("a raw response whose action fails is cut off", async () => {
   const { client, log } = await serveWork(handler({ get }), () => Promise.reject(new Error("Full")));
   await expect(text(client.get("/"))).rejects.toThrow();
   expect(log.take()).toContain("Full");
+});
+
+test("dispose learns that a raw response's action failed", async () => {
+  let outcome;
+  const { app, client, log } = await serve((app) => {
+    const refuse = (owner) => requestOf(owner).beforeStreaming(() => expect.unreachable("Full"));
+    app.provideFactory(Work, refuse, { dispose: (_, given) => (outcome = given) });
+    const get = function () {
+      this.response.write("o");
+    };
+    app.addRoute("/", handler({ get }, { needs: [Work] }));
+  });
+  await expect(text(client.get("/"))).rejects.toThrow();
+  await app.softStop();
+  expect([outcome.error.message, log.take()]).toEqual([
+    expect.stringContaining("Full"),
+    expect.stringContaining("Full"),
+  ]);
+});
+
+test("an action that a stream's source adds while the session is saved still runs", async () => {
+  const [events, saving, injected] = [[], deferred(), deferred()];
+  registerSessionEngine("held", () => ({
+    load() {},
+    save: ({ id }) => (saving.resolve(), injected.promise.then(() => id)),
+    destroy() {},
+  }));
+  function get() {
+    this.setSession("a", 1);
+    const start = async (controller) => {
+      await saving.promise;
+      this.inject(Work);
+      injected.resolve();
+      controller.enqueue(Buffer.from("ok"));
+      controller.close();
+    };
+    return new Response(new ReadableStream({ start }));
+  }
+  const setup = (app) => {
+    app.provideFactory(Work, (owner) => requestOf(owner).beforeStreaming(() => events.push("streaming")));
+    app.addRoute("/", handler({ get }));
+  };
+  const { client } = await serve(setup, { session: { engine: "held" } });
+  expect([await text(client.get("/")), events]).toEqual(["ok", ["streaming"]]);
 });
 
 test("the method is the verb's while get() shows a refused form", async () => {

@@ -90,3 +90,11 @@ test("whenLoaded waits for the setup modules", async () => {
   await whenLoaded(app);
   expect(app.context.isSetUp).toBe(true);
 });
+
+test("testClient stops an app whose start has failed", async () => {
+  const [app, events] = [new App(), []];
+  app.onStop(() => events.push("stopped"));
+  app.onStart(() => Promise.reject(new Error("No licence")));
+  await expect(testClient(app)).rejects.toThrow("No licence");
+  expect(events).toEqual(["stopped"]);
+});

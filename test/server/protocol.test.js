@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, request } from "node:http";
 import { App, WebSocketHandler } from "kwiscale";
 import { expect, onTestFinished, test } from "vitest";
 import { handler, raw, rawSocket, serve, turns } from "../support/app.js";
@@ -115,4 +115,21 @@ test("Node's other refusals keep their statuses", async () => {
   const { port } = await serve(site().routes);
   expect(await raw(port, "GET /", `x: ${"a".repeat(20_000)}\r\n`)).toMatch(/^HTTP\/1.1 431.*too large/s);
   expect(await raw(port, "GET /", "no colon\r\n")).toMatch(/^HTTP\/1.1 400.*not valid HTTP/s);
+});
+
+test("a bare request.read() invites a body that waits for 100 Continue", async () => {
+  const post = async function () {
+    await expect.poll(() => this.request.read()?.toString()).toBe("ab");
+    return "read";
+  };
+  const { client } = await serve({ "/": handler({ post }) });
+  const sent = request(client.url, {
+    method: "POST",
+    headers: { expect: "100-continue", "content-length": 2 },
+  });
+  const [response] = await once(
+    sent.on("continue", () => sent.end("ab")),
+    "response",
+  );
+  expect(response.resume().statusCode).toBe(200);
 });

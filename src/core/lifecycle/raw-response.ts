@@ -1,6 +1,7 @@
 import { onWriteHead } from "../../compat/write-head.js";
 import { asPersonal, markPersonal } from "../../http/caching.js";
 import { inFormOf, listHeaders } from "../../http/given-headers.js";
+import { toError } from "../../support/errors.js";
 import { attempt, ignore } from "../../support/maybe.js";
 import type { Exchange } from "./exchange.js";
 import type { Head } from "./hooks.js";
@@ -18,10 +19,10 @@ export class RawResponse {
         exchange.report(error, "A write to this.response failed. Is an `await` missing?"),
       );
     onWriteHead(response, (status, headers) => {
-      const isUsersOwn = !response.headersSent && (this.isPiped || !exchange.isSent);
-      if (!isUsersOwn) return headers;
+      if (response.headersSent) return headers;
+      // Also for the framework's own stream, whose source may have injected something while the session was saved.
       beginStreaming(exchange, status);
-      return completeHeaders(exchange, status, headers);
+      return this.isPiped || !exchange.isSent ? completeHeaders(exchange, status, headers) : headers;
     });
   }
 }
@@ -32,6 +33,7 @@ function beginStreaming(exchange: Exchange, status: number): void {
     () => exchange.scope?.beginStreaming({ ...exchange.outcome, status }),
     ignore,
     (error) => {
+      exchange.error ??= toError(error);
       exchange.report(error, "The request failed as its headers were written.");
       exchange.response.destroy();
     },

@@ -7,7 +7,7 @@ import { checkKeyPair } from "../../compat/deno.js";
 import type { Limits } from "../../http/limits.js";
 import { encodePath } from "../routing/url.js";
 import { ConfigError, errorCode, toError } from "../../support/errors.js";
-import { lazy, lazyPackage } from "../../support/lazy.js";
+import { lazyPackage } from "../../support/lazy.js";
 import { IS_DENO } from "../../support/platform.js";
 import { explainClientErrors } from "./client-errors.js";
 
@@ -54,8 +54,12 @@ function createSecureServer(options: { headersTimeout: number }, { cert, key }: 
 
 /** Node would invite the body at once. This waits until something reads it, so a refused client sends none. */
 function continueWhenRead(request: IncomingMessage, response: ServerResponse): void {
-  const invite = lazy(() => response.headersSent || response.writeContinue());
-  request.once("resume", invite).on("newListener", (event) => event === "readable" && invite());
+  const read = request.read.bind(request);
+  request.read = (size): unknown => {
+    request.read = read;
+    if (!response.headersSent) response.writeContinue();
+    return read(size);
+  };
 }
 
 const REASONS: Record<string, string> = {

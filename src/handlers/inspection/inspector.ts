@@ -2,11 +2,10 @@ import { ownChain, instantiate, type MiddlewareList } from "../../core/lifecycle
 import type { Exchange } from "../../core/lifecycle/exchange.js";
 import { hasMethod, VERBS, type Declaring } from "../../core/planning/declarations.js";
 import { schemaIsBypassed, schemasOf } from "../../features/validation/declared-schemas.js";
-import { isSchema } from "../../features/validation/json-schema.js";
 import { declared } from "../../support/classes.js";
 import { memberOf, withSubject } from "../../support/error-subject.js";
 import { ConfigError } from "../../support/errors.js";
-import { ignore } from "../../support/maybe.js";
+import { attempt, ignore } from "../../support/maybe.js";
 import type { BaseHandler } from "../base-handler.js";
 import { isMiddleware, isTypo, ruleFor } from "./members.js";
 
@@ -119,18 +118,8 @@ function strayMember(
   if (!rule) return undefined;
   const hasEffect = members.includes(rule.name);
   const isInPlace = kind === "static" && name === rule.name;
-  const { value, enumerable: isField } = Object.getOwnPropertyDescriptor(holder, name) ?? {};
-  if (isInPlace && hasEffect && typeof value !== "function") return undefined;
-
-  const fix = hasEffect
-    ? `Declare it as \`static ${rule.name} = …\`, or rename it if it means something else.`
-    : `This kind of class has no \`static ${rule.name}\`. Put it on the handler.`;
-  const message = `${Class.name}.${name} would have no effect. ${fix}`;
-  // What a function would return cannot be known without running it.
-  if (/^(?:middlewares?|schemas?|limits)$/.test(name) && isThunk(value))
-    return usesMember(Class, name)
-      ? undefined
-      : [message, rule.name === "middleware" || (isInPlace && isField === true)];
+  const isMethod = typeof Object.getOwnPropertyDescriptor(holder, name)?.value === "function";
+  if (isInPlace && hasEffect && !isMethod) return undefined;
 
   const values = hasEffect ? declared(Class, rule.name) : [];
   const inEffect =
@@ -143,18 +132,24 @@ function strayMember(
   const ignored = rule.itemsOf(written).filter((item) => !inEffect.includes(item) || lacking.includes(item));
   // Only the framework can run a Middleware class, so the class's own use of the list does not explain it.
   if (ignored.length === 0 || (!ignored.some(isMiddleware) && usesMember(Class, name))) return undefined;
-  return [message, ignored.some((item) => rule.protects?.(item, name))];
+  const fix = hasEffect
+    ? `Declare it as \`static ${rule.name} = …\`, or rename it if it means something else.`
+    : `This kind of class has no \`static ${rule.name}\`. Put it on the handler.`;
+  return [
+    `${Class.name}.${name} would have no effect. ${fix}`,
+    ignored.some((item) => rule.protects?.(item, name)),
+  ];
 }
 
-/** A method or an arrow function that takes nothing. */
-function isThunk(value: unknown): boolean {
-  return typeof value === "function" && value.length === 0 && !("prototype" in value) && !isSchema(value);
-}
+const RETURNS_LITERAL = /^(?:function)?\s*\w*\(\)\s*(?:\{\s*return|=>)\s*\(?[[{]/;
 
-/** A member's value. A getter may need a request, and then shows nothing. */
+/** A member's value, or what it returns if it only builds a list or an object. A getter that needs a request shows nothing. */
 function peek(holder: object, name: string): unknown {
   try {
-    return (holder as Record<string, unknown>)[name];
+    const value = (holder as Record<string, unknown>)[name];
+    const isSafeToCall =
+      typeof value === "function" && RETURNS_LITERAL.test(Function.prototype.toString.call(value));
+    return isSafeToCall ? (value as () => unknown).call(holder) : value;
   } catch {
     return undefined;
   }
@@ -200,10 +195,7 @@ function verbIsField(Class: Declaring, verb: string): string {
   return `${Class.name}.${verb} is a field, so ${verb.toUpperCase()} is not answered. Write it as a method: ${verb}() { … }.`;
 }
 
-/**
- * Whether a class seems to read or call a member itself, which is then not meant for the framework. This is the
- * only look at source text. It can only withdraw a finding, and never makes one.
- */
+/** Whether a class seems to use a member itself, which is then not meant for the framework. It only withdraws a finding. */
 function usesMember(Class: Declaring, name: string): boolean {
   // Methods can be assigned to a prototype, and are then not in the class's text.
   const code = ownChain(Class)
@@ -224,7 +216,10 @@ const INERT: unknown = new Proxy(ignore, {
 /** Makes an instance that belongs to no request, if the class allows it. */
 function probe(Class: new () => BaseHandler): BaseHandler | undefined {
   try {
-    return instantiate(Class, INERT as Exchange);
+    const instance = instantiate(Class, INERT as Exchange);
+    // Its fields may have opened something.
+    void attempt(() => instance.destroy(), ignore, ignore);
+    return instance;
   } catch {
     return undefined;
   }
