@@ -1,7 +1,5 @@
-import { readFileSync } from "node:fs";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { isRecord } from "../support/json.js";
-import { findPackage } from "../support/lazy.js";
 import { after, isPromise, type MaybePromise } from "../support/maybe.js";
 import { sizeOf, slicesOf } from "../support/slices.js";
 
@@ -32,25 +30,6 @@ export function checkProbe(probe: Validate): MaybePromise<void> {
       if (issues.length === 0 || issues.length >= PROBE_ITEMS) throw new Error("issues were not limited");
     }),
   );
-}
-
-const warned = new Set<string>();
-
-/** Warns once that a private API is not as we know it. */
-export function warnOfChange(library: string, consequence: string): void {
-  const message = `Kwiscale does not know the internals of ${library} ${versionOf(library)}. ${consequence}`;
-  if (!warned.has(message)) process.emitWarning(message, { code: "KWISCALE_UNSUPPORTED_VALIDATOR" });
-  warned.add(message);
-}
-
-/** Not every package exports its package.json. */
-function versionOf(library: string): string {
-  try {
-    const manifest = findPackage(library)!.replace(/(.*node_modules[\\/][^\\/]+).*/, "$1/package.json");
-    return (JSON.parse(readFileSync(manifest, "utf8")) as { version: string }).version;
-  } catch {
-    return "(version unknown)";
-  }
 }
 
 /** The first thousand parts of a schema. A getter may make new ones without end. */

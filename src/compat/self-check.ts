@@ -23,12 +23,21 @@ export function checkPackage(
 }
 
 /** Looks above the entry point, since a package's `exports` may hide its package.json. */
-function versionOf(name: string, from: string): string {
+function versionOf(name: string, from?: string): string {
   const entry = IS_BUNDLED ? undefined : findPackage(name, from);
   for (let dir = entry ?? "."; dir !== dirname(dir); dir = dirname(dir))
     if (dir.endsWith(join("node_modules", name)))
       return (JSON.parse(readFileSync(join(dir, "package.json"), "utf8")) as { version: string }).version;
   return "(of an unknown version)";
+}
+
+const warned = new Set<string>();
+
+/** Warns once that a validator's private API is not as we know it. */
+export function warnOfChange(library: string, consequence: string): void {
+  const message = `Kwiscale does not know the internals of ${library} ${versionOf(library)}. ${consequence}`;
+  if (!warned.has(message)) process.emitWarning(message, { code: "KWISCALE_UNSUPPORTED_VALIDATOR" });
+  warned.add(message);
 }
 
 /** Warns that the runtime has changed something that the server can go on without. */

@@ -7,10 +7,10 @@ import {
   MAX_ISSUES,
   parseInSlices,
   partsOf,
-  warnOfChange,
   type Limiter,
   type Validate,
 } from "./issue-limit.js";
+import { warnOfChange } from "./self-check.js";
 
 // zod 4. `_zod.def` is documented for library authors, and the rest of `_zod` is private. zod's own `abortEarly`
 // goes on past a failed refinement and through a record, so we wrap `_zod.parse` of each part of a schema, and

@@ -1,5 +1,6 @@
 import { arktypeLimiter } from "../../../compat/arktype.js";
-import { checkProbe, warnOfChange, type Limiter, type Validate } from "../../../compat/issue-limit.js";
+import { checkProbe, type Limiter, type Validate } from "../../../compat/issue-limit.js";
+import { warnOfChange } from "../../../compat/self-check.js";
 import { valibotLimiter } from "../../../compat/valibot.js";
 import { zodLimiter } from "../../../compat/zod.js";
 import { zod3Limiter } from "../../../compat/zod3.js";
