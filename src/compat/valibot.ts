@@ -124,10 +124,7 @@ function isSliced({ async, type }: Node): boolean {
   return async && (type === "array" || type === "record");
 }
 
-function wrap(
-  node: Node,
-  limited: (node: Node, run: Run, dataset: Dataset, config: Config) => MaybePromise<Dataset>,
-): void {
+function wrap(node: Node, limited: typeof runRaw): void {
   const run = node["~run"];
   node["~run"] = function (dataset, config) {
     return config[LIMITED] ? limited(this, run, dataset, config) : run.call(this, dataset, config);

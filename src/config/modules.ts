@@ -44,13 +44,10 @@ export function listModules(path: string, skipped: string[] = []): string[] {
     .sort()
     .map((name) => join(path, name))
     .filter((child) => !isBuild(child))
-    .flatMap((child) =>
-      statSync(child, { throwIfNoEntry: false })?.isDirectory()
-        ? listModules(child)
-        : MODULE.test(child)
-          ? [child]
-          : [],
-    );
+    .flatMap((child) => {
+      if (statSync(child, { throwIfNoEntry: false })?.isDirectory()) return listModules(child);
+      return MODULE.test(child) ? [child] : [];
+    });
 }
 
 export async function importModule(file: string): Promise<Record<string, unknown>> {

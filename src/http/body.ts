@@ -151,12 +151,8 @@ export class RequestBody {
 
     if (!this.#keepsRest && this.#declaredLength > maxMultipartSize(this.#limits))
       throw uploadTooLarge(this.#limits);
-    const sink = new MultipartSink(
-      this.#contentType,
-      this.#limits,
-      (this.#spool = new Spool()),
-      this.#keepsRest,
-    );
+    this.#spool = new Spool();
+    const sink = new MultipartSink(this.#contentType, this.#limits, this.#spool, this.#keepsRest);
     if (!this.#collecting && !this.#request.readableEnded) return this.#pour(sink);
     await sink.write(await this.bytes());
     return sink.end();

@@ -11,13 +11,11 @@ export interface SizeLimits {
   messageRate: number;
 }
 
-/** In milliseconds. */
-export interface TimeLimits {
+/** Adds the times, in milliseconds. */
+export interface Limits extends SizeLimits {
   stall: number;
   request: number;
   heartbeat: number;
   keepAlive: number;
   shutdown: number;
 }
-
-export type Limits = SizeLimits & TimeLimits;

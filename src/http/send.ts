@@ -6,7 +6,7 @@ import type { MaybePromise } from "../support/maybe.js";
 import { IS_BUN, IS_DENO } from "../support/platform.js";
 import { hasBody } from "./body.js";
 import type { Reply } from "./reply.js";
-import type { Source } from "./source.js";
+import type { Chunk, Source } from "./source.js";
 
 /** How long a refused client may go on sending before its connection is closed. */
 const LINGER = 5000;
@@ -51,7 +51,7 @@ export function send(
   return size;
 }
 
-function writeWhole(response: ServerResponse, body: string | Uint8Array, size: number): void {
+function writeWhole(response: ServerResponse, body: Chunk, size: number): void {
   // Bun sends the head and the body in one native call.
   if (IS_BUN) return void response.end(body);
   // Over TLS, Deno stalls on a pipelined response that is written in two steps.
@@ -69,7 +69,7 @@ function refuseUnread(
   request: IncomingMessage,
   response: ServerResponse,
   headers: OutgoingHttpHeaders,
-  body: string | Uint8Array,
+  body: Chunk,
 ): void {
   if (response.statusCode === 408) response.shouldKeepAlive = false;
   response.writeHead(response.statusCode, headers).write(body);
@@ -110,7 +110,7 @@ async function pump(
   let size = 0;
   try {
     while (isOpen()) {
-      const chunk = await new Promise<string | Uint8Array | undefined>((resolve, reject) => {
+      const chunk = await new Promise<Chunk | undefined>((resolve, reject) => {
         wake = resolve;
         source.next().then(resolve, reject);
       });

@@ -100,7 +100,5 @@ export function formatEvent(item: unknown): string {
 
 function isServerEvent(item: unknown): item is ServerEvent {
   if (typeof item !== "object" || item === null || !("data" in item)) return false;
-  return Object.keys(item).every(
-    (key) => key === "data" || (EVENT_FIELDS as readonly string[]).includes(key),
-  );
+  return Object.keys(item).every((key) => key === "data" || EVENT_FIELDS.some((field) => field === key));
 }

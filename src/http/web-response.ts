@@ -49,9 +49,6 @@ async function readAhead(source: Source, reply: Reply, type: string): Promise<vo
     next = handled(source.next());
   }
   const queue = [...ready.map((chunk) => Promise.resolve(chunk)), next];
-  reply.setSource(
-    { next: () => queue.shift() ?? source.next(), close: () => source.close() },
-    "stream",
-    type,
-  );
+  const rest: Source = { next: () => queue.shift() ?? source.next(), close: () => source.close() };
+  reply.setSource(rest, "stream", type);
 }

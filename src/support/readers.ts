@@ -238,15 +238,11 @@ export function optional(setting: AnySetting, fallback?: unknown): AnySetting {
   return {
     schema: setting.schema && { default: fallback, anyOf: [setting.schema, { type: "null" }] },
     read(value, path, origin) {
-      const chosen = isAbsentFor(setting, value) ? copyOf(fallback) : value;
+      // Apps must not share a default that they can change.
+      const chosen = isAbsentFor(setting, value) ? structuredClone(fallback) : value;
       return chosen === undefined ? undefined : setting.read(chosen, path, origin);
     },
   };
-}
-
-/** Apps must not share a default that they can change. */
-function copyOf(fallback: unknown): unknown {
-  return typeof fallback === "object" ? structuredClone(fallback) : fallback;
 }
 
 /** The framework's own keys. In a file they ignore case, "_" and "-". */

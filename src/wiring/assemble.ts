@@ -23,7 +23,7 @@ import { telemetryFeature } from "../features/telemetry/hooks.js";
 import { observeRender } from "../features/telemetry/render.js";
 import { Renderer } from "../features/templates/renderer.js";
 import type { Sharer } from "../features/templates/shared-data.js";
-import { entriesWith, validationFeature } from "../features/validation/hooks.js";
+import { validationFeature } from "../features/validation/hooks.js";
 import { writeDefaultError } from "../http/error-page.js";
 import { ProxyTrust } from "../http/proxy.js";
 import { lazy } from "../support/lazy.js";
@@ -66,7 +66,6 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable): P
 
   const telemetry = config.telemetry ? telemetryFeature(table.router, hub) : undefined;
   const statReaders: StatReaders = { logsRequests: config.logRequests, callback: undefined };
-  const entriesOf = entriesWith(config.forms.lineBreaks);
   // A request meets them in this order: its origin is checked before its session is loaded, for instance.
   const features = [
     telemetry,
@@ -74,8 +73,8 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable): P
     liveFeature(table),
     csrfFeature(config.csrf.trustedOrigins),
     sessionFeature(sessions, config.session),
-    validationFeature(entriesOf),
-    formFeature(entriesOf),
+    validationFeature(config.forms.lineBreaks),
+    formFeature,
     pruningFeature,
     socketFeature({ sockets, hub, rooms: config.rooms }),
     config.csp ? cspFeature(new Policy(config.csp === true ? {} : config.csp)) : undefined,

@@ -8,40 +8,35 @@ import { wantsPage } from "../../http/error-page.js";
 import { declared } from "../../support/classes.js";
 import { memberOf, withSubject } from "../../support/error-subject.js";
 import { ConfigError } from "../../support/errors.js";
-import type { EntriesOf } from "../validation/hooks.js";
 import { Redisplay, REDISPLAY } from "./redisplay.js";
 import { recoveryFrom } from "./refusal.js";
 
 const markRefused: Run = ({ response }) => void (response.statusCode = 400);
 
 /** Shows a refused form again, through `invalid()` or `static redisplay`. */
-export function formFeature(entriesOf: EntriesOf): Feature {
-  const onError = (exchange: Exchange, error: Error): Run | undefined =>
-    recoveryFrom(exchange, error, entriesOf);
-  return (target) => {
-    // A guard takes a status of 400 for an answer, so the page gets it after the last of them.
-    if (target.kind === "forward") return { beforeVerb: [markRefused] };
-    if (target.kind !== "verb") return undefined;
-    const page = pageOf(target);
-    if (page) {
-      return {
-        onRequest(exchange) {
-          REDISPLAY.set(exchange, new Redisplay(exchange, page));
-          keepWholeForm(exchange);
-        },
-        onError,
-        onReply: (exchange) => REDISPLAY.get(exchange)!.complete(),
-      };
-    }
-    if (!overrides(target.handler!.prototype, "invalid")) return { onError };
+export const formFeature: Feature = (target) => {
+  // A guard takes a status of 400 for an answer, so the page gets it after the last of them.
+  if (target.kind === "forward") return { beforeVerb: [markRefused] };
+  if (target.kind !== "verb") return undefined;
+  const page = pageOf(target);
+  if (page) {
     return {
       onRequest(exchange) {
-        if (wantsPage(exchange.request)) keepWholeForm(exchange);
+        REDISPLAY.set(exchange, new Redisplay(exchange, page));
+        keepWholeForm(exchange);
       },
-      onError,
+      onError: recoveryFrom,
+      onReply: (exchange) => REDISPLAY.get(exchange)!.complete(),
     };
+  }
+  if (!overrides(target.handler!.prototype, "invalid")) return { onError: recoveryFrom };
+  return {
+    onRequest(exchange) {
+      if (wantsPage(exchange.request)) keepWholeForm(exchange);
+    },
+    onError: recoveryFrom,
   };
-}
+};
 
 /** Gives the plan of `get()`, if that draws this verb's refused form. */
 function pageOf(target: Target): Plan | undefined {

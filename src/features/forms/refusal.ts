@@ -10,7 +10,7 @@ import { isRecord } from "../../support/json.js";
 import { ignore } from "../../support/maybe.js";
 import { asTyped } from "../validation/convert.js";
 import { dotted, type Sent } from "../validation/failed-form.js";
-import { bodySchemasOf, bodyShapesOf, callInvalid, refuse, type EntriesOf } from "../validation/hooks.js";
+import { bodyBindersOf, bodyShapesOf, callInvalid, entriesOf, refuse } from "../validation/hooks.js";
 import { INPUTS } from "../validation/inputs.js";
 import { nest } from "../validation/nest.js";
 import { REDISPLAY } from "./redisplay.js";
@@ -29,14 +29,14 @@ export function rejection(exchange: Exchange, fields: Record<string, string>): V
 
 function placeOf(exchange: Exchange): Place {
   const { request } = exchange;
-  const declared = bodySchemasOf(exchange)?.binders[0]!.place;
+  const declared = bodyBindersOf(exchange.plan)[0]?.place;
   if (declared) return declared;
   if (SAFE_METHODS.has(request.method!)) return "query";
   return hasBody(request) && !exchange.useBody().isForm ? "body" : "form";
 }
 
 /** Gives what to run in the place of the error page, if `thrown` is refused input that the handler can show. */
-export function recoveryFrom(exchange: Exchange, thrown: Error, entriesOf: EntriesOf): Run | undefined {
+export function recoveryFrom(exchange: Exchange, thrown: Error): Run | undefined {
   const redisplay = REDISPLAY.get(exchange);
   if (redisplay?.hasBegun || exchange.isTakenOver) return undefined;
   const reason = INPUTS.get(exchange)?.rejection;
@@ -45,32 +45,28 @@ export function recoveryFrom(exchange: Exchange, thrown: Error, entriesOf: Entri
     return isForm && redisplay && wantsPage(exchange.request) ? () => redisplay.begin(reason) : undefined;
   }
   if (thrown instanceof Rejection)
-    return async () => refuseInVerb(exchange, thrown, await readSent(exchange, thrown.place, entriesOf));
+    return async () => refuseInVerb(exchange, thrown, await readSent(exchange, thrown.place));
   // Any earlier, invalid() could show its page to someone whom a guard was about to refuse.
   if (thrown instanceof OversizedUpload && exchange.nextStep > exchange.plan.guardSteps)
-    return () => refuseOversized(exchange, thrown, entriesOf);
+    return () => refuseOversized(exchange, thrown);
   return undefined;
 }
 
-async function readSent(exchange: Exchange, place: Place, entriesOf: EntriesOf): Promise<Sent> {
+async function readSent(exchange: Exchange, place: Place): Promise<Sent> {
   if (place === "query") return { entries: exchange.query };
   const body = exchange.useBody();
   // A body that is not JSON may be just what was rejected.
   if (place === "body") return { json: await body.json().catch(ignore) };
-  return { entries: entriesOf(await body.form()) };
+  return { entries: entriesOf(exchange.plan, await body.form()) };
 }
 
 /** The schemas still judge the other fields, so that the visitor learns of all that is wrong at once. */
-async function refuseOversized(
-  exchange: Exchange,
-  upload: OversizedUpload,
-  entriesOf: EntriesOf,
-): Promise<void> {
+async function refuseOversized(exchange: Exchange, upload: OversizedUpload): Promise<void> {
   const { form, dropped, isCut } = upload.rest;
-  const entries = entriesOf(form);
+  const entries = entriesOf(exchange.plan, form);
   const paths = [...dropped].map(dotted);
   const others: [string, string][] = [];
-  for (const binder of isCut ? [] : (bodySchemasOf(exchange)?.binders ?? [])) {
+  for (const binder of isCut ? [] : bodyBindersOf(exchange.plan)) {
     const { error } = await binder.bindEntries(entries, exchange.plan.limits);
     others.push(...Object.entries(error?.fields ?? {}));
   }

@@ -1,4 +1,5 @@
-import { resolveRef, type JsonSchema } from "../validation/json-schema.js";
+import { resolveRef } from "../validation/alternatives.js";
+import type { JsonSchema } from "../validation/json-schema.js";
 import { MARKS } from "../validation/marks.js";
 import { isRecord } from "../../support/json.js";
 

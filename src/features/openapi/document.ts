@@ -1,9 +1,10 @@
+import type { SchemaLists } from "../validation/declared-schemas.js";
 import { toJsonSchema, type JsonSchema, type Schema } from "../validation/json-schema.js";
 import { shapeOf, type Shape } from "../validation/shape.js";
 import type { ResolvedConfig } from "../../config/settings.js";
 import { statusText } from "../../http/errors.js";
 import { isParam } from "../../core/routing/matcher.js";
-import type { Param, Part, Pattern } from "../../core/routing/pattern.js";
+import type { Part, Pattern } from "../../core/routing/pattern.js";
 import { encodePath } from "../../core/routing/url.js";
 import { Components } from "./components.js";
 
@@ -21,15 +22,10 @@ export interface OperationNotes {
   [field: string]: unknown;
 }
 
-export interface Operation {
+export interface Operation extends SchemaLists {
   routeName: string;
   pattern: Pattern;
   verb: string;
-  params: Schema[];
-  query: Schema[];
-  body: Schema[];
-  form: Schema[];
-  response: Schema | undefined;
   notes: OperationNotes;
 }
 
@@ -112,11 +108,14 @@ function describe(
   const { status = 200, responses, operationId, ...notes } = operation.notes;
   const { params, query, body, form, response, routeName, verb } = operation;
   const declared = properties(params, components);
-  const output = response && toJsonSchema(response, "output");
+  const output = response.length > 0 ? toJsonSchema(response.at(-1)!, "output") : undefined;
   const parameters = [
-    ...parts
-      .filter(isParam)
-      .map((param, index) => pathParameter(param, names[index]!, declared.get(param.name)?.schema)),
+    ...parts.filter(isParam).map(({ name, converter }, index) => ({
+      name: names[index],
+      in: "path",
+      required: true,
+      schema: declared.get(name)?.schema ?? converter?.jsonSchema ?? { type: "string" },
+    })),
     ...[...properties(query, components)].map(([name, { schema, required, isNested }]) => ({
       name,
       in: "query",
@@ -141,22 +140,13 @@ function describe(
   };
 }
 
-function pathParameter({ converter }: Param, name: string, declared: JsonSchema | undefined): Json {
-  return {
-    name,
-    in: "path",
-    required: true,
-    schema: declared ?? converter?.jsonSchema ?? { type: "string" },
-  };
-}
-
 interface Property {
   schema: JsonSchema;
   required: boolean;
   isNested: boolean;
 }
 
-function properties(schemas: Schema[], components: Components): Map<string, Property> {
+function properties(schemas: readonly Schema[], components: Components): Map<string, Property> {
   const found = new Map<string, Property>();
   for (const root of schemas.map((schema) => toJsonSchema(schema, "input") ?? {})) {
     const { branches } = shapeOf(root);
@@ -181,7 +171,11 @@ function hasLevels({ types, branches }: Shape): boolean {
   return types.has("object") || items.some((item) => item.types.has("object") || item.types.has("array"));
 }
 
-function requestBody(body: Schema[], form: Schema[], components: Components): Json | undefined {
+function requestBody(
+  body: readonly Schema[],
+  form: readonly Schema[],
+  components: Components,
+): Json | undefined {
   const inputs = [...body, ...form].map((schema) => toJsonSchema(schema, "input") ?? {});
   if (inputs.length === 0) return undefined;
   const adopted = inputs.map((input) => components.adopt(input));

@@ -16,14 +16,12 @@ export function operationsOf(table: RouteTable): Operation[] {
       const guards = middlewareOf(data.setup, table.middleware, verb).filter(isMiddlewareClass);
       const all = [...guards.map((guard) => schemasOf(guard, ["params", "query"])), own];
       return {
+        ...own,
         routeName: route.name,
         pattern,
         verb,
         params: all.flatMap((schemas) => schemas.params),
         query: all.flatMap((schemas) => schemas.query),
-        body: [...own.body],
-        form: [...own.form],
-        response: own.response.at(-1),
         notes: Object.assign({}, ...notes.map((byVerb) => byVerb && byVerb[verb])) as OperationNotes,
       };
     });

@@ -36,9 +36,9 @@ export class Binder {
   }
 
   /** What a JSON body should look like, for a guard that reads it by name. Not every schema can say. */
-  readonly jsonShape = lazy((): { shape?: Shape } => {
+  readonly jsonShape = lazy((): Shape | undefined => {
     const jsonSchema = describeBody(this.schema);
-    return { shape: jsonSchema && shapeOf(jsonSchema) };
+    return jsonSchema && shapeOf(jsonSchema);
   });
 
   bindJson(sent: unknown): MaybePromise<Bound> {
@@ -67,11 +67,8 @@ export class Binder {
       const path = pathOf(issue);
       const name = path.map(String).join(".");
       if (fields.size === MAX_REPORTED_FIELDS) break;
-      if (!fields.has(name))
-        fields.set(
-          name,
-          isMissing(input, path) && isStockMessage(issue.message) ? "required" : issue.message,
-        );
+      if (fields.has(name)) continue;
+      fields.set(name, isMissing(input, path) && isStockMessage(issue.message) ? "required" : issue.message);
     }
     return { error: new ValidationError(this.place, Object.fromEntries(fields), typed) };
   }

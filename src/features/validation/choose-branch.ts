@@ -5,7 +5,7 @@ import type { Branch, Shape } from "./shape.js";
 /** Picks the branch of a union that an object or a list belongs to. It serves one reply or body. */
 export class BranchChooser {
   readonly #isOrdered: boolean;
-  /** Rebranches what fits. Without it, a recursive union would check a value once for each way down to it. */
+  /** Remembers what fits. Without it, a recursive union would check a value once for each way down to it. */
   #known: Map<Branch, Map<object, boolean>> | undefined;
 
   /** `isOrdered`: the library takes the first branch that fits. Otherwise the fullest one is taken. */

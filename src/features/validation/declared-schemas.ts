@@ -14,38 +14,26 @@ import { isSchema, type Schema } from "./json-schema.js";
 
 export type SchemaLists = Record<Place | "response", readonly Schema[]>;
 
-const NO_SCHEMAS: SchemaLists = { params: [], query: [], body: [], form: [], response: [], message: [] };
-
-export function verbSchemas(Class: Declaring, verb: string): SchemaLists {
-  if (!("schema" in Class)) return NO_SCHEMAS;
-  return schemasOf(Class, ["params", "query", "form", "body", "response"], {
-    verb,
-    verbs: possibleVerbs(Class),
-  });
+function noSchemas(): Record<keyof SchemaLists, Schema[]> {
+  return { params: [], query: [], body: [], form: [], response: [], message: [] };
 }
 
-/** The schemas of a middleware or socket class, or with `verb`, of one verb of a handler. */
-export function schemasOf(
-  Class: Declaring,
-  allowed: readonly string[],
-  byVerb?: { verb: string; verbs: readonly string[] },
-): SchemaLists {
+/** One verb of a handler, and all the verbs that it may have. */
+type ByVerb = { verb: string; verbs: readonly string[] };
+
+export function verbSchemas(Class: Declaring, verb: string): SchemaLists {
+  if (!("schema" in Class)) return noSchemas();
+  const byVerb = { verb, verbs: possibleVerbs(Class) };
+  return schemasOf(Class, ["params", "query", "form", "body", "response"], byVerb);
+}
+
+/** The schemas of a middleware or socket class, or with `byVerb`, of one verb of a handler. */
+export function schemasOf(Class: Declaring, allowed: readonly string[], byVerb?: ByVerb): SchemaLists {
   return attributeTo(memberOf(Class, "schema"), () => readSchemas(Class, allowed, byVerb));
 }
 
-function readSchemas(
-  Class: Declaring,
-  allowed: readonly string[],
-  byVerb: { verb: string; verbs: readonly string[] } | undefined,
-): SchemaLists {
-  const lists: Record<keyof SchemaLists, Schema[]> = {
-    params: [],
-    query: [],
-    body: [],
-    form: [],
-    response: [],
-    message: [],
-  };
+function readSchemas(Class: Declaring, allowed: readonly string[], byVerb?: ByVerb): SchemaLists {
+  const lists = noSchemas();
   const where = `${Class.name}.schema${byVerb ? `.${byVerb.verb}` : ""}`;
   for (const declaration of declared<Record<string, unknown>>(Class, "schema")) {
     if (hidesItsContent(declaration)) throw new ConfigError(`${Class.name}.schema must be a plain object.`);

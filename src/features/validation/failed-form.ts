@@ -2,7 +2,7 @@ import type { ValidationError } from "../../http/errors.js";
 import { parseBoolean } from "../../support/text.js";
 import { keysIn } from "./names.js";
 import type { Entry } from "./nest.js";
-import type { Shape } from "./shape.js";
+import { INDEX, type Shape } from "./shape.js";
 
 /** What a client sent to one place: names with text, or JSON. */
 export type Sent = { entries: Iterable<Entry>; isCut?: boolean } | { json: unknown };
@@ -10,7 +10,6 @@ export type Sent = { entries: Iterable<Entry>; isCut?: boolean } | { json: unkno
 const SECRET_PART = /pass(?:word|wd|phrase|code)|pwd|secret(?!ar)/i;
 const SECRET_WORD =
   /^(?:new|old|current|confirm|repeat|user)?(?:pass|pw|pin|t?otp|cvc|cvv)(?:code|confirm)?$/i;
-const INDEX = /^\d+$/;
 
 /** What `fieldValue` and `fieldError` tell a template of a request that was refused. */
 export class FailedForm {

@@ -2,7 +2,7 @@ import { isRecord } from "../../support/json.js";
 import { convertText, isList, branchFor } from "./convert.js";
 import { keysIn, keysOf } from "./names.js";
 import type { Field } from "./nest.js";
-import type { Shape } from "./shape.js";
+import { INDEX, type Shape } from "./shape.js";
 
 // Finds a field by name in the same way as a schema does, so that a guard reads what the verb will get.
 
@@ -16,8 +16,6 @@ export interface Found {
   /** Only for a field that takes a single value. */
   scalar?: Shape;
 }
-
-const INDEX = /^\d+$/;
 
 /** Undefined if the schema has no such field. Without a shape, names are taken whole and any may be a field. */
 export function findField(root: Field, rootShape: Shape | undefined, name: string): Found | undefined {

@@ -4,7 +4,7 @@ import { isRecord } from "../../support/json.js";
 import { asConverted, findField, findInJson, textOfJson, type Found } from "./field-lookup.js";
 import { keysIn } from "./names.js";
 import { nest, type Entry, type Field } from "./nest.js";
-import type { Shape } from "./shape.js";
+import { INDEX, type Shape } from "./shape.js";
 
 /** Reads one part of a request by name, as its schemas will. */
 export interface FieldReader {
@@ -59,8 +59,7 @@ export class EntryReader implements FieldReader {
   covers(name: string, other: string): boolean {
     const [keys, others] = [this.#keysOf(name), this.#keysOf(other)];
     return (
-      keys.every((key, at) => key === others[at]) &&
-      others.slice(keys.length).every((key) => /^\d+$/.test(key))
+      keys.every((key, at) => key === others[at]) && others.slice(keys.length).every((key) => INDEX.test(key))
     );
   }
 

@@ -15,35 +15,21 @@ import { INPUTS, inputsOf } from "./inputs.js";
 import type { Entry } from "./nest.js";
 import type { Shape } from "./shape.js";
 
-/** Gives a form's fields and files as a schema gets them. */
-export type EntriesOf = (form: Form) => Entry[];
-
-/** A verb's schemas for its body or form. */
-export interface BodySchemas {
-  binders: Binder[];
-  entriesOf: EntriesOf;
-}
-
-const bodySchemas = new WeakMap<Target, BodySchemas>();
+const bodyBinders = new WeakMap<Target, Binder[]>();
 const urlBinders = new WeakMap<Run, Binder>();
-
-export function entriesWith(lineBreaks: "asSent" | "lf"): EntriesOf {
-  if (lineBreaks === "asSent") return ({ fields, files }) => [...fields, ...files];
-  return ({ fields, files }) => [
-    ...Array.from(fields, ([name, text]): Entry => [name, text.replaceAll("\r\n", "\n")]),
-    ...files,
-  ];
-}
+/** The targets of apps whose `forms.lineBreaks` is "lf". */
+const wantsLf = new WeakSet<Target>();
 
 /** Checks the path and the query before each guard, and the body or the form before the verb. */
-export function validationFeature(entriesOf: EntriesOf): Feature {
+export function validationFeature(lineBreaks: "asSent" | "lf"): Feature {
   return (target) => {
     const { kind, handler, verb } = target;
     if (kind === "fallback") checkUndefinedVerbs(target);
     const own = verb ? verbSchemas(handler!, verb) : kind === "socket" ? socketSchemas(handler!) : undefined;
     const early = own ? urlSteps(own, true) : [];
     const binders = kind === "verb" ? bindersOf(own!, ["body", "form"]) : [];
-    if (binders.length > 0) bodySchemas.set(target, { binders, entriesOf });
+    bodyBinders.set(target, binders);
+    if (lineBreaks === "lf") wantsLf.add(target);
     return {
       beforeGuard: (Class) =>
         Class === handler ? early : urlSteps(schemasOf(Class, ["params", "query"]), false),
@@ -55,13 +41,19 @@ export function validationFeature(entriesOf: EntriesOf): Feature {
   };
 }
 
-/** Undefined if the request's verb has none. */
-export function bodySchemasOf({ plan }: Exchange): BodySchemas | undefined {
-  return bodySchemas.get(plan.target);
+/** Gives a form's fields and files as a schema gets them. */
+export function entriesOf({ target }: Plan, { fields, files }: Form): Entry[] {
+  if (!wantsLf.has(target)) return [...fields, ...files];
+  return [...Array.from(fields, ([name, text]): Entry => [name, text.replaceAll("\r\n", "\n")]), ...files];
 }
 
-export function bodyShapesOf(exchange: Exchange): Shape[] {
-  return bodySchemasOf(exchange)?.binders.flatMap(({ shape }) => shape ?? []) ?? [];
+/** Gives a plan's binders for the body or the form. */
+export function bodyBindersOf({ target }: Plan): Binder[] {
+  return bodyBinders.get(target) ?? [];
+}
+
+export function bodyShapesOf({ plan }: Exchange): Shape[] {
+  return bodyBindersOf(plan).flatMap(({ shape }) => shape ?? []);
 }
 
 /** Gives a plan's binders for the path or the query, the handler's own first. */
@@ -144,6 +136,5 @@ function read(
   if (!body.isForm && hasBody(exchange.request)) {
     throw new HttpError(415, "A form is expected: application/x-www-form-urlencoded or multipart/form-data.");
   }
-  const { entriesOf } = bodySchemasOf(exchange)!;
-  return body.form().then((form) => check(exchange, { entries: entriesOf(form) }));
+  return body.form().then((form) => check(exchange, { entries: entriesOf(exchange.plan, form) }));
 }

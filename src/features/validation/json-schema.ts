@@ -3,8 +3,6 @@ import { describeArktype } from "./libraries/arktype.js";
 import { describeValibot } from "./libraries/valibot.js";
 import { zodOptions } from "./libraries/zod.js";
 
-export { alternatives, resolveRef, typesOf } from "./alternatives.js";
-
 export type Schema = StandardSchemaV1;
 
 export interface JsonSchema {
@@ -54,11 +52,7 @@ export function toJsonSchema(schema: Schema, side: Side): JsonSchema | undefined
   const describe = (which: Side, libraryOptions?: Record<string, unknown>): JsonSchema =>
     asJson(jsonSchema[which]({ target: "draft-2020-12", libraryOptions }));
   if (vendor === "arktype") return describeArktype(side, describe);
-  if (vendor === "zod")
-    return describe(
-      side,
-      zodOptions(side, (part) => toJsonSchema(part, "input")),
-    );
+  if (vendor === "zod") return describe(side, zodOptions(side, toJsonSchema));
   return describe(side, vendor === "valibot" ? { errorMode: "ignore" } : undefined);
 }
 

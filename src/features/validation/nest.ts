@@ -1,6 +1,6 @@
 import { LimitError } from "../../http/errors.js";
 import { keysOf } from "./names.js";
-import type { Shape } from "./shape.js";
+import { INDEX, type Shape } from "./shape.js";
 
 export type Entry = readonly [name: string, value: string | File];
 
@@ -25,13 +25,13 @@ export class Field {
       return field;
     });
     const indexed = [...this.children]
-      .filter(([key]) => /^\d+$/.test(key))
+      .filter(([key]) => INDEX.test(key))
       .sort(([a], [b]) => Number(a) - Number(b));
     return [...repeated, ...indexed.map(([, field]) => field)];
   }
 
   get hasOnlyIndexes(): boolean {
-    return [...this.children.keys()].every((key) => /^\d+$/.test(key));
+    return [...this.children.keys()].every((key) => INDEX.test(key));
   }
 
   get isBlank(): boolean {

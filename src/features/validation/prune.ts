@@ -24,7 +24,10 @@ export function prune(reply: unknown, response: ResponseShape): unknown {
     const kept: Record<string, unknown> = {};
     if (!branch) return kept;
     for (const key of Object.keys(value)) {
-      if (branch.isOpaque) throw unknownKeys();
+      if (branch.isOpaque)
+        throw new TypeError(
+          `The reply of ${response.owner} has an object at "${path.join(".")}", where its response schema does not say which keys may be sent. ${ADVICE}`,
+        );
       const shape = branch.allowedProperty(key);
       if (!shape) continue;
       const item = copyAt(key, value[key], shape);
@@ -40,12 +43,6 @@ export function prune(reply: unknown, response: ResponseShape): unknown {
     const item = copy(value, shape);
     path.pop();
     return item;
-  }
-
-  function unknownKeys(): Error {
-    return new TypeError(
-      `The reply of ${response.owner} has an object at "${path.join(".")}", where its response schema does not say which keys may be sent. ${ADVICE}`,
-    );
   }
 
   return copy(reply, response.shape);

@@ -7,7 +7,7 @@ import { handled, ignore } from "../../support/maybe.js";
 import { BoundFields, type CheckRead } from "./bound-fields.js";
 import { asConverted } from "./field-lookup.js";
 import { EntryReader, jsonReader, type FieldReader } from "./field-reader.js";
-import { bodySchemasOf, urlBindersOf, type BodySchemas } from "./hooks.js";
+import { bodyBindersOf, entriesOf, urlBindersOf } from "./hooks.js";
 import { INPUTS, inputsOf } from "./inputs.js";
 
 // What `vars`, `query`, `postValue` and their like give. Where the route has a schema they read as it does, or a
@@ -38,33 +38,31 @@ export function readQuery(exchange: Exchange): URLSearchParams {
 export function readPosted(exchange: Exchange): Promise<PostedFields> {
   const known = INPUTS.get(exchange)?.posted;
   if (known) return known;
-  const schemas = bodySchemasOf(exchange);
-  if (!schemas) return exchange.useBody().form().then(asSent);
-  return (inputsOf(exchange).posted = handled(readBound(exchange, schemas)));
+  if (bodyBindersOf(exchange.plan).length === 0) return exchange.useBody().form().then(asSent);
+  return (inputsOf(exchange).posted = handled(readBound(exchange)));
 }
 
 export function readJson(exchange: Exchange): Promise<unknown> {
   const body = exchange.useBody();
-  if (bodySchemasOf(exchange)?.binders[0]?.place !== "form" || !body.isForm) return body.json();
+  if (bodyBindersOf(exchange.plan)[0]?.place !== "form" || !body.isForm) return body.json();
   // One text can be both JSON and a form, with other values in each.
   return handled(Promise.reject(new ParseError("The body is a form, where JSON was expected.")));
 }
 
-async function readBound(exchange: Exchange, { binders, entriesOf }: BodySchemas): Promise<PostedFields> {
+async function readBound(exchange: Exchange): Promise<PostedFields> {
+  const { plan } = exchange;
+  const binders = bodyBindersOf(plan);
   const body = exchange.useBody();
   if (binders[0]!.place === "body") {
     // The schema takes JSON whatever the Content-Type. Its own step refuses any other body.
     const json = hasBody(exchange.request) ? await body.json().catch(ignore) : undefined;
     if (json === undefined) return asSent(await body.form());
-    return bound(
-      { fields: new URLSearchParams(), files: [] },
-      jsonReader(json, binders[0]!.jsonShape().shape),
-      checkerOf(exchange, "body"),
-    );
+    const reader = jsonReader(json, binders[0]!.jsonShape());
+    return bound({ fields: new URLSearchParams(), files: [] }, reader, checkerOf(exchange, "body"));
   }
   const form = await body.form();
   const shapes = binders.map(({ shape }) => shape).reverse();
-  const reader = new EntryReader(() => entriesOf(form), shapes, exchange.plan.limits);
+  const reader = new EntryReader(() => entriesOf(plan, form), shapes, plan.limits);
   return bound(form, reader, checkerOf(exchange, "form"));
 }
 

@@ -1,6 +1,7 @@
 import { ConfigError } from "../../support/errors.js";
 import { isRecord } from "../../support/json.js";
-import { resolveRef, toJsonSchema, type JsonSchema, type Schema } from "./json-schema.js";
+import { resolveRef } from "./alternatives.js";
+import { toJsonSchema, type JsonSchema, type Schema } from "./json-schema.js";
 import { OPAQUE } from "./marks.js";
 import { shapeOf, type Shape } from "./shape.js";
 

@@ -1,7 +1,11 @@
-import { alternatives, typesOf, type JsonSchema, type Subschema } from "./json-schema.js";
+import { alternatives, typesOf } from "./alternatives.js";
+import type { JsonSchema, Subschema } from "./json-schema.js";
 import { NATIVE, OPAQUE, toRegExp, UNDEFINABLE } from "./marks.js";
 
 // The one reader of JSON Schema for forms, JSON bodies and replies.
+
+/** A key that names an item of a list. */
+export const INDEX = /^\d+$/;
 
 /** Opens a JSON Schema one level at a time, and each part once, so that a recursive one ends. */
 export function shapeOf(root: JsonSchema): Shape {
@@ -83,7 +87,7 @@ export class Shape {
 
   /** An item or a property, whichever the key names. */
   child(key: string): Shape | undefined {
-    return this.types.has("array") && /^\d+$/.test(key) ? this.item(Number(key)) : this.property(key);
+    return this.types.has("array") && INDEX.test(key) ? this.item(Number(key)) : this.property(key);
   }
 }
 

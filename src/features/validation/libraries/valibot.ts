@@ -69,7 +69,6 @@ export function describeValibot(schema: object, side: Side): object {
 
 /** Copies a schema with the stand-ins. A part without any stays the same object, by which the converter knows it. */
 function withStandIns(part: Part, done: Map<object, unknown>): Part {
-  if (part.kind !== "schema") return part;
   if (done.has(part)) return done.get(part) as Part;
   const inner = (child: unknown): unknown => (isPart(child) ? withStandIns(child, done) : child);
   const changes: Partial<Part> = part.type in STAND_INS ? { ...STAND_INS[part.type], was: part.type } : {};
@@ -115,15 +114,6 @@ function correct(part: Part, described: JsonSchema): JsonSchema | undefined {
   return native(constants.some((value) => typeof value === "bigint") ? "bigint" : type);
 }
 
-function correctAction(
-  { type, requirement }: Part,
-  described: JsonSchema,
-  side: Side,
-): JsonSchema | undefined {
-  if (requirement instanceof RegExp) return { ...described, ...flagsOf([requirement]) };
-  return side === "output" ? resultOf(type, described) : undefined;
-}
-
 function refuseAbsent(wrapper: string, described: JsonSchema): JsonSchema {
   const schema = { ...described };
   if (wrapper !== "non_nullable") delete schema.default;
@@ -132,12 +122,14 @@ function refuseAbsent(wrapper: string, described: JsonSchema): JsonSchema {
   return schema;
 }
 
-/** Describes a transform's result, where the converter would go on describing its input. */
-function resultOf(action: string, before: JsonSchema): JsonSchema | undefined {
-  const type = RESULT_TYPES[action];
-  if (type) return native(type) ?? { type };
-  if (action === "map_items") return { type: "array", items: opaque(holdsObject(before.items)) };
-  return FREE_TRANSFORMS.has(action) ? opaque(holdsObject(before)) : undefined;
+/** Notes a pattern's flags, and describes a transform's result, where the converter would go on describing its input. */
+function correctAction({ type, requirement }: Part, before: JsonSchema, side: Side): JsonSchema | undefined {
+  if (requirement instanceof RegExp) return { ...before, ...flagsOf([requirement]) };
+  if (side === "input") return undefined;
+  const result = RESULT_TYPES[type];
+  if (result) return native(result) ?? { type: result };
+  if (type === "map_items") return { type: "array", items: opaque(holdsObject(before.items)) };
+  return FREE_TRANSFORMS.has(type) ? opaque(holdsObject(before)) : undefined;
 }
 
 function holdsObject(schema: Subschema): boolean {

@@ -25,7 +25,7 @@ const UNDESCRIBED = new Set(["transform", "custom", "map", "set", "function", "s
 /** Fills in what zod leaves as `{}`, which would mean that anything is allowed. */
 export function zodOptions(
   side: Side,
-  describeInput: (schema: Schema) => JsonSchema | undefined,
+  describe: (schema: Schema, side: Side) => JsonSchema | undefined,
 ): Record<string, unknown> {
   function additions(schema: ZodSchema): JsonSchema | undefined {
     const { def } = schema._zod;
@@ -41,7 +41,7 @@ export function zodOptions(
     if (typeOf(def.in) === "transform") return { [PREPROCESSED]: true };
     if (typeOf(def.in) !== "unknown" && typeOf(def.in) !== "any") return undefined;
     // The value reaches the second schema as it is. References would point into another document.
-    const { $schema: _, ...second } = describeInput(def.out!) ?? {};
+    const { $schema: _, ...second } = describe(def.out!, "input") ?? {};
     return JSON.stringify(second).includes('"$ref"') ? undefined : second;
   }
   return {
