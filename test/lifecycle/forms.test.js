@@ -297,3 +297,28 @@ describe("methodOverride", () => {
     expect(await text(post(client, "", "/?_method=PUT"))).toBe("POST");
   });
 });
+
+test("a refused JSON body is shown again by its paths", async () => {
+  const asked = [["name"], ["address.city"], ["tags[]"], ["note", "old"], ["agrees", true]];
+  const { client } = await serve({ "/": page(asked) }, config);
+  const body = JSON.stringify({ name: "Ann", address: { city: "Oslo" }, tags: ["a", 2], note: null });
+  const headers = { ...HTML, "content-type": "application/json" };
+  expect(await json(client.request("POST", "/", { body, headers }))).toEqual([
+    ["Ann", "Taken"],
+    ["Oslo", null],
+    [["a", "2"], null],
+    ["", null],
+    [true, null],
+  ]);
+});
+
+test.each([[{}], [{ name: 1 }], ["Taken"]])("reject(%j) is a mistake", async (fields) => {
+  const Page = handler({
+    post() {
+      this.reject(fields);
+    },
+  });
+  const { client, log } = await serve({ "/": Page });
+  expect(await status(post(client))).toBe(500);
+  expect(log.take()).toContain("reject() takes a message for each bad field");
+});
