@@ -1,7 +1,7 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { isBlank } from "../src/support/empty-path.js";
 import { escapeControls } from "../src/support/escape.js";
-import { complete, completionScript, SHELLS } from "./commands/completion.js";
+import { complete, SCRIPTS } from "./commands/completion.js";
 import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";
 
@@ -26,6 +26,18 @@ function pathOrDefault(text: string): string {
   return isBlank(text) ? "" : text;
 }
 
+function oneLine(error: string): string {
+  const reason = error.trim().replace(/^error: /, "");
+  return escapeControls(reason.replace("\n(", " ("));
+}
+
+function withConfig(parent: Command, name: string, description: string): Command {
+  return parent
+    .command(name)
+    .description(description)
+    .option("--config <file>", "the configuration (default: kwiscale.yaml)", pathOrDefault);
+}
+
 export function buildProgram(): Command {
   const program = new Command("kwiscale")
     .description("Makes, checks and serves Kwiscale apps.")
@@ -44,22 +56,7 @@ export function buildProgram(): Command {
         .argParser(pathOrDefault),
     )
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `kwiscale: ${escapeControls(
-            text
-              .trim()
-              .replace(/^error: /, "")
-              .replace("\n(", " ("),
-          )}\n`,
-        ),
-    });
-  const withConfig = (parent: Command, name: string, description: string): Command =>
-    parent
-      .command(name)
-      .description(description)
-      .option("--config <file>", "the configuration (default: kwiscale.yaml)", pathOrDefault);
+    .configureOutput({ outputError: (text, write) => write(`kwiscale: ${oneLine(text)}\n`) });
   const listen = ["--listen <address>", 'a port or an address, such as 8000 or "127.0.0.1:8000"'] as const;
 
   const make = program.command("new").description("make an app, a handler, accounts or a resource");
@@ -116,8 +113,8 @@ export function buildProgram(): Command {
   program
     .command("completion")
     .description("print a script that completes commands in your shell")
-    .addArgument(new Argument("<shell>", "bash, zsh or fish").choices(SHELLS))
-    .action((shell: string) => console.log(completionScript(shell)));
+    .addArgument(new Argument("<shell>", "bash, zsh or fish").choices(Object.keys(SCRIPTS)))
+    .action((shell: string) => console.log(SCRIPTS[shell]));
   program.command("__complete [words...]", { hidden: true }).action((words: string[]) => {
     for (const word of complete(program, words)) console.log(word);
   });

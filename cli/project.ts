@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { basename, dirname, relative, resolve, sep } from "node:path";
+import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { inspect } from "node:util";
 import { App, InjectionError, type Config } from "../src/index.js";
 import { ConfigError, errorCode } from "../src/support/errors.js";
@@ -60,6 +60,20 @@ export async function loadApp(options: Options, overrides?: Config, onUnset?: On
   const app = new App(readSettings(options, overrides, onUnset) as Config);
   await app.internals.service.loading;
   return app;
+}
+
+/** The files and folders from which an app in the folder `root` loads its own code. */
+export function configuredModulePaths(app: App, root: string): string[] {
+  const { config, helpersFile } = app.internals.settings;
+  return [config.setup ?? [], config.handlers ?? join(root, DEFAULT_HANDLERS), helpersFile ?? []].flat();
+}
+
+export function unlessUnreadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
 }
 
 /** Prints what `work` gives and exits. What the app itself prints goes to stderr, so the output can be piped. */

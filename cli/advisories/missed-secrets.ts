@@ -3,8 +3,9 @@ import { dirname, join, relative, sep } from "node:path";
 import { readTextFile } from "../../src/support/text.js";
 import { findUp } from "../../src/tooling.js";
 import { privateKindOf } from "../private-files.js";
+import { unlessUnreadable } from "../project.js";
 import { isCovered } from "./ignore-rules.js";
-import { unlessUnreadable, type Finding, type Scope } from "./modules.js";
+import type { Finding, Scope } from "./modules.js";
 
 /** Files that an app may get any day, each with the rule that covers it. */
 const USUAL: [path: string, rule: string][] = [
@@ -15,7 +16,7 @@ const USUAL: [path: string, rule: string][] = [
 ];
 
 /** What an ignore file lets through, and the lines that it needs. */
-export interface Gap {
+interface Gap {
   file: string;
   lines: string[];
   missed: string[];
@@ -26,11 +27,7 @@ export interface Gap {
 export function findMissedSecrets({ root }: Scope): Finding[] {
   return findGaps(root).map(({ file, lines, missed, rules }) => ({
     file,
-    line:
-      Math.max(
-        lines.findIndex((line) => line.includes(".env")),
-        0,
-      ) + 1,
+    line: lines.findIndex((line) => line.includes(".env")) + 1 || 1,
     column: 1,
     message: `This does not cover ${missed.join(", ")}, where secrets or data are kept. Add a line for each of these: ${rules.join(" ")}`,
   }));
@@ -62,9 +59,9 @@ function dependsOnKwiscale(root: string): boolean {
 
 /** Looks only at the top and at the default database, since it runs at each start. */
 function privateFilesIn(root: string): [path: string, rule: string][] {
-  const names = readdirSync(root, { withFileTypes: true }).flatMap((entry) =>
-    entry.isFile() ? entry.name : [],
-  );
+  const names = readdirSync(root, { withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map(({ name }) => name);
   const isPrivate = (file: string): boolean =>
     file.endsWith(".pem") ? readFileSync(file).includes("PRIVATE KEY") : privateKindOf(file) !== undefined;
   return ["data/app.sqlite", ...names.sort()]

@@ -5,6 +5,9 @@ import type { SourcePosition } from "../../src/support/errors.js";
 import { positionAt } from "../../src/support/text.js";
 import { listModules } from "../../src/tooling.js";
 import { maskComments } from "../code-text.js";
+import { configuredModulePaths, unlessUnreadable } from "../project.js";
+
+// Advice must never stop an app, so a file that cannot be read gets none.
 
 /** A module's text, with its comments masked. */
 export interface Module {
@@ -32,9 +35,8 @@ export function findingAt({ file, text }: Module, offset: number, message: strin
 
 /** The modules that the configuration names, those in `extra`, and all that they import by a relative path. */
 export function modulesOf(app: App, root: string, extra: string[]): Module[] {
-  const { config, helpersFile } = app.internals.settings;
-  const named = [config.setup ?? [], config.handlers ?? join(root, "handlers"), helpersFile ?? [], extra];
-  const files = new Set(named.flat().flatMap((path) => unlessUnreadable(() => listModules(path)) ?? []));
+  const named = [...configuredModulePaths(app, root), ...extra];
+  const files = new Set(named.flatMap((path) => unlessUnreadable(() => listModules(path)) ?? []));
   const modules: Module[] = [];
   for (const file of files) {
     const text = maskComments(unlessUnreadable(() => readFileSync(file, "utf8")) ?? "");
@@ -55,13 +57,4 @@ function moduleAt(path: string): string | undefined {
   return candidates.find((file) =>
     unlessUnreadable(() => statSync(file, { throwIfNoEntry: false })?.isFile()),
   );
-}
-
-/** Advice must never stop an app, so a file that cannot be read gets none. */
-export function unlessUnreadable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }

@@ -63,11 +63,8 @@ function callsOf({ text }: Module, from: RegExp, name: string): Call[] {
   const call = new RegExp(`(?<![\\w$.])(?:${callees.join("|").replace(/[$.]/g, "\\$&")})\\s*\\(`, "g");
   return [...code.matchAll(call)].map(({ 0: head, index }) => {
     const start = index + head.length;
-    return {
-      name,
-      offset: index,
-      given: withConstants(text.slice(start, closingParenthesis(code, start)), text),
-    };
+    const given = withConstants(text.slice(start, closingParenthesis(code, start)), text);
+    return { name, offset: index, given };
   });
 }
 
@@ -80,12 +77,8 @@ function localName(clause: string, name: string): string | undefined {
 
 /** Puts the values of the module's constants in place of their names, as for `createClient({ url })`. */
 function withConstants(given: string, text: string): string {
-  const constants = new Map(
-    Array.from(text.matchAll(/\bconst\s+([\w$]+)\s*(?::[^=;\n]+)?=\s*([^;\n]+)/g), ([, name, value]) => [
-      name,
-      value,
-    ]),
-  );
+  const declarations = text.matchAll(/\bconst\s+([\w$]+)\s*(?::[^=;\n]+)?=\s*([^;\n]+)/g);
+  const constants = new Map(Array.from(declarations, ([, name, value]) => [name, value]));
   return given.replace(
     /"[^"]*"|'[^']*'|(?<![\w$./])[\w$]+(?![\w$]*\s*:)/g,
     (word) => constants.get(word) ?? word,

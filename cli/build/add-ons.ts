@@ -37,10 +37,8 @@ export class AddOns {
     if (!this.#isNative.has(dir)) {
       // Many keep their binaries in a package for each platform.
       const dirs = [dir, ...installed(dir, "optionalDependencies").values()];
-      this.#isNative.set(
-        dir,
-        dirs.some((each) => ownFiles(each).some((file) => file.endsWith(".node"))),
-      );
+      const hasBinary = dirs.some((each) => ownFiles(each).some((file) => file.endsWith(".node")));
+      this.#isNative.set(dir, hasBinary);
     }
     if (!this.#isNative.get(dir)) return false;
     if ((this.#found.get(name) ?? dir) !== dir)

@@ -6,7 +6,7 @@ import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
 import { findAdvisories } from "../advisories/find.js";
 import type { Project } from "../check/project.js";
-import type { Options } from "../project.js";
+import { configuredModulePaths, type Options } from "../project.js";
 import type { AddOns } from "./add-ons.js";
 import { bundlerFor, type Bundle } from "./esbuild.js";
 import {
@@ -107,9 +107,7 @@ function parseAhead(text: string, file: string): ParsedYaml | undefined {
 
 function moduleLoaders({ app, configFile }: Project): string[] {
   const root = dirname(configFile);
-  const { config, helpersFile } = app.internals.settings;
-  const files = [config.setup ?? [], config.handlers ?? join(root, "handlers"), helpersFile ?? []]
-    .flat()
+  const files = configuredModulePaths(app, root)
     .filter((path) => existsSync(path))
     .flatMap((path) => listModules(path));
   return [...new Set(files)].map(

@@ -11,7 +11,7 @@ import type { Bundle, Bundler } from "./esbuild.js";
 // used or not, and go through them once more for the source map.
 
 export const SERVER_ENTRY = join(PACKAGE_DIR, "dist/cli/build/server.js");
-export const FRAMEWORK_FILE = `${FRAMEWORK_IN_BUILD}.mjs`;
+const FRAMEWORK_FILE = `${FRAMEWORK_IN_BUILD}.mjs`;
 
 /** Loading it tells the databases that a test is running, so it must wait until the app asks for it. */
 const TESTING_ENTRY = join(PACKAGE_DIR, "dist/src/testing/index.js");

@@ -16,7 +16,7 @@ import { ConfigError } from "../../src/support/errors.js";
 import { BUILD_RECORD } from "../../src/tooling.js";
 import { shown } from "../project.js";
 
-export interface OutputFile {
+interface OutputFile {
   content: Buffer;
   mtime?: Date;
   mode?: number;

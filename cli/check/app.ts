@@ -1,8 +1,10 @@
 import { existsSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
 import type { SourcePosition } from "../../src/support/errors.js";
 import { subjectsOf, type ErrorSubject } from "../../src/support/error-subject.js";
 import { ignore } from "../../src/support/maybe.js";
 import { MissingDependencyError } from "../../src/tooling.js";
+import { findAdvisories } from "../advisories/find.js";
 import { errorAt, warningAt, type Problem } from "./problem.js";
 import type { Project } from "./project.js";
 
@@ -66,4 +68,18 @@ function isProvidedLater({ mainTexts }: Project, error: Error): boolean {
 /** A token's name is free text, but is most often that of its variable, in some case. */
 function callWith(method: string, keyName: string): RegExp {
   return new RegExp(`${method}\\(\\s*${keyName.replace(/\W/g, ".?")}\\b`, "i");
+}
+
+/** Unlike the start, this also reads the scripts that load the app or its database. Tests get a database of their own. */
+export function checkAdvisories({ app, configFile, sources }: Project): Problem[] {
+  const root = dirname(configFile);
+  const scripts = [...sources.files]
+    .filter(
+      ([file, text]) =>
+        /\.fromConfigFile\s*\(|\bsqlite\s*\(/.test(text) && !/^tests?[/\\]/.test(relative(root, file)),
+    )
+    .map(([file]) => file);
+  return findAdvisories(app, configFile, scripts).map(({ file, line, column, message }) =>
+    warningAt({ file: resolve(root, file), line, column }, message),
+  );
 }

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { formatPosition, type SourcePosition } from "../../src/support/errors.js";
+import { formatPosition } from "../../src/support/errors.js";
 import { positionAt } from "../../src/support/text.js";
 import { splitName } from "../../src/tooling.js";
 import { closingParenthesis, maskStrings } from "../code-text.js";
@@ -25,34 +25,21 @@ export type IsShared<Key, Name> = Key extends Given<Name> ? false : Key extends 
       const end = closingParenthesis(bare, start);
       const [from, to] = argumentSpan(bare, start, end, opening.startsWith("rooms") ? 1 : 0);
       const name = /^\s*(["'`])([^"'`$]*)\1\s*$/.exec(text.slice(from, to))?.[2];
-      if (name !== undefined)
-        addCall(code, project, name, bare.slice(start, end), { file, ...positionAt(text, index) });
+      if (name === undefined) continue;
+      const [page, fragment] = splitName(name);
+      const root = project.templateNamed(page);
+      const where = formatPosition({ file: shown(file), ...positionAt(text, index) });
+      for (const { key, template, offset } of root ? readsOf(project, root, fragment) : []) {
+        if (key === undefined || passes(bare.slice(start, end), key)) continue;
+        const message = `"${key}" is shared data, which belongs to one visitor. ${where} renders "${name}" outside a request, where there is none. Pass it in, or use rooms.refresh().`;
+        code.add(
+          `export const read${code.text.length}: IsShared<${JSON.stringify(key)}, ${JSON.stringify(page)}> = false;\n`,
+          () => errorAt(template.position(offset), message),
+        );
+      }
     }
   }
   return code;
-}
-
-function addCall(
-  code: GeneratedFile,
-  project: Project,
-  name: string,
-  call: string,
-  place: SourcePosition,
-): void {
-  const [page, fragment] = splitName(name);
-  const root = project.templateNamed(page);
-  for (const { key, template, offset } of root ? readsOf(project, root, fragment) : []) {
-    if (key === undefined || passes(call, key)) continue;
-    const where = formatPosition({ ...place, file: shown(place.file) });
-    code.add(
-      `export const read${code.text.length}: IsShared<${JSON.stringify(key)}, ${JSON.stringify(page)}> = false;\n`,
-      () =>
-        errorAt(
-          template.position(offset),
-          `"${key}" is shared data, which belongs to one visitor. ${where} renders "${name}" outside a request, where there is none. Pass it in, or use rooms.refresh().`,
-        ),
-    );
-  }
 }
 
 function argumentSpan(bare: string, start: number, end: number, wanted: number): [number, number] {

@@ -45,16 +45,12 @@ ${members(templateTypes(project))}  }
 
 function routeTypes({ app, laterRoutes }: Project): string[][] {
   const { router } = app.internals.table;
-  const known = router
-    .names()
-    .map((name) => [
-      name,
-      [...new Set(router.find(name).map(({ pattern }) => paramsType(pattern)))].join(" | "),
-    ]);
-  return [
-    ...known,
-    ...[...laterRoutes].map((name) => [name, "Record<string, string | number | boolean | null | undefined>"]),
-  ];
+  const known = router.names().map((name) => {
+    const types = new Set(router.find(name).map(({ pattern }) => paramsType(pattern)));
+    return [name, [...types].join(" | ")];
+  });
+  const anyParams = "Record<string, string | number | boolean | null | undefined>";
+  return [...known, ...Array.from(laterRoutes, (name) => [name, anyParams])];
 }
 
 function paramsType({ params, variants }: Pattern): string {

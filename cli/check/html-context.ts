@@ -23,13 +23,7 @@ export function checkHtmlContexts(project: Project): Problem[] {
   });
 
   // A partial or a layout is judged where it is used. One that nothing is seen to use is taken for a page.
-  const used = new Set(
-    project.templates.flatMap(({ file, calls }) =>
-      calls.flatMap(({ callee, name }) =>
-        name && /^(?:include|layout)$/.test(callee) ? project.files.find(name, file) : [],
-      ),
-    ),
-  );
+  const used = new Set(project.templates.flatMap((each) => project.usedBy(each)).map(({ file }) => file));
   const problems: Problem[] = [];
   for (const file of [...templates.keys()].sort((a, b) => Number(used.has(a)) - Number(used.has(b)))) {
     try {

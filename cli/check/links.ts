@@ -6,10 +6,8 @@ import type { Template } from "./template.js";
 export function checkLinks(template: Template, project: Project): Problem[] {
   const broken = template.calls.flatMap(({ callee, name, nameOffset }) => {
     const isReplaced = Object.hasOwn(project.app.config.template.helpers, callee);
-    const reason =
-      name === undefined || isReplaced || callee === "fragment"
-        ? undefined
-        : whyMissing(callee, name, template, project);
+    if (name === undefined || isReplaced || callee === "fragment") return [];
+    const reason = whyMissing(callee, name, template, project);
     return reason ? errorAt(template.position(nameOffset), reason) : [];
   });
   return template.syntaxError ? [template.syntaxError, ...broken] : broken;

@@ -2,7 +2,7 @@ import { ConfigError, formatPosition, toError, type SourcePosition } from "../..
 import { escapeControls } from "../../src/support/escape.js";
 import { firstOwnFrame } from "../../src/support/stack.js";
 import { readTextFile } from "../../src/support/text.js";
-import { shown } from "../project.js";
+import { shown, unlessUnreadable } from "../project.js";
 
 export interface Problem extends SourcePosition {
   severity: "error" | "warning";
@@ -32,22 +32,12 @@ function importPosition({ message }: Error): SourcePosition | undefined {
   const [, missing, file] = /^Cannot find \w+ '(.+)' imported from (.+)/.exec(message) ?? [];
   if (!file) return undefined;
   const name = missing!.split(/[/\\]/).at(-1)!;
-  return {
-    file,
-    line:
-      Math.max(
-        linesOf(file).findIndex((line) => line.includes(`${name}"`) || line.includes(`${name}'`)),
-        0,
-      ) + 1,
-  };
+  const index = linesOf(file).findIndex((line) => line.includes(`${name}"`) || line.includes(`${name}'`));
+  return { file, line: Math.max(index, 0) + 1 };
 }
 
 function linesOf(file: string): string[] {
-  try {
-    return readTextFile(file).split("\n");
-  } catch {
-    return [];
-  }
+  return unlessUnreadable(() => readTextFile(file).split("\n")) ?? [];
 }
 
 /** In the order of the files, each once. */

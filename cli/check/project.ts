@@ -13,7 +13,7 @@ import {
 } from "../../src/tooling.js";
 import { Sources } from "../sources.js";
 import { fromError, type Problem } from "./problem.js";
-import { Template } from "./template.js";
+import { Template, type Call } from "./template.js";
 
 const ADDED_ROUTE =
   /\.add(?:Named)?Route\(\s*(?:"[^"]*"|'[^']*'|`[^`]*`|[\w.]+)\s*,\s*(?:\w+\.)?(\w+)\s*(?:,\s*["'`]([^"'`]+))?/g;
@@ -68,6 +68,15 @@ export class Project {
   templateNamed(name: string, from?: string): Template | undefined {
     const file = this.files.find(name, from);
     return this.templates.find((template) => template.file === file);
+  }
+
+  /** The calls of `include` and `layout` whose template exists, each with that template's file. */
+  usedBy(template: Template): (Call & { file: string })[] {
+    return template.calls.flatMap((call) => {
+      if (call.name === undefined || (call.callee !== "include" && call.callee !== "layout")) return [];
+      const file = this.files.find(call.name, template.file);
+      return file ? { ...call, file } : [];
+    });
   }
 
   keyPosition(...keys: KeyPath): SourcePosition {

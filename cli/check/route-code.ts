@@ -18,7 +18,7 @@ export function routeCode(project: Project, dir: string): GeneratedFile[] {
   for (const [index, entry] of table.router.entries.entries()) {
     const { path, handler } = entry.route;
     if (isCheckedByAddRoute(path, project)) continue;
-    let origin = exportOf(entry, project);
+    let origin = exportOf(handler, project);
     if (!origin) {
       const copy = exportingCopy(handler.name, project, join(dir, `handler${index}.mts`));
       if (!copy) continue;
@@ -34,7 +34,7 @@ export function routeCode(project: Project, dir: string): GeneratedFile[] {
     const given = entry.pattern.params.map(({ name }, at) => `${name}: ${types[at]}`).join(", ");
     const methods = entry.isSocket
       ? ["onConnect", "serve"].filter((hook) => hasMethod(handler, hook))
-      : definedVerbs(entry.route.handler);
+      : definedVerbs(handler);
     for (const method of methods) {
       const name = JSON.stringify(method);
       code.add(
@@ -73,7 +73,7 @@ function exportingCopy(name: string, { sources }: Project, path: string): Genera
 }
 
 function exportOf(
-  { route: { handler } }: Entry,
+  handler: Entry["route"]["handler"],
   { app, sources }: Project,
 ): { file: string; exportName: string } | undefined {
   const exported = app.internals.configurer.catalog.exportOf(handler);

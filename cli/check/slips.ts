@@ -12,14 +12,12 @@ export function checkSlips(template: Template, project: Project): Problem[] {
   return [...escapedHtml(template, project), ...goActions(template)];
 }
 
-function escapedHtml(template: Template, { syntax, templates, files }: Project): Problem[] {
-  const { autoEscape, varName } = syntax!.config;
+function escapedHtml(template: Template, project: Project): Problem[] {
+  const { autoEscape, varName } = project.syntax!.config;
   const isLayout = (): boolean =>
-    templates.some(({ calls, file }) =>
-      calls.some(
-        ({ callee, name }) => callee === "layout" && name && files.find(name, file) === template.file,
-      ),
-    );
+    project.templates
+      .flatMap((other) => project.usedBy(other))
+      .some(({ callee, file }) => callee === "layout" && file === template.file);
   return template.tags.flatMap(({ type, code, start }) => {
     if (type !== "i" || !autoEscape) return [];
     const isBody = code.trim() === `${varName}.body` && isLayout();

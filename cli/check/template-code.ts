@@ -82,13 +82,11 @@ export function templateCode(project: Project, dir: string): GeneratedFile[] {
   for (const [index, template] of project.templates.entries()) {
     addDataType(types, template, index, dir);
     if (template.syntaxError) continue;
-    const targets = template.calls.flatMap(({ callee, name }) => {
-      const target =
-        name !== undefined && (callee === "include" || callee === "layout")
-          ? indexes.get(project.files.find(name, template.file) ?? "")
-          : undefined;
-      return target === undefined ? [] : `${JSON.stringify(name)}: Data${target};`;
-    });
+    const targets = project
+      .usedBy(template)
+      .flatMap(({ name, file }) =>
+        indexes.has(file) ? `${JSON.stringify(name)}: Data${indexes.get(file)};` : [],
+      );
     types.add(
       `export type It${index} = It<Data${index}>;\nexport type Scope${index} = Scope<Data${index}, { ${[...new Set(targets)].join(" ")} }>;\n`,
     );

@@ -67,12 +67,8 @@ function run(project: Project, dir: string): Problem[] {
     if (origin) return origin.toProblem(diagnostic) ?? [];
     // An error there is in some template's @data, and is reported at that template.
     if (file === declarations) return [];
-    return errorAt(
-      file === undefined || file.startsWith(dir)
-        ? { file: tsconfig ?? project.configFile }
-        : { file, line, column },
-      message,
-    );
+    const isOwnFile = file !== undefined && !file.startsWith(dir);
+    return errorAt(isOwnFile ? { file, line, column } : { file: tsconfig ?? project.configFile }, message);
   });
   // After a syntax error tsc checks no types, so leaving one out would pass for success.
   const unexplained = problems.length === 0 && diagnostics.find(({ code }) => code < 2000);

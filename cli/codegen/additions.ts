@@ -1,28 +1,22 @@
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { dirname, join, relative, sep } from "node:path";
+import { existsSync, readdirSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
 import { ConfigError } from "../../src/support/errors.js";
-import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { readTextFile } from "../../src/support/text.js";
 import { isEta, routesOf } from "../../src/tooling.js";
+import { findGaps } from "../advisories/missed-secrets.js";
 import { shown, specifier, type Options } from "../project.js";
 import { Changes } from "./changes.js";
 import { ConfigEditor } from "./edit-yaml.js";
-import { completeIgnoreFiles } from "./ignore-files.js";
 import { readLayout, type Layout } from "./app-layout.js";
 import { PackageJson } from "./package-json.js";
 import { placeFor, refuseClash } from "./route-placement.js";
+import { readStubs } from "./stubs.js";
 
-const STUBS = join(PACKAGE_DIR, "dist/cli/stubs");
 /** It takes in the account's links if they are just above, so that those stay last. */
 const NAV_MARK =
   /^([ \t]*)(?:<%~ include\("\/partials\/account"\) %>\s*)?<%\/\* Generators add their links above/m;
 /** For an app whose own layout has no place for links. */
 const OWN_LAYOUT = "app";
-
-interface AddedRoute {
-  handler: string;
-  alias?: string;
-}
 
 /** What a generator adds to an app. Nothing is written until `apply`, and then all of it or none. */
 export class Additions {
@@ -31,9 +25,9 @@ export class Additions {
   readonly #config: ConfigEditor;
   readonly #package: PackageJson;
   readonly #links: string[] = [];
-  readonly #ignored: string[] = [];
   readonly #layoutName: string;
   #migrationCount = 0;
+  #addsDatabase = false;
 
   constructor(options: Options) {
     const layout = (this.layout = readLayout(options));
@@ -68,22 +62,27 @@ export class Additions {
 
   /** Creates each file of a folder of cli/stubs. */
   copy(folder: string): void {
-    for (const [path, text] of filesOf(folder)) this.create(path, text);
+    for (const [path, text] of readStubs(folder)) this.create(path, text);
   }
 
   /** The same, for files that an earlier run may have made. */
   copyMissing(folder: string): void {
-    for (const [path, text] of filesOf(folder))
+    for (const [path, text] of readStubs(folder))
       if (!this.#changes.isTaken(this.#pathOf(path))) this.create(path, text);
   }
 
+  /** Adds a folder of stubs and its setup module, unless the app's has `mark` in it already. Gives whether it did. */
+  addModule(name: string, mark: string): boolean {
+    const file = join(this.layout.dir, `${name}.ts`);
+    if (existsSync(file) && readTextFile(file).includes(mark)) return false;
+    this.copy(name);
+    this.addSetup(`${name}.ts`);
+    return true;
+  }
+
   addDatabase(): void {
-    const file = join(this.layout.dir, "database.ts");
-    if (existsSync(file) && readTextFile(file).includes("provideDatabase")) return;
-    this.copy("database");
-    this.addSetup("database.ts");
-    this.addDependencies("@photostructure/sqlite", "drizzle-orm");
-    this.#ignored.push("/data/");
+    this.#addsDatabase = this.addModule("database", "provideDatabase");
+    if (this.#addsDatabase) this.addDependencies("@photostructure/sqlite", "drizzle-orm");
   }
 
   addMigration(name: string, sql: string): void {
@@ -96,7 +95,7 @@ export class Additions {
   }
 
   /** `isSocket` lets it share its path with a page. */
-  addRoute(path: string, route: AddedRoute, isSocket = false): void {
+  addRoute(path: string, route: { handler: string; alias?: string }, isSocket = false): void {
     refuseClash(this.layout, path, route.handler, route.alias, isSocket);
     const { place, ownPath } = placeFor(this.layout, path);
     this.#config.add([...place, "routes", ownPath], route);
@@ -121,7 +120,7 @@ export class Additions {
 
   apply(): void {
     this.#writeLayout();
-    this.#writeIgnored();
+    if (this.#addsDatabase) this.#ignoreData();
     this.#changes.update(this.layout.file, this.#config.bytes);
     const mustInstall = this.#package.write(this.#changes);
     console.log(this.#changes.apply().join("\n"));
@@ -143,23 +142,19 @@ export class Additions {
     if (existsSync(file) && NAV_MARK.test(readTextFile(file)))
       return this.#changes.updateText(file, withLinks(readTextFile(file)));
 
-    const stub = (name: string): string => readFileSync(join(STUBS, "app", name), "utf8");
+    const stubs = readStubs("app");
     const hasHome = routesOf(this.layout.config).some(({ alias }) => alias === "home");
-    const layout = stub("templates/layout.eta").replace("site.css", `${OWN_LAYOUT}.css`);
+    const layout = stubs.get("templates/layout.eta")!.replace("site.css", `${OWN_LAYOUT}.css`);
     this.create(path, withLinks(hasHome ? layout : layout.replace('<%= url("home") %>', "/")));
-    this.create(`statics/${OWN_LAYOUT}.css`, stub("statics/site.css"));
+    this.create(`statics/${OWN_LAYOUT}.css`, stubs.get("statics/site.css")!);
   }
 
-  #writeIgnored(): void {
-    if (this.#ignored.length === 0) return;
+  #ignoreData(): void {
     const file = join(this.layout.dir, ".gitignore");
-    const before = existsSync(file) ? readTextFile(file) : undefined;
-    const added = this.#ignored
-      .filter((line) => !before?.split("\n").includes(line))
-      .map((line) => `${line}\n`)
-      .join("");
-    if (before === undefined) this.#changes.create(file, added);
-    else if (added) this.#changes.updateText(file, before.replace(/(?<=.)$/, "\n") + added);
+    if (!existsSync(file)) return this.#changes.create(file, "/data/\n");
+    const before = readTextFile(file);
+    if (!before.split("\n").includes("/data/"))
+      this.#changes.updateText(file, `${before.replace(/(?<=.)$/, "\n")}/data/\n`);
   }
 
   #pathOf(path: string): string {
@@ -174,10 +169,12 @@ export class Additions {
   }
 }
 
-function filesOf(folder: string): [path: string, text: string][] {
-  const dir = join(STUBS, folder);
-  return readdirSync(dir, { recursive: true, encoding: "utf8" })
-    .sort()
-    .filter((path) => statSync(join(dir, path)).isFile())
-    .map((path) => [path.replaceAll(sep, "/"), readFileSync(join(dir, path), "utf8")]);
+/** Accounts and tables bring secrets and data, which the ignore files of an older app would let through. */
+function completeIgnoreFiles(root: string): void {
+  const changes = new Changes();
+  const gaps = findGaps(root);
+  for (const { file, lines, rules } of gaps)
+    changes.updateText(file, `${lines.join("\n").replace(/(?<=.)$/, "\n")}${rules.join("\n")}\n`);
+  changes.apply();
+  for (const { file, rules } of gaps) console.log(`Added to ${shown(file)}: ${rules.join(" ")}`);
 }

@@ -3,12 +3,6 @@ import { escapeHtml } from "../../src/support/escape.js";
 import type { Pattern } from "../../src/tooling.js";
 import { isIdentifier } from "./identifiers.js";
 
-interface HandlerName {
-  className: string;
-  /** For its files and its default route. */
-  slug: string;
-}
-
 interface Parameter {
   name: string;
   type: string;
@@ -16,7 +10,7 @@ interface Parameter {
 }
 
 /** "blog-post", "BlogPost" and "BlogPostHandler" all give BlogPostHandler, in blog-post.ts. */
-export function handlerName(name: string): HandlerName {
+export function handlerName(name: string): { className: string; slug: string } {
   if (!/^\p{L}[\p{L}\d]*(?:[-_][\p{L}\d]+)*$/u.test(name) || name.length > 100) {
     throw new ConfigError(
       `${JSON.stringify(name)} cannot name a handler. Use letters and digits, such as "user" or "blog-post".`,
@@ -27,6 +21,7 @@ export function handlerName(name: string): HandlerName {
   return { className, slug: slugOf(className) };
 }
 
+/** The name for a handler's files and its default route. */
 export function slugOf(className: string): string {
   return className
     .replace(/(?<=.)Handler$/, "")
@@ -103,18 +98,19 @@ ${body}
 `;
 }
 
+/** For eta, or else for nunjucks. */
 export function templateSource(
   title: string,
   pattern: Pattern,
-  engine: "eta" | "nunjucks",
+  usesEta: boolean,
   layout: string | undefined,
 ): string {
   const parameters = parametersOf([pattern]);
   const heading = `<h1>${escapeHtml(title)}</h1>\n`;
   const rows = parameters
-    .map(({ name }) => `<p>${name}: ${engine === "eta" ? `<%= it.${name} %>` : `{{ ${name} }}`}</p>\n`)
+    .map(({ name }) => `<p>${name}: ${usesEta ? `<%= it.${name} %>` : `{{ ${name} }}`}</p>\n`)
     .join("");
-  if (engine === "nunjucks") return heading + rows;
+  if (!usesEta) return heading + rows;
   const fields = parameters
     .map(({ name, type, isOptional }) => `${name}${isOptional ? "?" : ""}: ${type}`)
     .join("; ");

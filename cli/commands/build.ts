@@ -28,16 +28,10 @@ export default function build(options: Options): Promise<void> {
 
     for (const [name, path] of Object.entries(BROWSER_SCRIPTS))
       output.copy(join(SCRIPTS_FOLDER, name), join(PACKAGE_DIR, path));
-    const addOns = new AddOns(
-      root,
-      included.flatMap((path) => includedPackage(path) ?? []),
-    );
-    const modules = await addBundle(output, project, addOns, options);
-    await addAssets(
-      output,
-      project,
-      included.filter((path) => !includedPackage(path)),
-    );
+    const packages = included.flatMap((path) => includedPackage(path) ?? []);
+    const assets = included.filter((path) => !includedPackage(path));
+    const modules = await addBundle(output, project, new AddOns(root, packages), options);
+    await addAssets(output, project, assets);
     refuseEnvValues(output, root);
     refusePrivateKeys(output, modules);
     output.write();

@@ -1,6 +1,5 @@
 import { App } from "../../src/index.js";
-import { checkAdvisories } from "../check/advisories.js";
-import { checkApp, checkFolders } from "../check/app.js";
+import { checkAdvisories, checkApp, checkFolders } from "../check/app.js";
 import { writeDeclarations } from "../check/declarations.js";
 import { checkHtmlContexts } from "../check/html-context.js";
 import { checkLinks } from "../check/links.js";

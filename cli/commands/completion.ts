@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 
 // The scripts ask the CLI itself for the words, so they never go out of date. With none, they offer files.
-const SCRIPTS: Record<string, string> = {
+export const SCRIPTS: Record<string, string> = {
   bash: `_kwiscale() {
   COMPREPLY=($(kwiscale __complete -- "\${COMP_WORDS[@]:1:COMP_CWORD}"))
 }
@@ -14,12 +14,6 @@ compdef _kwiscale kwiscale`,
   fish: `complete -c kwiscale -f -a '(kwiscale __complete -- (commandline -opc)[2..] (commandline -ct | string collect --allow-empty))'
 complete -c kwiscale -l config -l project -l handlers -l framework -l include -r -F`,
 };
-
-export const SHELLS = Object.keys(SCRIPTS);
-
-export function completionScript(shell: string): string {
-  return SCRIPTS[shell]!;
-}
 
 /** The last word is the one being typed. */
 export function complete(program: Command, words: string[]): string[] {

@@ -1,6 +1,7 @@
 import { fork, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { dirname, join } from "node:path";
+import type { Config } from "../../src/index.js";
 import { consoleLogger } from "../../src/support/logger.js";
 import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { ownProcess, parseAddress, readConfigFile, type ResolvedConfig } from "../../src/tooling.js";
@@ -12,6 +13,8 @@ import { configFile, type Options } from "../project.js";
 
 /** A request that hangs must not hold up the next edit. */
 const STOP_DEADLINE = 2000;
+/** What the supervisor reads of the configuration. */
+const SECTIONS: (keyof Config)[] = ["listen", "tls", "handlers", "setup", "template", "staticDir"];
 
 export default function dev(options: Options): void {
   if (options.listen !== undefined) parseAddress(options.listen);
@@ -72,14 +75,7 @@ class Supervisor {
 
   launch(): void {
     try {
-      this.#config = readConfigFile(this.#file, {}, [
-        "listen",
-        "tls",
-        "handlers",
-        "setup",
-        "template",
-        "staticDir",
-      ]).config;
+      this.#config = readConfigFile(this.#file, {}, SECTIONS).config;
       const { handlers, setup, template, staticDir } = this.#config;
       this.#watcher.config = this.#config;
       for (const path of [handlers, setup, template.dir, staticDir].flat()) if (path) this.#watcher.add(path);

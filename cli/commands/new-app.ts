@@ -1,15 +1,14 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { ConfigError } from "../../src/support/errors.js";
-import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { Changes } from "../codegen/changes.js";
 import { yamlText } from "../codegen/edit-yaml.js";
+import { readStubs } from "../codegen/stubs.js";
 import { packThisCopy, TARBALL } from "../codegen/vendor.js";
 import { manifest } from "../manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "../project.js";
 
-const STUBS = join(PACKAGE_DIR, "dist/cli/stubs/app");
 /** They are kept without their dot, since npm leaves a file named .gitignore out of a package. */
 const DOT_FILES = ["dockerignore", "gitignore", "yarnrc", "yarnrc.yml"];
 const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
@@ -45,22 +44,16 @@ export default function newApp(options: Options, name = options.project || DEFAU
     HANDLERS: handlers,
     HANDLERS_YAML: yamlText(handlers),
   };
-  for (const file of readdirSync(STUBS, { recursive: true, encoding: "utf8" }).sort()) {
-    if (statSync(join(STUBS, file)).isDirectory()) continue;
+  for (const [file, stub] of readStubs("app")) {
     const target = DOT_FILES.includes(file) ? `.${file}` : file.replace(/^handlers/, handlers);
-    const text = readFileSync(join(STUBS, file), "utf8");
-    changes.create(
-      join(dir, target),
-      text.replace(/APP_([A-Z_]+)/g, (_, key: string) => values[key]!),
-    );
+    const text = stub.replace(/APP_([A-Z_]+)/g, (_, key: string) => values[key]!);
+    changes.create(join(dir, target), text);
   }
   changes.create(join(dir, ".env"), `SECRET=${randomBytes(32).toString("hex")}\n`, 0o600);
 
   if (!options.framework) changes.create(join(dir, TARBALL), packThisCopy());
-  changes.create(
-    join(dir, "package.json"),
-    packageJson(title, options.framework ? toSpec(options.framework) : `file:${TARBALL}`),
-  );
+  const framework = options.framework ? toSpec(options.framework) : `file:${TARBALL}`;
+  changes.create(join(dir, "package.json"), packageJson(title, framework));
   changes.apply();
 
   const folder = shown(dir);

@@ -32,12 +32,8 @@ export default function newHandler(options: Options, name: string, route?: strin
     if (!usesEta && engine !== "nunjucks")
       throw new ConfigError(`--template writes eta and nunjucks, but not "${engine}".`);
     const files = new TemplateFiles(dir, usesEta ? ETA_EXTENSIONS : NUNJUCKS_EXTENSIONS);
-    const source = templateSource(
-      className.replace(/Handler$/, ""),
-      pattern,
-      usesEta ? "eta" : "nunjucks",
-      files.find("layout") && "/layout",
-    );
+    const title = className.replace(/Handler$/, "");
+    const source = templateSource(title, pattern, usesEta, files.find("layout") && "/layout");
     changes.create(files.find(slug) ?? join(dir, slug + (usesEta ? ".eta" : ".njk")), source);
   }
   const neighbor = routesOf(layout.config).find(({ path }) => path === pattern.path);

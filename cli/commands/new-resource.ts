@@ -1,6 +1,3 @@
-import { existsSync } from "node:fs";
-import { join } from "node:path";
-import { readTextFile } from "../../src/support/text.js";
 import { Additions } from "../codegen/additions.js";
 import { migrationSource, schemaSource, tableSource } from "../codegen/resource/data.js";
 import { fieldsOf, imagesOf } from "../codegen/resource/fields.js";
@@ -26,7 +23,7 @@ export default function newResource(options: Options, name: string, specs: strin
     additions.create(`templates/${slug}/${page}.eta`, source);
   additions.create(`test/${slug}.test.ts`, testSource(names, fields));
   additions.copyMissing("resource");
-  if (imagesOf(fields).length > 0) addImages(additions);
+  if (imagesOf(fields).length > 0) additions.addModule("images", "ImageFolder");
   addRoutes(additions, names);
   additions.addToNav(`<a href="<%= url("${names.routes.list}") %>">${capital(names.many)}</a>`);
   additions.apply();
@@ -34,13 +31,6 @@ export default function newResource(options: Options, name: string, specs: strin
     console.log(
       `\nThis app has no accounts, so anyone may add, change and delete ${names.many}. Before you deploy it, run: npx kwiscale new auth`,
     );
-}
-
-function addImages(additions: Additions): void {
-  const file = join(additions.layout.dir, "images.ts");
-  if (existsSync(file) && readTextFile(file).includes("ImageFolder")) return;
-  additions.copy("images");
-  additions.addSetup("images.ts");
 }
 
 function addRoutes(additions: Additions, names: Names): void {

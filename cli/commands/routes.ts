@@ -24,14 +24,12 @@ export default function routes(options: Options): Promise<void> {
 
 function toRow(entry: Entry, table: RouteTable, basePath: string): Row {
   const { path, name, handler } = entry.route;
-  const verbs = definedVerbs(entry.route.handler);
+  const verbs = definedVerbs(handler);
   const lists = verbs.map((verb) => middlewareOf(entry.data.setup, table.middleware, verb));
   const middleware = [...new Set(lists.flat())].map((item) => {
     const covered = verbs.filter((_verb, index) => lists[index]!.includes(item));
-    return (
-      (item.name || "anonymous") +
-      (covered.length < verbs.length ? ` (${covered.join(" ").toUpperCase()})` : "")
-    );
+    const only = covered.length < verbs.length ? ` (${covered.join(" ").toUpperCase()})` : "";
+    return (item.name || "anonymous") + only;
   });
   return {
     path: basePath + path,
@@ -48,12 +46,6 @@ function formatTable(rows: Row[]): string {
     ...rows.map((row) => COLUMNS.map((column) => [row[column]].flat().join(", "))),
   ];
   const widths = COLUMNS.map((_column, index) => Math.max(...lines.map((cells) => cells[index]!.length)));
-  return lines
-    .map((cells) =>
-      cells
-        .map((cell, index) => cell.padEnd(widths[index]!))
-        .join("  ")
-        .trimEnd(),
-    )
-    .join("\n");
+  const pad = (cell: string, index: number): string => cell.padEnd(widths[index]!);
+  return lines.map((cells) => cells.map(pad).join("  ").trimEnd()).join("\n");
 }

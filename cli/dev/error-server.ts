@@ -1,3 +1,4 @@
+import type { RequestListener } from "node:http";
 import { escapeHtml } from "../../src/support/escape.js";
 import { createAppServer, HTML, listen, page, Settings, type ResolvedConfig } from "../../src/tooling.js";
 import { LiveReload } from "./live-reload.js";
@@ -20,12 +21,9 @@ export async function serveError(
   );
   try {
     const server = createAppServer(config);
-    server.on(
-      "request",
-      new LiveReload().wrap((_request, response) =>
-        response.writeHead(500, { "content-type": HTML }).end(html),
-      ),
-    );
+    const serve: RequestListener = (_request, response) =>
+      response.writeHead(500, { "content-type": HTML }).end(html);
+    server.on("request", new LiveReload().wrap(serve));
     const { url, port } = await listen(server, address, config.tls !== undefined);
     return {
       url,

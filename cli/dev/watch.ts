@@ -2,7 +2,7 @@ import { readdirSync, statSync, watch, type FSWatcher } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
 import { errorCode, toError } from "../../src/support/errors.js";
 import { isBuild, type ResolvedConfig } from "../../src/tooling.js";
-import { isMigration } from "../project.js";
+import { isMigration, unlessUnreadable } from "../project.js";
 
 /** "code" needs a restart, and "page" only a reload. */
 export type Change = "code" | "page";
@@ -36,10 +36,8 @@ export class ProjectWatcher {
         dir,
         (event, name) => name && !isIgnored(name) && this.#onEvent(join(dir, name), event === "rename"),
       );
-      this.#watchers.set(
-        dir,
-        watcher.on("error", () => this.#forget(dir)),
-      );
+      watcher.on("error", () => this.#forget(dir));
+      this.#watchers.set(dir, watcher);
       return readdirSync(dir, { withFileTypes: true })
         .filter(({ name }) => !isIgnored(name))
         .flatMap((entry) => (entry.isDirectory() ? this.add(join(dir, entry.name)) : join(dir, entry.name)));
@@ -83,7 +81,7 @@ export class ProjectWatcher {
     if (this.#isPage(path)) return "page";
     if (CODE.test(basename(path))) return "code";
     // Editors make a file before it is written, and once a migration is applied it may not change.
-    if (isMigration(path)) return isEmpty(path) ? undefined : "code";
+    if (isMigration(path)) return unlessUnreadable(() => statSync(path).size) === 0 ? undefined : "code";
     return /\.(?:css|html|eta|njk)$/.test(path) ? "page" : undefined;
   }
 
@@ -92,14 +90,6 @@ export class ProjectWatcher {
     return folders.some(
       (folder) => folder && path.startsWith(folder + sep) && !this.#configFile.startsWith(folder + sep),
     );
-  }
-}
-
-function isEmpty(file: string): boolean {
-  try {
-    return statSync(file).size === 0;
-  } catch {
-    return false;
   }
 }
 
