@@ -116,8 +116,7 @@ async function findDue(
     );
   }
   const pending = migrations.filter(({ name }) => !applied.has(name));
-  for (const migration of pending) {
-    const { name, sql, fault } = migration;
+  for (const { name, sql, fault } of pending) {
     if (fault) throw fault;
     if (controlsTransaction(sql, dialect))
       throw new ConfigError(`The migration ${name} must not begin or end a transaction: it is run in one.`);

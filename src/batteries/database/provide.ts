@@ -1,14 +1,13 @@
-import { ConfigError, token, type App } from "../../index.js";
-import { isUnderTest, whenLoaded, type Key } from "../../plugin/index.js";
+import { ConfigError, token, type App, type BaseHandler } from "../../index.js";
+import { isUnderTest, requestOf, whenLoaded, type Key, type Outcome } from "../../plugin/index.js";
 import { delay } from "../../support/readers.js";
 import { Database } from "./database.js";
 import type { Driver } from "./driver.js";
 import type { Action } from "./hooks.js";
 import { ImageChanges } from "./images/changes.js";
 import { foldersOf, keepSwept } from "./images/sweep.js";
-import { hasSucceeded, workFor } from "./request.js";
 import { confineCallbacks } from "./task-context.js";
-import { UnitOfWork } from "./unit-of-work.js";
+import { UnitOfWork, type UnitOfWorkHost } from "./unit-of-work.js";
 
 /** What `provideDatabase` takes. */
 export interface DatabaseOptions<Client, T> {
@@ -27,6 +26,8 @@ interface Provided {
   /** Gives what `wrap` makes, for use outside a request. */
   outsideRequest(): object;
 }
+
+const SAFE_METHOD = /^(?:GET|HEAD|OPTIONS)$/;
 
 const works = new WeakMap<object, { work: UnitOfWork; database: Database }>();
 const provided = new WeakMap<App, Map<Key<unknown>, Provided>>();
@@ -118,4 +119,28 @@ function workOf(db: object): { work: UnitOfWork; database: Database } {
   const found = works.get(db);
   if (!found) throw new TypeError("afterCommit() takes the database that inject() or openDatabase() gave.");
   return found;
+}
+
+function hasSucceeded({ status, error }: Outcome): boolean {
+  return !error && status < 400;
+}
+
+/** Makes a request's unit of work. It has a transaction if its method may change things, until its reply begins. */
+function workFor(
+  handler: BaseHandler,
+  host: Omit<UnitOfWorkHost, "wantsTransaction" | "report">,
+): UnitOfWork {
+  const request = requestOf(handler);
+  const isAtomic = !SAFE_METHOD.test(request.method) && !request.hasReplied;
+  const work = new UnitOfWork(
+    {
+      ...host,
+      wantsTransaction: () => request.receiveBody(),
+      report: (error) => request.reportError(error, "A transaction timed out."),
+      onCommit: (isStored) => request.reportCommit(isStored),
+    },
+    isAtomic,
+  );
+  if (isAtomic) request.beforeStreaming((outcome) => work.finish(hasSucceeded(outcome)));
+  return work;
 }

@@ -56,7 +56,7 @@ export function refuseTransactionControl(sql: string, dialect: Dialect): void {
     throw new Error("Use db.transaction() to begin and end a transaction.");
 }
 
-export interface SavepointCommand {
+interface SavepointCommand {
   verb: "savepoint" | "release" | "rollback";
   name: string;
 }

@@ -4,9 +4,9 @@ import type { BaseSQLiteDatabase } from "drizzle-orm/sqlite-core";
 import { SQLiteRaw } from "drizzle-orm/sqlite-core/query-builders/raw";
 import { drizzle as overProxy } from "drizzle-orm/sqlite-proxy";
 import type { SqliteClient, SqliteResult } from "../database/index.js";
-import { forDrizzle } from "./rows.js";
 
 type Schema = Record<string, unknown>;
+type Row = SqliteResult["rows"][number];
 
 /** A Drizzle database over the client of `sqlite()`. */
 export type DrizzleDatabase<S extends Schema = Record<string, never>> = BaseSQLiteDatabase<
@@ -75,4 +75,22 @@ export function drizzle<S extends Schema = Record<string, never>>(
     }
   };
   return Object.assign(db, { $client: client }) as unknown as DrizzleDatabase<S>;
+}
+
+/** A result as Drizzle's proxy wants it. That reads a row by position, and hands a raw query's on as it is. */
+function forDrizzle(result: SqliteResult, method: "run" | "all" | "values" | "get"): { rows: unknown[] } {
+  if (method === "run" || method === "values") return result;
+  const rows = result.rows.map(withBuffers);
+  return { rows: method === "get" ? (rows[0] as unknown as unknown[]) : rows };
+}
+
+/** Drizzle's columns expect a blob as a Buffer. */
+function withBuffers(row: Row): Row {
+  if (!Array.prototype.some.call(row, (value) => value instanceof ArrayBuffer)) return row;
+  const properties = Object.getOwnPropertyDescriptors(row) as Record<number, PropertyDescriptor>;
+  for (let position = 0; position < row.length; position++) {
+    const value = row[position];
+    if (value instanceof ArrayBuffer) properties[position] = { value: Buffer.from(value) };
+  }
+  return Object.defineProperties({}, properties) as Row;
 }

@@ -68,12 +68,8 @@ async function sweep(store: Store, dir: string, images: string[]): Promise<strin
   const taken = new Set(markers.filter((marker) => marker.isStale && marker.disown()));
   const undecided = new Set(markers.filter((marker) => !taken.has(marker)).map(({ image }) => image));
   if (taken.size > 0) await waitForCommits(store);
-  return settle(
-    store,
-    dir,
-    [...taken],
-    images.filter((image) => !undecided.has(image)),
-  );
+  const decided = images.filter((image) => !undecided.has(image));
+  return settle(store, dir, [...taken], decided);
 }
 
 /** Waits for the commits under way. A process that was wrongly taken for dead is in one, or will miss its marker and roll back. */

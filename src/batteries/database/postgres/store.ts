@@ -59,10 +59,8 @@ export class PostgresStore implements Store {
   /** A `select` may call a function that writes, and only the server knows. So it is tried, and undone if it did. */
   async tryRead(statement: Statement): Promise<Result | undefined> {
     if (!this.#wasCommitted) return this.read(statement);
-    const functions =
-      codeOf(statement.sql, "postgres")
-        .toLowerCase()
-        .match(/\w+(?=\s*\()/g) ?? [];
+    const code = codeOf(statement.sql, "postgres").toLowerCase();
+    const functions = code.match(/\w+(?=\s*\()/g) ?? [];
     const transaction = await this.#beginReading("begin");
     try {
       const result = await transaction.read(statement);

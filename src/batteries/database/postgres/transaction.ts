@@ -14,14 +14,11 @@ import { RECEIPT, type Receipt } from "./lost-commit.js";
 const SAVEPOINT = "kwiscale_write";
 /** "kwis", read as a number. It keeps our named locks apart from the app's. */
 const LOCK_CLASS = 0x6b776973;
+const IN_FAILED_TRANSACTION = "25P02";
 const SPOILT = "The transaction was rolled back, because one of its queries had failed.";
 
-export function isSpoilt(error: unknown): boolean {
-  return errorCode(error) === "25P02";
-}
-
 /** Whether the server answered, and the connection lives. */
-export function isRefusal(error: unknown): boolean {
+function isRefusal(error: unknown): boolean {
   const { code = "", severity } = error as Pg.DatabaseError;
   return severity !== undefined && !/^(?:FATAL|PANIC)$/.test(severity) && !/^(?:08|57P|58|XX)/.test(code);
 }
@@ -86,7 +83,7 @@ export class PostgresTransaction implements Transaction {
       if (wasCommitted) receipt = (await this.read({ sql: RECEIPT })).rows[0] as unknown as Receipt;
     } catch (error) {
       await this.rollback();
-      throw isSpoilt(error) ? new Error(SPOILT, { cause: error }) : error;
+      throw errorCode(error) === IN_FAILED_TRANSACTION ? new Error(SPOILT, { cause: error }) : error;
     }
     const { command } = await this.#end("commit").catch(async (error: unknown) => {
       if (isRefusal(error) || receipt?.id === null) throw error;

@@ -35,7 +35,7 @@ export class WorkClient implements SqliteClient {
   async batch(batch: Batch): Promise<SqliteResult[]> {
     const statements = batch.map(itemOf);
     const isRead = statements.every(({ sql }) => this.#work.store.isRead(sql));
-    return this.#work.batch(isRead, (explicit) => runInOrder(statements, (each) => explicit.run(each)));
+    return this.#work.batch(isRead, (explicit) => runInOrder(explicit, statements));
   }
 
   async executeMultiple(sql: string): Promise<void> {
@@ -98,7 +98,7 @@ class WorkTransaction implements SqliteTransaction {
 
   async batch(batch: Batch): Promise<SqliteResult[]> {
     const statements = batch.map(itemOf);
-    return this.#inTurn((explicit) => runInOrder(statements, (each) => explicit.run(each)));
+    return this.#inTurn((explicit) => runInOrder(explicit, statements));
   }
 
   async executeMultiple(sql: string): Promise<void> {
@@ -134,13 +134,10 @@ class WorkTransaction implements SqliteTransaction {
 }
 
 /** A failure says which statement it was of, as libsql's does. */
-async function runInOrder(
-  statements: Statement[],
-  run: (statement: Statement) => Promise<unknown>,
-): Promise<SqliteResult[]> {
+async function runInOrder(explicit: ExplicitTransaction, statements: Statement[]): Promise<SqliteResult[]> {
   const results: SqliteResult[] = [];
   try {
-    for (const statement of statements) results.push((await run(statement)) as SqliteResult);
+    for (const statement of statements) results.push((await explicit.run(statement)) as SqliteResult);
   } catch (error) {
     throw Object.assign(error as Error, { statementIndex: results.length });
   }

@@ -9,6 +9,10 @@ type Argument = string | number | bigint | Uint8Array;
 const textOf = (value: Argument): string =>
   value instanceof Uint8Array ? Buffer.from(value).toString().split("\0")[0]! : String(value);
 const letters = (text: Argument): string[] => Array.from(textOf(text));
+const leftstr = (text: Argument, count: Argument): string =>
+  letters(text)
+    .slice(0, Math.max(0, Number(count)))
+    .join("");
 const room = (text: Argument, width: Argument): number => Math.max(0, Number(width) - letters(text).length);
 const integer = (value: number): bigint | number => (Number.isSafeInteger(value) ? BigInt(value) : value);
 const hexOf = (uuid: Argument): string | undefined =>
@@ -20,12 +24,7 @@ const hexOf = (uuid: Argument): string | undefined =>
 const ceil = (x: Argument): unknown => (typeof x === "bigint" ? x : integer(Math.ceil(Number(x))));
 const charindex = (part: Argument, text: Argument, from: Argument = 1): bigint => {
   const whole = textOf(text);
-  const index = whole.indexOf(
-    textOf(part),
-    letters(text)
-      .slice(0, Math.max(0, Number(from) - 1))
-      .join("").length,
-  );
+  const index = whole.indexOf(textOf(part), leftstr(text, Number(from) - 1).length);
   return BigInt(index === -1 ? 0 : letters(whole.slice(0, index)).length + 1);
 };
 const sha3 = (data: Argument, bits: Argument = 256): Buffer =>
@@ -52,10 +51,7 @@ const SCALARS: Record<string, (...args: Argument[]) => unknown> = {
   charindex,
   reverse: (text) => letters(text).reverse().join(""),
   replicate: (text, times) => textOf(text).repeat(Number(times)),
-  leftstr: (text, count) =>
-    letters(text)
-      .slice(0, Math.max(0, Number(count)))
-      .join(""),
+  leftstr,
   rightstr: (text, count) => (Number(count) > 0 ? letters(text).slice(-Number(count)).join("") : ""),
   padl: (text, width) => " ".repeat(room(text, width)) + textOf(text),
   padr: (text, width) => textOf(text) + " ".repeat(room(text, width)),

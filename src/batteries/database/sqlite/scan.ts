@@ -22,11 +22,8 @@ export async function* valuesWithUuids(snapshot: Transaction): AsyncIterable<str
     const found = columns.length > 500 ? "1" : columns.map((column) => `instr(${column}, '-4')`).join(" or ");
     for await (const range of lacksRowids ? ["1"] : pagesOf(table, rowsOf)) {
       for (const row of await rowsOf(`${select} where ${range} and (${found})`))
-        for (const value of Object.values(row))
-          if (value)
-            yield Buffer.from(value as ArrayBuffer)
-              .toString("latin1")
-              .replaceAll("\0", "");
+        for (const blob of Object.values(row) as (ArrayBuffer | null)[])
+          if (blob) yield Buffer.from(blob).toString("latin1").replaceAll("\0", "");
       await setImmediate();
     }
   }
