@@ -1,10 +1,10 @@
+import { toError } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
 import { ignore } from "../../support/maybe.js";
 import { createClient, destroyClient, library, MOST_SILENT_TICKS, TICK, type RedisClient } from "./client.js";
 import { endsConnection, isBusy, mayBeReplaced } from "./errors.js";
 import { formatAddress, readOptions, type RedisOptions } from "./options.js";
 import { Outage } from "./outage.js";
-import { probe } from "./probe.js";
 import { Sentinels } from "./sentinels.js";
 
 /** Part of every key and channel. A change to what is stored needs a new one, and a migration. */
@@ -182,4 +182,21 @@ export class RedisConnection {
     this.#outage.report("Redis cannot be reached. Trying again.", cause);
     this.#retry = setTimeout(() => void this.#connect(), this.#outage.nextDelay()).unref();
   }
+}
+
+/** A script that is refused whenever a write would be, yet writes nothing and needs no further rights. */
+const EMPTY_WRITE = "return redis.call('ZADD', ARGV[1] .. 'probe', 'XX', 0, '')";
+
+/** Throws if the server is not a primary. Otherwise gives its reason to refuse writes, if it has one. */
+async function probe(client: RedisClient, prefix: string): Promise<Error | undefined> {
+  const [hello, refusal] = await Promise.all([
+    // Unlike ROLE and INFO, no ACL can deny it.
+    client.sendCommand(["HELLO", "3"]),
+    client.sendCommand(["EVAL", EMPTY_WRITE, "0", prefix]).then(() => undefined, toError),
+  ]);
+  const { role, mode } = hello as { role?: string; mode?: string };
+  if (mode === "sentinel") throw new Error("The server is a sentinel. List it in options.sentinel.nodes.");
+  if (role === "replica") throw new Error("The server is a replica.");
+  if (refusal && endsConnection(refusal)) throw refusal;
+  return refusal;
 }

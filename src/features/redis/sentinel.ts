@@ -1,7 +1,7 @@
 import { ignore } from "../../support/maybe.js";
 import { createClient, destroyClient, MOST_SILENT_TICKS, TICK, type RedisClient } from "./client.js";
 import { causeOf } from "./errors.js";
-import { formatAddress, type Address, type SentinelOptions } from "./options.js";
+import type { Address, SentinelOptions } from "./options.js";
 
 /** The events of a failover. The first comes sooner, but only from the sentinel that leads the failover. */
 const EVENTS = ["+promoted-slave", "+switch-master"];
@@ -16,20 +16,16 @@ export class Sentinel {
   /** Absent while the sentinel does not answer. */
   primary: Primary | undefined;
   problem = "It has not answered.";
-  readonly #address: Address;
+  readonly address: Address;
   readonly #options: SentinelOptions;
   readonly #onAnswer: () => void;
   #client: RedisClient | undefined;
   #asking: Promise<void> | undefined;
 
   constructor(address: Address, options: SentinelOptions, onAnswer: () => void) {
-    this.#address = address;
+    this.address = address;
     this.#options = options;
     this.#onAnswer = onAnswer;
-  }
-
-  get label(): string {
-    return formatAddress(this.#address);
   }
 
   /** Asks for the primary. Never rejects. */
@@ -74,7 +70,7 @@ export class Sentinel {
   }
 
   async #connect(): Promise<RedisClient> {
-    const client = (this.#client = createClient(this.#address, this.#options.access));
+    const client = (this.#client = createClient(this.address, this.#options.access));
     client.on("error", () => {
       if (this.#client === client) this.close();
     });

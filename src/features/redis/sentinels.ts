@@ -68,7 +68,7 @@ export class Sentinels {
   }
 
   #failure(): Error {
-    const problems = this.#nodes.map(({ label, problem }) => `${label}: ${problem}`);
+    const problems = this.#nodes.map(({ address, problem }) => `${formatAddress(address)}: ${problem}`);
     return new Error(`No sentinel names the primary. ${problems.join("; ")}`);
   }
 }

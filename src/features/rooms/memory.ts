@@ -88,10 +88,8 @@ export class MemoryRooms implements RoomEngine {
   }
 
   track(room: string, member: PresenceMember): void {
-    this.#present.set(
-      room,
-      (this.#present.get(room) ?? new Map<string, PresenceMember>()).set(member.id, member),
-    );
+    const members = this.#present.get(room) ?? new Map<string, PresenceMember>();
+    this.#present.set(room, members.set(member.id, member));
     if (this.#subscribed.has(room)) this.#listener.join(room, member);
   }
 

@@ -1,12 +1,48 @@
 import type { Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
-import { FrameBatch } from "./frame-batch.js";
 
 /** The WebSocket that an outbox writes for. */
 export interface Wire {
   readonly socket: Duplex;
   readonly isOpen: boolean;
   onTooFarBehind(): void;
+}
+
+/**
+ * The frames that wait for a socket, in order. A batch never changes, so the members of a room, who mostly get
+ * the same frames, share one batch and one copy of its bytes.
+ */
+class FrameBatch {
+  readonly size: number;
+  readonly #last: Buffer;
+  readonly #earlier: FrameBatch | undefined;
+  #longer: FrameBatch | undefined;
+  #joined: Buffer | undefined;
+
+  constructor(last: Buffer, earlier?: FrameBatch) {
+    this.size = (earlier?.size ?? 0) + last.length;
+    this.#last = last;
+    this.#earlier = earlier;
+    if (!earlier) this.#joined = last;
+  }
+
+  get frames(): Buffer[] {
+    const frames = [this.#last];
+    for (let batch = this.#earlier; batch; batch = batch.#earlier) frames.push(batch.#last);
+    return frames.toReversed();
+  }
+
+  get joined(): Buffer {
+    return (this.#joined ??= Buffer.concat(this.frames, this.size));
+  }
+
+  endsWith(frame: Buffer): boolean {
+    return this.#last === frame;
+  }
+
+  plus(frame: Buffer): FrameBatch {
+    return this.#longer?.endsWith(frame) ? this.#longer : (this.#longer = new FrameBatch(frame, this));
+  }
 }
 
 /** Gathers the frames of one turn of the event loop, so that each socket gets them in one write. */

@@ -59,20 +59,13 @@ export class Subscribers {
     const key = cursor ? `${cursor.seq} ${cursor.epoch}` : "";
     const shared = this.#replays.get(key);
     if (shared) return shared;
-    const result = after(
-      this.#engine.replay(this.room, cursor),
-      ({ cursor: latest, missed, quietSince }) => ({
-        latest,
-        quietSince,
-        deliveries: missed?.map(
-          (message, index) =>
-            new Delivery(message, this.room, {
-              epoch: latest.epoch,
-              seq: latest.seq - missed.length + index + 1,
-            }),
-        ),
-      }),
-    );
+    const result = after(this.#engine.replay(this.room, cursor), ({ cursor: latest, missed, quietSince }) => {
+      const deliveries = missed?.map((message, index) => {
+        const seq = latest.seq - missed.length + index + 1;
+        return new Delivery(message, this.room, { epoch: latest.epoch, seq });
+      });
+      return { latest, quietSince, deliveries };
+    });
     if (isPromise(result) && this.#replays.set(key, result).size === 1)
       queueMicrotask(() => this.#replays.clear());
     return result;

@@ -111,11 +111,8 @@ class RequestTimer implements Observer {
 
   #endStep(error: Error | undefined, stoppedChain: boolean): void {
     if (this.#stepStart === undefined) return;
-    Object.assign(this.#steps.at(-1)!, {
-      duration: performance.now() - this.#stepStart,
-      error,
-      stoppedChain,
-    });
+    const duration = performance.now() - this.#stepStart;
+    Object.assign(this.#steps.at(-1)!, { duration, error, stoppedChain });
     this.#stepStart = undefined;
   }
 

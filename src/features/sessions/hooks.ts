@@ -6,7 +6,7 @@ import { optsOut } from "../../core/planning/declarations.js";
 import { SAFE_METHODS } from "../../http/cross-site.js";
 import { after, attempt, type MaybePromise } from "../../support/maybe.js";
 import { findSession } from "./find-session.js";
-import { HAS_COMMITTED, noteLoaded, SESSION } from "./request-session.js";
+import { HAS_COMMITTED, IS_LOADED, SESSION } from "./request-session.js";
 import { Session } from "./session.js";
 import type { SessionStore } from "./sessions.js";
 
@@ -16,10 +16,10 @@ const FOR_SHARED_CACHES = /-cache-control$|^surrogate-control$|^x-accel-expires$
 /** Loads the session before the middleware, and saves or renews it before the reply is sent. */
 export function sessionFeature(store: SessionStore, { name, cookie }: ResolvedConfig["session"]): Feature {
   function load(exchange: Exchange): MaybePromise<void> {
-    if (!exchange.request.headers.cookie?.includes(name)) return noteLoaded(exchange);
+    if (!exchange.request.headers.cookie?.includes(name)) return void IS_LOADED.set(exchange, true);
     return after(findSession(store, exchange.request, name), (found) => {
       SESSION.set(exchange, new Session(found.stored, found.history, found.cookie));
-      noteLoaded(exchange);
+      IS_LOADED.set(exchange, true);
     });
   }
 

@@ -28,17 +28,16 @@ export class RedisEngine implements SessionEngine {
     const id = cookieToId(cookie);
     if (id === undefined) return undefined;
     const flat = (await this.#redis.run(LOAD, id)) as string[];
-    const fields = flat.flatMap((name, at) =>
-      at % 2 === 0 ? [[name, JSON.parse(flat[at + 1]!) as unknown] as const] : [],
-    );
-    const meta = fields.find(([name]) => name === "meta")?.[1] as { owner?: string } | undefined;
-    const since = fields.find(([name]) => name === "since")?.[1] as number | undefined;
+    const fields = new Map<string, unknown>();
+    for (let at = 0; at < flat.length; at += 2) fields.set(flat[at]!, JSON.parse(flat[at + 1]!));
+    const meta = fields.get("meta") as { owner?: string } | undefined;
+    const since = fields.get("since") as number | undefined;
     if (!meta || this.#endings.has(id)) return undefined;
     if (since !== undefined && this.#endings.wasRevoked(meta.owner!, since)) return undefined;
-    const data = fields
+    const data = [...fields]
       .filter(([name]) => name.startsWith(DATA))
       .map(([name, value]) => [name.slice(DATA.length), value] as const);
-    const left = fields.at(-1)![1] as number;
+    const left = fields.get("left") as number;
     return { id, owner: meta.owner, data: Object.fromEntries(data), expires: Date.now() + left };
   }
 
@@ -52,15 +51,8 @@ export class RedisEngine implements SessionEngine {
       Object.hasOwn(data, key) ? JSON.stringify(data[key]) : "",
     ]);
     const meta = JSON.stringify({ owner });
-    const saved = await this.#redis.run(
-      SAVE,
-      id,
-      this.#ttl,
-      String(isNew),
-      meta,
-      this.#ownerKey(owner),
-      ...changes,
-    );
+    const ownerKey = this.#ownerKey(owner);
+    const saved = await this.#redis.run(SAVE, id, this.#ttl, String(isNew), meta, ownerKey, ...changes);
     return saved === 1 ? idToCookie(id) : undefined;
   }
 

@@ -7,27 +7,19 @@ import { Session, type Flash } from "./session.js";
 
 /** Empty until there is a cookie or a change. */
 export const SESSION = new Slot<Session>();
-const IS_LOADED = new Slot<true>();
-
 /** Whether the session was looked for, so that an absent one is really absent. */
-export function isSessionLoaded(exchange: Exchange): boolean {
-  return IS_LOADED.get(exchange) === true;
-}
-
-export function noteLoaded(exchange: Exchange): void {
-  IS_LOADED.set(exchange, true);
-}
+export const IS_LOADED = new Slot<true>();
 
 /** Gives the session to read, and keeps shared caches from storing the reply. */
 export function readSession(exchange: Exchange): Session | undefined {
-  exchange.isPersonal ||= isSessionLoaded(exchange);
+  exchange.isPersonal ||= IS_LOADED.get(exchange) === true;
   return SESSION.get(exchange);
 }
 
 /** Gives the session to change. It refuses changes that could not be saved. */
 export function useSession(exchange: Exchange): Session {
   const session = SESSION.get(exchange) ?? SESSION.set(exchange, new Session());
-  if (!isSessionLoaded(exchange)) session.lock("it was not loaded for this request (see `static session`)");
+  if (!IS_LOADED.get(exchange)) session.lock("it was not loaded for this request (see `static session`)");
   else if (exchange.hasReplied) session.lock("the response's headers have been sent");
   return session;
 }

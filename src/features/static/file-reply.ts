@@ -119,13 +119,8 @@ function setBody(reply: Reply, { entry, body }: Version, type: string, range?: R
   else streamFile(reply, entry, body, type, range ?? { start: 0, end: entry.size - 1 });
 }
 
-function streamFile(
-  reply: Reply,
-  { path, hash }: FileEntry,
-  file: OpenFile,
-  type: string,
-  range: Range,
-): void {
+function streamFile(reply: Reply, entry: FileEntry, file: OpenFile, type: string, range: Range): void {
+  const { path, hash } = entry;
   const length = range.end - range.start + 1;
   async function* read(): AsyncGenerator<Buffer> {
     let left = length;

@@ -17,14 +17,13 @@ export interface Located {
 
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG", "ELOOP", "EACCES", "ERR_INVALID_ARG_VALUE"]);
 
-/** No dotfile but .well-known, which also rules out "..". */
-function isPublicName(name: string): boolean {
-  return name.split(/[/\\]/).every((segment) => !segment.startsWith(".") || segment === ".well-known");
-}
-
+/** Under a root, no dotfile but .well-known, which also rules out "..". */
 function allowedPath(root: string | undefined, name: string): string | undefined {
   if (root === undefined) return name;
-  return isPublicName(name) ? join(root, name) : undefined;
+  const isHidden = name
+    .split(/[/\\]/)
+    .some((segment) => segment.startsWith(".") && segment !== ".well-known");
+  return isHidden ? undefined : join(root, name);
 }
 
 function isServed(realRoot: string, realPath: string): boolean {

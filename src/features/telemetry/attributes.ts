@@ -8,11 +8,6 @@ import { reportedPath } from "./path.js";
 const KNOWN_METHODS = new Set("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "));
 const KNOWN_VERSIONS = new Set(["1.0", "1.1", "2.0"]);
 
-/** The pattern that matched. Undefined for a static file, and where none did. */
-export function routeOf({ match, runtime }: Exchange): string | undefined {
-  return match && runtime.config.basePath + match.leaf.target.route.path;
-}
-
 export function spanName({ request: { method } }: Exchange, route: string | undefined): string {
   const verb = KNOWN_METHODS.has(method!) ? method! : "HTTP";
   return route === undefined ? verb : `${verb} ${route}`;

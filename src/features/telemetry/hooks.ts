@@ -4,7 +4,7 @@ import { Slot } from "../../core/lifecycle/slot.js";
 import type { RouteTable } from "../../core/planning/route-table.js";
 import type { Hub } from "../rooms/hub.js";
 import { api } from "./api.js";
-import { countResync, instruments } from "./metrics.js";
+import { instruments } from "./metrics.js";
 import { ObservedRequest } from "./request.js";
 
 const OBSERVED = new Slot<ObservedRequest>();
@@ -25,7 +25,7 @@ export function telemetryFeature(router: RouteTable["router"], hub: Hub): Featur
   let hasStarted = false;
   function start(): void {
     api();
-    hub.onResync = countResync;
+    hub.onResync = () => instruments().resyncs.add(1);
     hasStarted = true;
   }
   return Object.assign(() => (hasStarted ? hooks : undefined), { start });

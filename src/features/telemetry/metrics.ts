@@ -1,4 +1,4 @@
-import type { Attributes, Counter, Histogram, Meter, MeterProvider } from "@opentelemetry/api";
+import type { Counter, Histogram, Meter, MeterProvider } from "@opentelemetry/api";
 import type { Hub } from "../rooms/hub.js";
 import { api, SCOPE } from "./api.js";
 
@@ -17,14 +17,6 @@ const socketsByRoute = new Map<string, number>();
 /** Only hubs that have sockets, so that a stopped app is not kept. */
 const socketsByHub = new Map<Hub, number>();
 const byProvider = new WeakMap<MeterProvider, Instruments>();
-
-export function recordRequest(seconds: number, attributes: Attributes): void {
-  instruments().duration.record(seconds, attributes);
-}
-
-export function countResync(): void {
-  instruments().resyncs.add(1);
-}
 
 export function countSocket(hub: Hub, route: string, change: 1 | -1): void {
   socketsByRoute.set(route, (socketsByRoute.get(route) ?? 0) + change);

@@ -7,10 +7,15 @@ import type { MountedRequest } from "../../core/server/mount.js";
 
 const SECRET_NAME = /token|secret|password|key|signature|code/i;
 
+/** The pattern that matched. Undefined for a static file, and where none did. */
+export function routeOf({ match, runtime }: Exchange): string | undefined {
+  return match && runtime.config.basePath + match.leaf.target.route.path;
+}
+
 /** The request's path, without what a route's parameter says is a secret. */
 export function reportedPath(exchange: Exchange, router: RouteTable["router"]): string {
-  const { match, plan, path, request, runtime } = exchange;
-  if (match?.leaf.params.some(isSecret)) return runtime.config.basePath + match.leaf.target.route.path;
+  const { match, plan, path, request } = exchange;
+  if (match?.leaf.params.some(isSecret)) return routeOf(exchange)!;
   const { baseUrl = "" } = request as MountedRequest;
   return baseUrl + (match || plan.target.kind === "file" ? path : cutAtSecret(path, router));
 }

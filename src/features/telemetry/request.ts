@@ -5,15 +5,9 @@ import type { Continue, Run, Step } from "../../core/lifecycle/plan.js";
 import type { RouteTable } from "../../core/planning/route-table.js";
 import type { Hub } from "../rooms/hub.js";
 import { api, tracer } from "./api.js";
-import {
-  boundedAttributes,
-  detailedAttributes,
-  faultOf,
-  outcomeAttributes,
-  routeOf,
-  spanName,
-} from "./attributes.js";
-import { countSocket, recordRequest } from "./metrics.js";
+import { boundedAttributes, detailedAttributes, faultOf, outcomeAttributes, spanName } from "./attributes.js";
+import { countSocket, instruments } from "./metrics.js";
+import { routeOf } from "./path.js";
 import { instrumentedRequest, isTracingSuppressed } from "../../compat/opentelemetry.js";
 
 /** One request's server span, the spans of its steps, and its duration. */
@@ -96,7 +90,8 @@ export class ObservedRequest implements Observer {
     const outcome = outcomeAttributes(exchange);
     if ("error.type" in outcome) span.setStatus({ code: api().SpanStatusCode.ERROR });
     span.setAttributes(outcome).end();
-    recordRequest((performance.now() - this.#start) / 1000, { ...this.#attributes, ...outcome });
+    const seconds = (performance.now() - this.#start) / 1000;
+    instruments().duration.record(seconds, { ...this.#attributes, ...outcome });
   }
 
   closeSocket(): void {

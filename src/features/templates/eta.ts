@@ -122,15 +122,9 @@ export class EtaEngine implements TemplateEngine {
       statement = withNonces(tags, this.syntax);
     }
     const generation = analysis ? byContext(analysis, this.syntax, statement) : { statement, scope: {} };
+    const complete = withFragments(generation, source, this.#helpers);
     return {
-      ...compileTemplate(
-        file,
-        source,
-        this.syntax,
-        this.#helpers,
-        pieces,
-        withFragments(generation, source, this.#helpers),
-      ),
+      ...compileTemplate(file, source, this.syntax, this.#helpers, pieces, complete),
       fragments: declaredFragments(source),
       layouts: newLookup(file, analysis?.entry, analysis?.hasComputedLayout, true),
       partials: newLookup(file),

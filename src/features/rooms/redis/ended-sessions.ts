@@ -59,13 +59,9 @@ export class EndedSessions {
   }
 
   async #write(ids: string[]): Promise<number> {
+    const { age, count } = KEPT_IN_REDIS;
     try {
-      return await this.#scripts.run<number>(
-        END_SESSIONS,
-        JSON.stringify(ids),
-        KEPT_IN_REDIS.age,
-        KEPT_IN_REDIS.count,
-      );
+      return await this.#scripts.run<number>(END_SESSIONS, JSON.stringify(ids), age, count);
     } catch (error) {
       this.#mustWrite = true;
       throw error;

@@ -9,7 +9,6 @@ import { ScriptRunner } from "./script-runner.js";
 import { LocalMembers } from "./local-members.js";
 import { PRESENCE, PUBLISH, REPLAY, SURVEY } from "./scripts.js";
 import { Channels } from "./channels.js";
-import { splitWord, toMessage } from "./text.js";
 
 const RECONCILE_EVERY = 250;
 /** In ticks. A survey also renews the leases, so a killed process's members are gone within this and one lease. */
@@ -270,4 +269,17 @@ export class RedisRooms implements RoomEngine {
     if (received) received.latest = at;
     this.#setup.listener.message(room, message, at);
   }
+}
+
+function splitWord(text: string): [word: string, rest: string] {
+  const space = text.indexOf(" ");
+  return space === -1 ? [text, ""] : [text.slice(0, space), text.slice(space + 1)];
+}
+
+/** Reads a message as it is written on a channel and in a history. */
+function toMessage(text: string, time: number | undefined): RoomMessage {
+  const [kind, data] = splitWord(text);
+  if (kind !== "text" && kind !== "json" && kind !== "html")
+    throw new Error("The message is of an unknown kind.");
+  return kind === "html" ? { kind, data, time } : { kind, data };
 }

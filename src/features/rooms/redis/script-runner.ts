@@ -32,14 +32,7 @@ export class ScriptRunner {
     // What is sent before the first connection is made waits for it.
     const connection = Math.max(this.#connections, 1);
     const newEpoch = this.#process + (this.#epochs++).toString(36);
-    return this.redis.run(
-      script,
-      this.channel(""),
-      this.#process,
-      connection,
-      newEpoch,
-      this.#roomTtl,
-      ...args,
-    ) as Promise<T>;
+    const common = [this.channel(""), this.#process, connection, newEpoch, this.#roomTtl];
+    return this.redis.run(script, ...common, ...args) as Promise<T>;
   }
 }

@@ -114,12 +114,12 @@ export abstract class Flow {
         return this.#jump(node.type, undefined);
       case "ThrowStatement":
         return void (this.at = []);
-      case "CallExpression":
-        if (!isFunction(node.callee) && node.callee.type !== "Identifier") this.visit(node.callee);
+      case "CallExpression": {
+        const isFollowed = isFunction(node.callee) || node.callee.type === "Identifier";
+        if (!isFollowed) this.visit(node.callee);
         this.visitArguments(node.arguments);
-        return isFunction(node.callee) || node.callee.type === "Identifier"
-          ? this.call(node.callee)
-          : undefined;
+        return isFollowed ? this.call(node.callee) : undefined;
+      }
       case "Identifier":
       case "FunctionExpression":
       case "ArrowFunctionExpression":

@@ -4,7 +4,7 @@ import { toText } from "../../../support/escape.js";
 import { lazyPackage } from "../../../support/lazy.js";
 import { positionAt } from "../../../support/text.js";
 import { compileTemplate } from "../eta-compile.js";
-import type { EtaSyntax, Piece } from "../eta-syntax.js";
+import type { EtaSyntax, Piece, Tag } from "../eta-syntax.js";
 import type { ValueKind } from "./place.js";
 
 const acorn = lazyPackage<typeof import("acorn")>("acorn");
@@ -170,20 +170,9 @@ export class Program {
         if (piece) code += `__text(${index});\n`;
         continue;
       }
-      const [open, close] =
-        piece.type === "e"
-          ? ["", "\n"]
-          : piece.type === "i"
-            ? [`__value(${index},(`, "));\n"]
-            : [`__raw[${index}]=`, ";\n"];
-      code += open;
-      this.#starts.set(index, code.length);
-      code +=
-        (piece.type === "i"
-          ? piece.code.replace(/;$/, "")
-          : /^[er]$/.test(piece.type)
-            ? piece.code
-            : "custom") + close;
+      const [open, inner, close] = asCode(piece, index);
+      this.#starts.set(index, code.length + open.length);
+      code += open + inner + close;
     }
     return code;
   }
@@ -220,6 +209,12 @@ export class Program {
       }
     }
   }
+}
+
+function asCode({ type, code }: Tag, index: number): [open: string, inner: string, close: string] {
+  if (type === "e") return ["", code, "\n"];
+  if (type === "i") return [`__value(${index},(`, code.replace(/;$/, ""), "));\n"];
+  return [`__raw[${index}]=`, type === "r" ? code : "custom", ";\n"];
 }
 
 export function functionNamedBy(node: AnyNode): [string, AnyNode & FunctionNode] | undefined {
