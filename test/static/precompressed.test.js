@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { renameSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { request } from "node:http";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { brotliCompressSync, constants, gzipSync } from "node:zlib";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { handler, serve } from "../support/app.js";
 import { tempDir } from "../support/files.js";
 
@@ -130,4 +131,28 @@ test("copies follow the rules for links and dotfiles, need their file, and are n
   });
   app.addRoute("/download", Download);
   expect(String((await ask("gzip", { path: "/download" })).body)).toBe("a");
+});
+
+test.each([
+  ["hashed", 0],
+  ["compared", 1],
+])("a copy that cannot be read while it is %s is passed over, and tried again", async (_, goodReads) => {
+  const plain = script(2000);
+  const packed = br(plain);
+  const { ask, dir, log } = await site({ "a.js": plain, "a.js.br": packed }, { staticCache: false });
+  const handle = await open(join(dir, "a.js"));
+  const handles = Object.getPrototypeOf(handle);
+  const { read } = handles;
+  await handle.close();
+  const restore = () => void (handles.read = read);
+  onTestFinished(restore);
+  handles.read = async function (...args) {
+    if ((await this.stat()).size === packed.length && goodReads-- <= 0)
+      throw Object.assign(new Error("EIO"), { code: "EIO", syscall: "read" });
+    return read.apply(this, args);
+  };
+  for (let count = 0; count < 2; count++) expect(await ask("br")).toMatchObject({ status: 200, body: plain });
+  expect(log.take().match(/copy cannot be read/g)).toHaveLength(1);
+  restore();
+  expect(await ask("br")).toMatchObject({ "content-encoding": "br", body: packed });
 });

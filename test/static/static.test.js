@@ -200,3 +200,13 @@ test("a guard on the whole app covers files, and can see the session", async () 
   await client.setSession({ user: 1 });
   expect((await client.get(staticUrl("a.css"))).headers.get("cache-control")).toMatch(/^private/);
 });
+
+test.each([
+  ["a.txt", /must start with/],
+  ["/taken.txt", /is served already/],
+])("serveFile refuses the path %s", async (path, problem) => {
+  await serve((app) => {
+    app.serveFile("/taken.txt", import.meta.filename);
+    expect(() => app.serveFile(path, import.meta.filename)).toThrow(problem);
+  });
+});
