@@ -9,6 +9,7 @@ export { configFileIn, findConfigFile, readConfigFile } from "./config/file.js";
 export {
   BUILD_RECORD,
   findUp,
+  importModule,
   isBuild,
   listModules,
   useBundledModules,
@@ -38,6 +39,11 @@ export { page, wantsHtml } from "./http/error-page.js";
 export { HTML } from "./http/reply.js";
 export { createAppServer, listen } from "./core/server/listen.js";
 export { ownProcess } from "./core/server/process.js";
+
+// Databases. Only their types, so that an app without one does not load that code.
+export type { Maintenance } from "./batteries/database/maintenance.js";
+export type { Migration, MigrationTarget } from "./batteries/database/migrations.js";
+export type { Dialect } from "./batteries/database/statements.js";
 
 // Checking.
 export { MissingDependencyError } from "./core/injection/providers.js";

@@ -8,16 +8,18 @@ import { migrate, readMigrations } from "./migrations.js";
 /** One database's life in one app. */
 export class Database {
   readonly app: App;
-  readonly #driver: Driver<unknown>;
-  readonly #migrations: string | undefined;
+  readonly driver: Driver<unknown>;
+  readonly migrationsDir: string | undefined;
+  /** Runs before the real database is opened and migrated. */
+  beforeOpen: (() => Promise<void>) | undefined;
   readonly #timers: NodeJS.Timeout[] = [];
   #opened: Promise<void> | undefined;
   #store: Store | undefined;
 
-  constructor(app: App, driver: Driver<unknown>, migrations: string | undefined) {
+  constructor(app: App, driver: Driver<unknown>, migrationsDir: string | undefined) {
     this.app = app;
-    this.#driver = driver;
-    this.#migrations = migrations;
+    this.driver = driver;
+    this.migrationsDir = migrationsDir;
   }
 
   get store(): Store {
@@ -55,8 +57,9 @@ export class Database {
 
   async #open(): Promise<void> {
     const { app, isTemporary } = this;
-    const migrations = this.#migrations === undefined ? [] : await readMigrations(this.#migrations);
-    const store = await this.#driver.open({
+    if (!isTemporary) await this.beforeOpen?.();
+    const migrations = await readMigrations(this.migrationsDir);
+    const store = await this.driver.open({
       isTemporary,
       migrations: migrations.map(({ sql }) => sql),
       log: app.log,

@@ -9,8 +9,32 @@ export const LOCK_TIMEOUT = 10_000;
 export interface Driver<Client> {
   /** Makes a client whose every query goes through `work`. */
   connect(work: UnitOfWork): Client;
-  open(options: { isTemporary: boolean; migrations: string[]; log: Logger }): Promise<Store>;
+  open(options: { isTemporary: boolean; migrations: string[]; log: Pick<Logger, "warn"> }): Promise<Store>;
+  /** @internal */
+  readonly admin?: Admin;
 }
+
+/** What is done to a database as a whole. Its snapshot is a second database, which `kwiscale dev` keeps beside it. */
+export interface Admin {
+  readonly dialect: Dialect;
+  /** Says where it is, with no password. */
+  describe(): string;
+  /** Whether it is on this machine. */
+  isLocal(): boolean;
+  exists(): Promise<boolean>;
+  /** Writes a consistent copy into a file that is there, and empty. */
+  backUp(store: Store, file: string): Promise<void>;
+  /** Drops every table, and all else that a migration can make. */
+  dropAll(transaction: Transaction): Promise<void>;
+  snapshot(): Driver<unknown>;
+  /** This and `restoreSnapshot` need the database to be closed. */
+  takeSnapshot(open: Opener): Promise<void>;
+  /** Puts the snapshot in the database's place, and says where the database that it replaced is kept. */
+  restoreSnapshot(open: Opener): Promise<string>;
+}
+
+/** Opens a database for as long as `action` runs. */
+export type Opener = <T>(driver: Driver<unknown>, action: (store: Store) => Promise<T>) => Promise<T>;
 
 export interface Statement {
   sql: string;

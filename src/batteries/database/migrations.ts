@@ -7,7 +7,7 @@ import { readTextFile } from "../../support/text.js";
 import type { Store, Transaction } from "./driver.js";
 import { controlsTransaction, isBlank, type Dialect } from "./statements.js";
 
-interface Migration {
+export interface Migration {
   name: string;
   sql: string;
   hash: string;
@@ -17,6 +17,18 @@ interface Migration {
   fault?: ConfigError;
 }
 
+/** A row of the table that notes what was applied. */
+export interface Applied {
+  name: string;
+  hash: string;
+  appliedAt: string;
+}
+
+/** As much of a database as migrations need. */
+export type MigrationTarget = Pick<Store, "dialect" | "read"> & {
+  beginMigration(): Promise<Pick<Transaction, "read" | "script" | "commit" | "rollback">>;
+};
+
 const NAME = /^\d+_[\p{L}\p{M}\w .-]+\.sql$/u;
 const LEDGER = "kwiscale_migrations";
 const FIND_LEDGER: Record<Dialect, string> = {
@@ -25,7 +37,8 @@ const FIND_LEDGER: Record<Dialect, string> = {
 };
 
 /** In the order of their numbers. */
-export async function readMigrations(dir: string): Promise<Migration[]> {
+export async function readMigrations(dir: string | undefined): Promise<Migration[]> {
+  if (dir === undefined) return [];
   const files = await readdir(dir).catch((cause: Error) => {
     throw new ConfigError(`The migrations cannot be read: ${cause.message}`, undefined, { cause });
   });
@@ -60,7 +73,7 @@ function hashOf(sql: string): string {
 
 /** What is due is decided under the lock, so processes that start together share the list between them. */
 export async function migrate(
-  store: Store,
+  store: MigrationTarget,
   files: Migration[],
   onApplied: (name: string) => unknown,
 ): Promise<void> {
@@ -83,16 +96,22 @@ export async function migrate(
 
 /** When the database got its first migration, in milliseconds since 1970. */
 export async function firstMigratedAt(store: Store): Promise<number | undefined> {
-  if ((await readLedger(store, store.dialect)).size === 0) return undefined;
-  const { rows } = await store.read({ sql: `select min(applied_at) as first from ${LEDGER}` });
-  return Date.parse(rows[0]!.first as string);
+  const [first] = await readLedger(store, store.dialect);
+  return first && Date.parse(first.appliedAt);
 }
 
-async function readLedger(source: Pick<Store, "read">, dialect: Dialect): Promise<Map<string, string>> {
+export function isUnchanged({ hash, formerHash }: Migration, applied: Applied): boolean {
+  return applied.hash === hash || applied.hash === formerHash;
+}
+
+/** In the order in which they were applied. */
+export async function readLedger(source: Pick<Store, "read">, dialect: Dialect): Promise<Applied[]> {
   try {
-    if ((await source.read({ sql: FIND_LEDGER[dialect] })).rows.length === 0) return new Map();
-    const { rows } = await source.read({ sql: `select name, hash from ${LEDGER}` });
-    return new Map(rows.map(({ name, hash }) => [name as string, hash as string]));
+    if ((await source.read({ sql: FIND_LEDGER[dialect] })).rows.length === 0) return [];
+    const { rows } = await source.read({
+      sql: `select name, hash, applied_at from ${LEDGER} order by applied_at, name`,
+    });
+    return rows.map(({ name, hash, applied_at }) => ({ name, hash, appliedAt: applied_at }) as Applied);
   } catch (cause) {
     throw new ConfigError(`The table ${LEDGER} cannot be read: ${toError(cause).message}`, undefined, {
       cause,
@@ -106,30 +125,52 @@ async function findDue(
   dialect: Dialect,
   migrations: Migration[],
 ): Promise<Migration | undefined> {
-  const applied = await readLedger(source, dialect);
-  const matches = ({ hash, formerHash }: Migration, noted: string): boolean =>
-    noted === hash || noted === formerHash;
-  const edited = migrations.find((each) => !matches(each, applied.get(each.name) ?? each.hash));
+  const applied = new Map((await readLedger(source, dialect)).map((row) => [row.name, row]));
+  const edited = migrations.find(
+    (each) => applied.has(each.name) && !isUnchanged(each, applied.get(each.name)!),
+  );
   if (edited) {
     throw new ConfigError(
       `The migration ${edited.name} was edited after it was applied. Restore it, and put the change in a new one.`,
     );
   }
   const pending = migrations.filter(({ name }) => !applied.has(name));
-  for (const { name, sql, fault } of pending) {
-    if (fault) throw fault;
-    if (controlsTransaction(sql, dialect))
-      throw new ConfigError(`The migration ${name} must not begin or end a transaction: it is run in one.`);
-  }
+  for (const migration of pending) refuseUnfit(migration, dialect);
   const [due] = pending;
   for (const [name, noted] of due ? applied : []) {
-    if (matches(due!, noted) && !migrations.some((each) => each.name === name))
+    if (isUnchanged(due!, noted) && !migrations.some((each) => each.name === name))
       throw new ConfigError(`The migration ${due!.name} was applied as ${name}. Give it that name again.`);
   }
   return due;
 }
 
-async function apply(transaction: Transaction, { name, sql, hash }: Migration): Promise<void> {
+function refuseUnfit({ name, sql, fault }: Migration, dialect: Dialect): void {
+  if (fault) throw fault;
+  if (controlsTransaction(sql, dialect))
+    throw new ConfigError(`The migration ${name} must not begin or end a transaction: it is run in one.`);
+}
+
+/** Runs a migration and undoes it, to learn whether it fails. */
+export async function tryOut(store: Store, migration: Migration): Promise<void> {
+  refuseUnfit(migration, store.dialect);
+  const transaction = await store.beginMigration();
+  try {
+    await transaction.script(migration.sql);
+  } catch (cause) {
+    throw failureOf(migration.name, cause);
+  } finally {
+    await transaction.rollback();
+  }
+}
+
+function failureOf(name: string, cause: unknown): ConfigError {
+  return new ConfigError(`The migration ${name} failed: ${toError(cause).message}`, undefined, { cause });
+}
+
+async function apply(
+  transaction: Pick<Transaction, "script" | "commit">,
+  { name, sql, hash }: Migration,
+): Promise<void> {
   try {
     await transaction.script(
       `create table if not exists ${LEDGER} (name text primary key, hash text not null, applied_at text not null)`,
@@ -141,6 +182,6 @@ async function apply(transaction: Transaction, { name, sql, hash }: Migration): 
     await transaction.script(sql);
     await transaction.commit();
   } catch (cause) {
-    throw new ConfigError(`The migration ${name} failed: ${toError(cause).message}`, undefined, { cause });
+    throw failureOf(name, cause);
   }
 }

@@ -6,6 +6,7 @@ import type { Driver } from "./driver.js";
 import type { Action } from "./hooks.js";
 import { ImageChanges } from "./images/changes.js";
 import { foldersOf, keepSwept } from "./images/sweep.js";
+import { Maintenance } from "./maintenance.js";
 import { confineCallbacks } from "./task-context.js";
 import { UnitOfWork, type UnitOfWorkHost } from "./unit-of-work.js";
 
@@ -74,6 +75,13 @@ export function provideDatabase<Client, T extends object>(
   const outsideRequest = (): T =>
     wrapped(new UnitOfWork({ ...host, report, wantsTransaction: async () => false }, false));
   provided.set(app, (provided.get(app) ?? new Map()).set(key, { database, outsideRequest }));
+  if (driver.admin) {
+    // The CLI finds it by this mark, and so need not load this package for an app without a database.
+    const marked = Object.assign(token<Maintenance>(`the maintenance of ${key.name}`), {
+      isMaintenance: true,
+    });
+    app.provide(marked, new Maintenance(key.name, database));
+  }
 }
 
 /**

@@ -1,10 +1,14 @@
 import type * as Pg from "pg";
+import { ConfigError } from "../../../index.js";
 import { optionalPeer } from "../../../support/lazy.js";
 import { ignore } from "../../../support/maybe.js";
 import { LOCK_TIMEOUT, type Result, type Statement } from "../driver.js";
 import type { Receipt } from "./lost-commit.js";
 
 export const pg = optionalPeer<typeof Pg>("pg", "A PostgreSQL database");
+
+/** The code of "database does not exist". */
+export const NO_DATABASE = "3D000";
 
 /** A statement with the rest of what pg takes, such as `rowMode`. */
 export interface PostgresStatement extends Statement {
@@ -30,6 +34,12 @@ export function query(
   { sql, args, config }: PostgresStatement,
 ): Promise<Result> {
   return target.query({ ...config, text: sql, values: args as unknown[] | undefined });
+}
+
+/** It is called only when the URL is used, so that `kwiscale check` needs no server's address. */
+export function refuseBadUrl(url: string): void {
+  if (!/^postgres(?:ql)?:\/\//.test(url) || !URL.canParse(url))
+    throw new ConfigError("postgres() takes a URL like postgres://user:password@host/database.");
 }
 
 /** A connection outside the pool. */

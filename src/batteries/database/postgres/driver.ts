@@ -3,31 +3,32 @@ import type * as Pg from "pg";
 import { ConfigError } from "../../../index.js";
 import { errorCode, toError } from "../../../support/errors.js";
 import type { Driver, Store } from "../driver.js";
+import { postgresAdmin } from "./admin.js";
 import { WorkPool } from "./client.js";
-import { pg, runOnce } from "./connect.js";
+import { NO_DATABASE, pg, refuseBadUrl, runOnce } from "./connect.js";
 import { PostgresStore } from "./store.js";
 
 /**
  * Gives the driver of a PostgreSQL database. `connections` is the most that one process opens for its queries.
  *
- * @example postgres(process.env.DATABASE || "postgres://localhost/blog")
+ * @example postgres(process.env.DATABASE_URL || "postgres://localhost/blog")
  */
 export function postgres(url: string, { connections = 10 }: { connections?: number } = {}): Driver<Pg.Pool> {
   if (!Number.isInteger(connections) || connections < 1)
     throw new ConfigError("postgres() takes a whole number of connections, from 1.");
   return {
     connect: (work) => new WorkPool(work) as unknown as Pg.Pool,
+    admin: postgresAdmin(url, postgres),
     async open({ isTemporary }) {
-      // Checked only now, so that `kwiscale check` needs no server's address.
-      if (!/^postgres(?:ql)?:\/\//.test(url) || !URL.canParse(url))
-        throw new ConfigError("postgres() takes a URL like postgres://user:password@host/database.");
+      refuseBadUrl(url);
       pg();
       try {
         return await (isTemporary ? openTemporary(url, connections) : PostgresStore.open(url, connections));
       } catch (cause) {
         const what = isTemporary ? "make a temporary database for the test" : "be reached";
         const reason = toError(cause).message || errorCode(cause);
-        throw new ConfigError(`PostgreSQL cannot ${what}: ${reason}`, undefined, { cause });
+        const advice = errorCode(cause) === NO_DATABASE ? ". Make it with createdb." : "";
+        throw new ConfigError(`PostgreSQL cannot ${what}: ${reason}${advice}`, undefined, { cause });
       }
     },
   };

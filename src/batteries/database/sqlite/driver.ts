@@ -6,6 +6,7 @@ import { ConfigError } from "../../../index.js";
 import { toError } from "../../../support/errors.js";
 import { firstOwnFrame } from "../../../support/stack.js";
 import type { Driver, Store } from "../driver.js";
+import { sqliteAdmin } from "./admin.js";
 import { WorkClient } from "./client.js";
 import type { Engine } from "./connection.js";
 import { chooseEngine } from "./engine.js";
@@ -30,6 +31,7 @@ export function sqlite(path: string, { libsql = false }: { libsql?: boolean } = 
   const file = resolve(path);
   return {
     connect: (work) => new WorkClient(work),
+    admin: sqliteAdmin(file, (other) => sqlite(other, { libsql })),
     async open({ isTemporary, migrations, log }) {
       const engine = await chooseEngine(libsql, migrations);
       if (engine.warning && !isTemporary) log.warn(engine.warning);

@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync, realpathSync, statSync } from "node:
 import { neverServe } from "../../../plugin/index.js";
 
 /** The endings of the files that SQLite keeps a database in. */
-const FILE_ENDINGS = ["", "-wal", "-shm", "-journal"];
+export const FILE_ENDINGS = ["", "-wal", "-shm", "-journal"];
 
 const databaseFiles = new Set<string>();
 
