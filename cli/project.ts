@@ -28,6 +28,14 @@ export interface Options {
   framework?: string;
   websocket?: boolean;
   template?: boolean;
+  /** For `new app` the kind of database, and elsewhere the name of one. */
+  database?: string;
+  private?: boolean;
+  empty?: boolean;
+  rename?: string[];
+  drop?: string[];
+  keep?: string[];
+  set?: string[];
 }
 
 export function projectDir({ config, project }: Options): string {

@@ -5,6 +5,7 @@ import { checkHtmlContexts } from "../check/html-context.js";
 import { checkLinks } from "../check/links.js";
 import { formatProblems, fromError, withSourceLines, type Problem } from "../check/problem.js";
 import { Project } from "../check/project.js";
+import { checkSchema } from "../check/schema.js";
 import { checkSlips } from "../check/slips.js";
 import { checkTypes } from "../check/types.js";
 import { configFile, printAndExit, readSettings, type Options } from "../project.js";
@@ -47,7 +48,7 @@ export async function findProblems(
   );
   for (const template of project.templates)
     problems.push(...checkLinks(template, project), ...checkSlips(template, project));
-  problems.push(...checkHtmlContexts(project), ...checkTypes(project));
+  problems.push(...checkHtmlContexts(project), ...(await checkSchema(project)), ...checkTypes(project));
   await app.softStop();
   return { problems, project };
 }
