@@ -11,7 +11,8 @@ const program = buildProgram();
 
 // Handlers extend the classes of the project's own copy of kwiscale, so that copy must be the one that runs them.
 program.hook("preAction", async (_program, command) => {
-  if (command.parent !== program || ["completion", "__complete"].includes(command.name())) return;
+  const isGenerator = command.parent!.name() === "new" && command.name() !== "migration";
+  if (isGenerator || ["completion", "__complete"].includes(command.name())) return;
   const manifest = findPackage("kwiscale/package.json", projectDir(command.optsWithGlobals<Options>()));
   if (!manifest || realpathSync(dirname(manifest)) === realpathSync(PACKAGE_DIR)) return;
   await import(pathToFileURL(join(dirname(manifest), "dist/cli/main.js")).href);

@@ -2,6 +2,7 @@ import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { isBlank } from "../src/support/empty-path.js";
 import { escapeControls } from "../src/support/escape.js";
 import { complete, SCRIPTS } from "./commands/completion.js";
+import type { Task } from "./commands/db.js";
 import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";
 
@@ -19,6 +20,10 @@ function workerCount(text: string): number {
   if (!/^[1-9]\d{0,2}$/.test(text))
     throw new InvalidArgumentError("It must be a whole number from 1 to 999.");
   return Number(text);
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
 }
 
 /** A blank path, such as a variable with no value gives, leaves the option at its default. */
@@ -59,13 +64,21 @@ export function buildProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(`kwiscale: ${oneLine(text)}\n`) });
   const listen = ["--listen <address>", 'a port or an address, such as 8000 or "127.0.0.1:8000"'] as const;
 
-  const make = program.command("new").description("make an app, a handler, accounts or a resource");
+  const make = program
+    .command("new")
+    .description("make an app, a handler, accounts, a resource or a migration");
   make
     .command("app [name]")
     .description("make a project that runs at once")
     .option(
       "--framework <spec>",
       "where npm gets kwiscale: a tarball, a folder or a git URL (default: this copy)",
+    )
+    .addOption(
+      new Option("--database <kind>", "what the generators write for (default: sqlite)").choices([
+        "sqlite",
+        "postgres",
+      ]),
     )
     .action(run(() => import("./commands/new-app.js")));
   withConfig(
@@ -84,7 +97,33 @@ export function buildProgram(): Command {
     make,
     "resource <name> [fields...]",
     "add a table and its pages. A field is name:type, as in title:string",
-  ).action(run(() => import("./commands/new-resource.js")));
+  )
+    .option("--private", "show each row only to its owner")
+    .action(run(() => import("./commands/new-resource.js")));
+  const which = ["--database <name>", "the name of its token, if the app has several databases"] as const;
+  withConfig(make, "migration <name>", "write the SQL for what has changed in tables/")
+    .option("--rename <old=new>", "a table or a column has a new name, as in posts.title=heading", collect)
+    .option("--drop <name>", "delete a table or a column with its data, as in posts.title", collect)
+    .option("--keep <name>", "leave a table or a column in the database, though tables/ lacks it", collect)
+    .option("--set <column=sql>", "the value for the rows that are there, as in posts.likes=0", collect)
+    .option("--empty", "write an empty file, whatever has changed")
+    .option(...which)
+    .action(run(() => import("./commands/new-migration.js")));
+
+  const db = program.command("db").description("look at, migrate, back up or reset the database");
+  for (const [usage, description] of [
+    ["status", "list the migrations, and which of them are applied"],
+    ["migrate", "apply the pending migrations"],
+    ["backup <file>", "write a consistent copy, also while the app runs"],
+    ["reset", "delete everything, and apply the migrations anew"],
+  ] as const) {
+    withConfig(db, usage, description)
+      .option(...which)
+      .action(async function () {
+        const { default: runTask } = await import("./commands/db.js");
+        await runTask(this.optsWithGlobals<Options>(), this.name() as Task, this.args[0]);
+      });
+  }
   withConfig(
     program,
     "generate",

@@ -6,9 +6,11 @@ import { useBundledPackages, type PackageLoaders } from "../../src/support/lazy.
 import { useBundledModules, useParsedYaml, type ModuleLoader, type ParsedYaml } from "../../src/tooling.js";
 import type { Advisory } from "../advisories/find.js";
 import { describeError, type Options } from "../project.js";
+import db, { isTask, type Task } from "../commands/db.js";
 import serve from "../commands/serve.js";
 
-const USAGE = "Usage: node server.mjs [--listen ADDRESS] [--workers COUNT]";
+const USAGE =
+  "Usage: node server.mjs [--listen ADDRESS] [--workers COUNT], or node server.mjs db status|migrate|backup FILE|reset";
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 /** What app.mjs holds. */
@@ -33,7 +35,9 @@ export async function serveBuild(
     useParsedYaml(config);
     useBundledPackages(packages);
     useBundledModules(new Map(Object.entries(modules).map(([name, load]) => [join(dir, name), load])));
-    await serve({ ...options, ...readArguments(), project: dir }, advisories);
+    const { task, file, ...given } = readArguments();
+    if (task) await db({ ...options, ...given, project: dir }, task, file);
+    else await serve({ ...options, ...given, project: dir }, advisories);
   } catch (error) {
     console.error(`kwiscale: ${describeError(error)}`);
     process.exit(1);
@@ -41,8 +45,18 @@ export async function serveBuild(
   for (const signal of SIGNALS) process.off(signal, abort);
 }
 
-function readArguments(): Options {
+function readArguments(): Options & { task?: Task; file?: string } {
   try {
+    if (process.argv[2] === "db") {
+      const { values, positionals } = parseArgs({
+        options: { database: { type: "string" } },
+        allowPositionals: true,
+      });
+      const [, task, ...files] = positionals;
+      if (!isTask(task) || files.length !== (task === "backup" ? 1 : 0))
+        throw new Error("This is no db command");
+      return { ...values, task, file: files[0] };
+    }
     const { listen, workers } = parseArgs({
       options: { listen: { type: "string" }, workers: { type: "string" } },
     }).values;

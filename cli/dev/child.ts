@@ -4,6 +4,7 @@ import { writeDeclarations } from "../check/declarations.js";
 import { Project } from "../check/project.js";
 import { describeError, loadApp, type Options } from "../project.js";
 import { exitOnSignals } from "../commands/serve.js";
+import { databasesOf, reasonToSpare } from "../schema/databases.js";
 import { LiveReload } from "./live-reload.js";
 
 // The process that `kwiscale dev` runs the app in.
@@ -17,6 +18,8 @@ process.setSourceMapsEnabled(true);
 try {
   const app = await loadApp(options, { debug: true, staticCache: false });
   heedAdvisories(app, findAdvisories(app, options.config!));
+  for (const database of databasesOf(app))
+    if (database.migrationsDir && !reasonToSpare(database, false)) database.keepNewestEditable();
   const { server, url, port } = await app.internals.service.listenOrStop(options.listen);
   const live = new LiveReload();
   server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP, app.config.basePath));

@@ -80,7 +80,7 @@ export class ProjectWatcher {
     if (path === this.#configFile) return "code";
     if (this.#isPage(path)) return "page";
     if (CODE.test(basename(path))) return "code";
-    // Editors make a file before it is written, and once a migration is applied it may not change.
+    // Editors make a file before they write it.
     if (isMigration(path)) return unlessUnreadable(() => statSync(path).size) === 0 ? undefined : "code";
     return /\.(?:css|html|eta|njk)$/.test(path) ? "page" : undefined;
   }
