@@ -17,6 +17,9 @@ const ADVICE = "Change it here, or run: npx kwiscale new migration NAME";
 const SURE_MISTAKE =
   /syntax error|unrecognized token|incomplete input|unterminated|already exists|duplicate column|no such column|no column named|column \S+ (?:of relation \S+ )?does not exist|must not begin/;
 
+/** What stands before a table's name where rows are added to it. */
+const WRITE = /\b(?:insert|new Resource)\(\s*(?:[\w$]+,\s*)?(?:[\w$]+\.)?/;
+
 interface Compared {
   database: Maintenance;
   declared: DeclaredTable[];
@@ -99,19 +102,18 @@ function needsRealDatabase(error: Error, failed: Migration | undefined, migratio
 
 function compare(declared: DeclaredTable, home: Compared, project: Project): Problem[] {
   const table = home.tables!.find(({ id }) => id === declared.id)!;
-  const isWritten = usesOf(declared, project, /\b(?:insert|new Resource)\((?:[\w$]+, )?(?:[\w$]+\.)?/);
+  const isWritten = usesOf(declared, project, WRITE);
   const source = (column: string): string => sourceOf(table, column, home, project);
   // Code may complete a table after its migrations.
   const isAltered =
     project.sources.find(new RegExp(`\\balter\\s+table\\s+\\W?${word(nameOf(table.id))}`, "i")) !== undefined;
   return findDrift(declared, table, FLAVORS[home.database.admin.dialect], source).map(
     ({ fails, column, message }) => {
-      const isError =
-        !isAltered && (fails === "all" ? usesOf(declared, project) : fails === "inserts" && isWritten);
-      return (isError ? errorAt : warningAt)(
-        positionOf(declared, columnOf(declared, column)?.key, project),
-        `${message} ${ADVICE}`,
-      );
+      const key = columnOf(declared, column)?.key;
+      const failsWrites =
+        fails === "inserts" || (fails === "omissions" && !isAlwaysGiven(declared, key!, project));
+      const isError = !isAltered && (fails === "all" ? usesOf(declared, project) : failsWrites && isWritten);
+      return (isError ? errorAt : warningAt)(positionOf(declared, key, project), `${message} ${ADVICE}`);
     },
   );
 }
@@ -144,6 +146,20 @@ function usesOf({ exportName }: DeclaredTable, { sources }: Project, before?: Re
   const texts = [...sources.files.values()];
   const isImported = texts.some((text) => /(?:from|import\(|require\()\s*["'][^"'\n]*\btables\b/.test(text));
   return isImported && texts.some((text) => use.test(maskStrings(text)));
+}
+
+/** Whether each insert into a table spells out a value for the column, so that the app works as it is. */
+function isAlwaysGiven({ exportName }: DeclaredTable, key: string, { sources }: Project): boolean {
+  const given = new RegExp(
+    `^\\s*\\)\\s*\\.values\\(\\s*\\{(?:[^{};]*,)?\\s*${word(key)}\\s*(?:[,}]|:(?!\\s*null\\b))`,
+  );
+  return [...sources.files.values()]
+    .flatMap((text) =>
+      maskStrings(text)
+        .split(new RegExp(WRITE.source + word(exportName)))
+        .slice(1),
+    )
+    .every((rest) => given.test(rest));
 }
 
 /** The last migration that names the column beside its table, or else the table. */

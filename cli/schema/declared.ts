@@ -24,8 +24,10 @@ export interface DeclaredColumn {
   /** Drizzle has a value for it when an insert has none. */
   hasOwnDefault: boolean;
   isGenerated: boolean;
-  /** Drizzle gives what is stored as it is, with no conversion. */
-  isPlainNumber: boolean;
+  /** A time of SQLite's that Drizzle cannot read from text. */
+  isMilliseconds: boolean;
+  /** It has a list of values. */
+  isChoice: boolean;
   /** A PostgreSQL enum. */
   enum: { type: string; values: readonly string[] } | undefined;
   /** As in CREATE TABLE. */
@@ -190,7 +192,8 @@ class TableReader {
       needsDefault: column.hasDefault && !hasOwnDefault && !generated,
       hasOwnDefault,
       isGenerated: generated !== undefined,
-      isPlainNumber: column.dataType === "number",
+      isMilliseconds: (column as { mode?: string }).mode === "timestamp_ms",
+      isChoice: Boolean(column.enumValues?.length),
       enum: pgEnum && { type: enumType!, values: pgEnum.enumValues },
       definition: (notNull = column.notNull) => {
         const expression =

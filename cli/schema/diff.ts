@@ -16,6 +16,8 @@ export interface AlteredColumn extends Omit<AddedColumn, "declared"> {
   before: Column;
   /** Undefined for one that is kept, though `tables/` lacks it. */
   declared: DeclaredColumn | undefined;
+  /** `value` is only for the rows that have none. */
+  fillsBlanks: boolean;
   changesType: boolean;
   changesNull: boolean;
   changesDefault: boolean;
@@ -75,6 +77,7 @@ export function diffTable(
           before,
           declared: undefined,
           value: undefined,
+          fillsBlanks: false,
           changesType: false,
           changesNull: true,
           changesDefault: false,
@@ -95,10 +98,10 @@ export function diffTable(
       // A key cannot be null, whatever is declared.
       const notNull = column.notNull || actual.primaryKey.includes(column.name);
       if (!hints.has("keep", path))
-        change.altered.push(...alteration(before, { ...column, notNull }, own, path, context));
+        change.altered.push(...alteration(before, { ...column, notNull }, own, actual, context));
       continue;
     }
-    const value = hints.take("set", path);
+    const value = valueFor(column, actual, context);
     if (value === undefined && needsValue(column) && !isUndecided)
       questions.push(
         `${path} is new and required, so the rows that are there need a value. Give it a default, or add --set "${path}=SQL".`,
@@ -109,13 +112,21 @@ export function diffTable(
   return change;
 }
 
+/** What `--set` gives a column, as the database stores it. */
+function valueFor(column: Column, table: Table, { flavor, hints }: Context): string | undefined {
+  const given = hints.take("set", `${table.id}.${column.name}`);
+  return given && (flavor.toStored?.(given, column, table) ?? given);
+}
+
 function alteration(
   before: Column,
   column: Column,
   declared: DeclaredColumn,
-  path: string,
-  { flavor, hints, questions }: Context,
+  table: Table,
+  context: Context,
 ): AlteredColumn[] {
+  const { flavor, questions } = context;
+  const path = `${table.id}.${column.name}`;
   if (before.isGenerated) return [];
   if (column.isGenerated || (column.isAuto && !before.isAuto && before.default === undefined)) {
     questions.push(
@@ -130,20 +141,23 @@ function alteration(
   const becomesRequired = changesNull && column.notNull;
   if (!changesType && !changesNull && !changesDefault) return [];
 
-  let value = changesType || becomesRequired ? hints.take("set", path) : undefined;
-  if (relation === "other" && value === undefined) {
+  // Any value fits the text that holds an enum, but not the enum.
+  const needsConversion = relation === "other" || (changesType && declared.isChoice && !before.labels);
+  const fillsBlanks = becomesRequired && !needsConversion;
+  let value = changesType || becomesRequired ? valueFor(column, table, context) : undefined;
+  if (needsConversion && value === undefined) {
     questions.push(
-      `${path} changes from ${before.type} to ${column.type}, which could spoil its values. Say how to convert them with --set "${path}=SQL", or add --keep ${path}.`,
+      `${path} changes from ${before.type} to ${column.type}, which could spoil its values. Say what each row gets with --set "${path}=SQL", where ${column.name} is its old value, or add --keep ${path}.`,
     );
-  } else if (becomesRequired && !(changesType && value !== undefined)) {
+  } else if (fillsBlanks) {
     const fallback = value ?? declared.default;
     if (fallback === undefined)
       questions.push(
         `${path} is now required, and rows may lack it. Say what they get, with --set "${path}=SQL". If none lacks it, write null.`,
       );
-    value = `coalesce(${column.quoted}, ${fallback})`;
+    value = fallback;
   }
-  return [{ column, before, declared, value, changesType, changesNull, changesDefault }];
+  return [{ column, before, declared, value, fillsBlanks, changesType, changesNull, changesDefault }];
 }
 
 function diffConstraints(change: TableChange, wanted: Table, { hints, leftOver }: Context): void {

@@ -4,8 +4,8 @@ import { columnOf, needsValue, uniqueSignature, type Column, type Table } from "
 
 /** A way in which a table in the database is not as `tables/` declares it. */
 export interface Drift {
-  /** Which of Drizzle's queries fail because of it. */
-  fails: "all" | "inserts" | "none";
+  /** Which of Drizzle's queries fail because of it. `omissions` are the inserts that give the column no value. */
+  fails: "all" | "inserts" | "omissions" | "none";
   column: string;
   message: string;
 }
@@ -45,7 +45,7 @@ export function findDrift(
       add("inserts", own.name, `is generated in ${there}, but not here.`);
     else if (!canBeFilled && lacksValue(own, column, flavor))
       add(
-        "inserts",
+        "omissions",
         own.name,
         own.notNull
           ? `has a default here, but none in ${there}.`

@@ -20,6 +20,8 @@ export interface Flavor {
   /** `wider` holds every value of the old type. */
   compareTypes(from: string, to: string): "same" | "wider" | "other";
   findMismatch(declared: DeclaredColumn, column: Column, table: Table): Mismatch;
+  /** Rewrites a user's SQL for a column's value, where values are not stored as they are written. */
+  toStored?(value: string, column: Column, table: Table): string;
   /** Gives the statements for what must be there before the tables. */
   prepare(tables: DeclaredTable[], scratch: Scratch, replacesEnums: boolean): Promise<string[]>;
   alter(change: TableChange, scratch: Scratch): string[] | Promise<string[]>;

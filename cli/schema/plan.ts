@@ -1,7 +1,7 @@
 import { ConfigError, errorCode, toError } from "../../src/support/errors.js";
 import type { DeclaredTable } from "./declared.js";
 import { diffTable, type Context, type TableChange } from "./diff.js";
-import { columnOf, type Scratch, type Table } from "./model.js";
+import { columnOf, type Column, type Scratch, type Table } from "./model.js";
 
 /** Every resource has these, so they are no sign that one table is another under a new name. */
 const COMMON_COLUMNS = ["id", "owner_id", "lock_version", "created_at", "updated_at"];
@@ -143,9 +143,13 @@ function droppedTables(actual: Table[], wanted: Table[], { hints, questions, lef
     const { id } = table;
     if (!table.isPlain || byId(wanted, id) || hints.has("keep", id)) return false;
     if (hints.has("drop", id)) return true;
-    const telling = table.columns.filter(({ name }) => !COMMON_COLUMNS.includes(name));
+    const telling = tellingColumns(table);
     const renames = fresh
-      .filter((other) => telling.length === 0 || telling.some(({ name }) => columnOf(other, name)))
+      .filter(
+        (other) =>
+          [0, tellingColumns(other).length].includes(telling.length) ||
+          telling.some(({ name }) => columnOf(other, name)),
+      )
       .map((other) => `--rename ${id}=${other.id}`);
     if (renames.length === 0) leftOver.push(id);
     else
@@ -154,6 +158,10 @@ function droppedTables(actual: Table[], wanted: Table[], { hints, questions, lef
       );
     return false;
   });
+}
+
+function tellingColumns({ columns }: Table): Column[] {
+  return columns.filter(({ name }) => !COMMON_COLUMNS.includes(name));
 }
 
 /** Children before their parents. */

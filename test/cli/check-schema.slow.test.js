@@ -47,6 +47,17 @@ describe("SQLite", () => {
     expect([code, existsSync(join(cwd, "dist")), existsSync(join(cwd, "data"))]).toEqual([1, false, false]);
   });
 
+  test("a time over text is an error, and a required column that every insert gives is not", async () => {
+    const queries = `${READS}\nexport const add = (db, a) => db.insert(posts).values({ at: new Date(), a, b: null });`;
+    const columns = ["a: text()", "b: text()", 'at: integer({ mode: "timestamp_ms" })'];
+    const sql = "create table posts (a text not null, b text not null, at text);";
+    expect(await check(postsApp("sqlite", sql, columns, { "queries.js": queries }))).toEqual([
+      `warning tables/posts.js:3 posts.a may be null here, but is NOT NULL in ${FIRST}:1.`,
+      `error tables/posts.js:4 posts.b may be null here, but is NOT NULL in ${FIRST}:1.`,
+      `error tables/posts.js:5 posts.at is integer here, but TEXT in ${FIRST}:1.`,
+    ]);
+  });
+
   test("what would fail a query is an error, and what would only mislead is a warning", async () => {
     const sql =
       "create table posts (\n a text not null default '',\n b text not null,\n c text,\n d text,\n e integer,\n f integer,\n g text,\n h as (1)\n);";

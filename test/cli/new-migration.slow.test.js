@@ -100,7 +100,62 @@ test.for(Object.keys(KINDS))(
   },
 );
 
+test.for(Object.keys(KINDS))(
+  "%s keeps every amount, and --set fills only the blanks of a wider column",
+  async (dialect, context) => {
+    const isSqlite = dialect === "sqlite";
+    const decimal = (scale) => (isSqlite ? `SCALED_INTEGER(${scale})` : `numeric(15, ${scale})`);
+    const column = (scale) => `customType({ dataType: () => "${decimal(scale)}" })()`;
+    const app = await migrated(
+      context,
+      dialect,
+      `create table items (id integer primary key, floor integer, price ${decimal(2)}, cost double precision, open ${isSqlite ? "integer" : "boolean"})`,
+      `insert into items values (1, 3, ${isSqlite ? "99999999999999" : "999999999999.99"}, 19.99, true), (2, null, null, 0.07, false)`,
+    );
+    app.declare(`export const items = table("items", { id: integer().primaryKey(), floor: customType({ dataType: () => "double precision" })().notNull(),
+    price: ${column(3)}, cost: ${column(2)}, open: text({ enum: ["open", "shut"] }), fee: ${column(2)}.notNull() });`);
+    expect((await refusal(app)).match(/(?<=^kwiscale: items\.)\w+/gm)).toEqual([
+      "floor",
+      "price",
+      "cost",
+      "open",
+      "fee",
+    ]);
+    const values = [
+      "floor=0",
+      "price=items.price",
+      "cost=cost",
+      "open=case when open then 'open' else 'shut' end",
+      "fee=5 + items.id",
+    ];
+    await app.change(...values.flatMap((text) => ["--set", `items.${text}`]));
+
+    const stored = (amount) => (isSqlite ? Number(amount.replace(".", "")) : amount);
+    expect(await app.query("select * from items order by id")).toEqual([
+      {
+        id: 1,
+        floor: 3,
+        price: stored("999999999999.990"),
+        cost: stored("19.99"),
+        open: "open",
+        fee: stored("6.00"),
+      },
+      { id: 2, floor: 0, price: null, cost: stored("0.07"), open: "shut", fee: stored("7.00") },
+    ]);
+  },
+);
+
 describe("SQLite", () => {
+  test("a time does not become its digits, nor a table a new one, unasked", async (context) => {
+    const app = await schemaApp(context, "sqlite", {
+      [FIRST]: "create table loans (due integer); create table tags (name text);",
+    });
+    app.declare(
+      'export const loans = table("loans", { due: text() }), labels = table("labels", { caption: text() });',
+    );
+    expect(await refusal(app)).toMatch(/--rename tags=labels.*loans\.due changes from INTEGER to TEXT/s);
+  });
+
   test("a rebuild keeps rows, children, collations, used-up ids, and all that only the database has", async (context) => {
     const app = await migrated(
       context,
@@ -265,7 +320,7 @@ describe("SQLite", () => {
       "items.code changes",
       "items.owner is new",
     ]);
-    const flags = ["price=price * 100", "size=cast(size as integer)", "note='-'"].flatMap((text) => [
+    const flags = ["price=price", "size=cast(size as integer)", "note='-'"].flatMap((text) => [
       "--set",
       `items.${text}`,
     ]);

@@ -26,15 +26,16 @@ export function alterPostgresTable({
     if (column.notNull) statements.push(alter(`ALTER COLUMN ${quote(column.name)} SET NOT NULL`));
   }
 
-  for (const { column, before, value, changesType, changesNull, changesDefault } of altered) {
+  for (const { column, before, value, fillsBlanks, changesType, changesNull, changesDefault } of altered) {
     const alterColumn = (action: string): number =>
       statements.push(alter(`ALTER COLUMN ${quote(column.name)} ${action}`));
     if (changesNull && !column.notNull) alterColumn("DROP NOT NULL");
     // The old default may not fit the new type.
     const losesDefault = changesType && before.default !== undefined && !before.isAuto;
     if (losesDefault) alterColumn("DROP DEFAULT");
-    if (changesType) alterColumn(`TYPE ${column.type}${value === undefined ? "" : ` USING ${value}`}`);
-    else if (value !== undefined)
+    if (changesType)
+      alterColumn(`TYPE ${column.type}${value === undefined || fillsBlanks ? "" : ` USING ${value}`}`);
+    if (value !== undefined && fillsBlanks)
       statements.push(`${update(column.name, value)} WHERE ${quote(column.name)} IS NULL`);
     // A serial's sequence has a type of its own.
     const sequence = changesType && /^nextval\('(.*)'::regclass\)$/.exec(before.default ?? "")?.[1];

@@ -58,8 +58,10 @@ async function rebuild(change: TableChange, droppedIndexes: string[], scratch: S
   // Other tables, such as a search index, may know a row by it.
   if (!/without\s+rowid/i.test(definition.options) && !actual.columns.some(({ isAuto }) => isAuto))
     values.set("_rowid_", "_rowid_");
-  for (const { column, value } of [...added, ...altered])
-    if (value !== undefined) values.set(foldAscii(column.quoted), value);
+  for (const { column, value } of added) if (value !== undefined) values.set(foldAscii(column.quoted), value);
+  for (const { column, value, fillsBlanks } of altered)
+    if (value !== undefined)
+      values.set(foldAscii(column.quoted), fillsBlanks ? `coalesce(${column.quoted}, ${value})` : value);
 
   const keepsCounter =
     definition.columns.some(({ clauses }) => clauses.some(({ text }) => /\bautoincrement$/i.test(text))) ||
