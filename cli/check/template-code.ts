@@ -39,6 +39,7 @@ interface BuiltIn<Data, Targets> {
   cspNonce(): string;
   fieldValue(name: string, fallback?: unknown): any;
   fieldError(name: string): string | undefined;
+  fieldFile(name: string): string | undefined;
   live(socketPath: string, options?: { presence?: "list" | "count" }): string;
   fragment(name: string, content: () => void): void;
   flashes(): { kind: string; message: string }[];
@@ -61,6 +62,7 @@ const BUILT_IN = [
   "cspNonce",
   "fieldValue",
   "fieldError",
+  "fieldFile",
   "live",
   "fragment",
   ...TEMPLATE_FUNCTIONS,

@@ -59,6 +59,7 @@ export function requestHelpers(parts: Parts): RequestHelpers {
       return form ? form.value(field, fallback) : fallback;
     },
     fieldError: (exchange, field: string) => failedFormOf(exchange)?.error(field),
+    fieldFile: (exchange, field: string) => failedFormOf(exchange)?.file(field),
     live(exchange, socket: unknown, options?: unknown) {
       // Anything but a path of this site is left for `liveTags` to refuse.
       const isPath = typeof socket === "string" && /^\/(?![\s/\\])/.test(socket);

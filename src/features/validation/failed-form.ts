@@ -11,7 +11,7 @@ const SECRET_PART = /pass(?:word|wd|phrase|code)|pwd|secret(?!ar)/i;
 const SECRET_WORD =
   /^(?:new|old|current|confirm|repeat|user)?(?:pass|pw|pin|t?otp|cvc|cvv)(?:code|confirm)?$/i;
 
-/** What `fieldValue` and `fieldError` tell a template of a request that was refused. */
+/** What `fieldValue`, `fieldError` and `fieldFile` tell a template of a request that was refused. */
 export class FailedForm {
   readonly reason: ValidationError;
   readonly #sent: Sent;
@@ -48,6 +48,14 @@ export class FailedForm {
     ));
     const path = this.#pathInSchema(name);
     return errors.get(path) ?? [...errors].find(([field]) => field.startsWith(`${path}.`))?.[1];
+  }
+
+  /** The name of the file that was sent in a field. */
+  file(name: string): string | undefined {
+    const path = dotted(name);
+    for (const [field, value] of "json" in this.#sent ? [] : this.#sent.entries)
+      if (typeof value !== "string" && value.name !== "" && dotted(field) === path) return value.name;
+    return undefined;
   }
 
   get #byPath(): Map<string, string[]> {
