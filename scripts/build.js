@@ -12,6 +12,8 @@ import {
 import { join } from "node:path";
 
 const STAMP = "node_modules/.cache/kwiscale-build";
+/** An app's build puts these beside the app's Drizzle, so they must reach the framework by its entry points. */
+const ON_DRIZZLE = ["drizzle", "resources"];
 const inputs = ["src", "cli", "browser"]
   .flatMap((dir) => readdirSync(dir, { recursive: true }).map((name) => join(dir, name)))
   .concat("tsconfig.json", "package.json", "scripts/build.js");
@@ -22,6 +24,11 @@ if (!existsSync("dist/config.schema.json") || !existsSync(STAMP) || readFileSync
   await build();
   mkdirSync("node_modules/.cache", { recursive: true });
   writeFileSync(STAMP, stamp);
+}
+
+/** Each entry point keeps the path that it was released with. */
+function entryOf(battery) {
+  return { in: `src/batteries/${battery}/index.ts`, out: `src/${battery}/index` };
 }
 
 async function build() {
@@ -38,29 +45,30 @@ async function build() {
 
   // Node takes about a millisecond to load a module, so they are joined into a few shared chunks.
   const esbuild = await import("esbuild");
-  await esbuild.build({
-    entryPoints: [
-      "src/index.ts",
-      "src/testing/index.ts",
-      "src/plugin/index.ts",
-      // Each entry point keeps the path that it was released with.
-      ...readdirSync("src/batteries").map((name) => ({
-        in: `src/batteries/${name}/index.ts`,
-        out: `src/${name}/index`,
-      })),
-      "cli/main.ts",
-      "cli/dev/child.ts",
-      "cli/build/server.ts",
-    ],
+  const forNode = {
     outbase: ".",
     outdir: "dist",
-    chunkNames: "chunks/[name]-[hash]",
     bundle: true,
-    splitting: true,
     packages: "external",
     format: "esm",
     platform: "node",
     target: "es2023",
+  };
+  await esbuild.build({
+    ...forNode,
+    entryPoints: [
+      "src/index.ts",
+      "src/testing/index.ts",
+      "src/plugin/index.ts",
+      ...readdirSync("src/batteries")
+        .filter((name) => !ON_DRIZZLE.includes(name))
+        .map(entryOf),
+      "cli/main.ts",
+      "cli/dev/child.ts",
+      "cli/build/server.ts",
+    ],
+    chunkNames: "chunks/[name]-[hash]",
+    splitting: true,
     plugins: [
       {
         name: "keep bundled.js whole",
@@ -68,6 +76,20 @@ async function build() {
         setup: (plugin) =>
           plugin.onResolve({ filter: /\/bundled\.js$/ }, () => ({
             path: "../src/support/bundled.js",
+            external: true,
+          })),
+      },
+    ],
+  });
+  await esbuild.build({
+    ...forNode,
+    entryPoints: ON_DRIZZLE.map(entryOf),
+    plugins: [
+      {
+        name: "import the entry points",
+        setup: (plugin) =>
+          plugin.onResolve({ filter: /^\.\.\/.*index\.js$/ }, ({ path }) => ({
+            path: path.replace("../../", "../"),
             external: true,
           })),
       },

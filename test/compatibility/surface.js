@@ -54,6 +54,7 @@ export function publicSurface() {
     "kwiscale/database": exportsOf("./database"),
     "kwiscale/drizzle": exportsOf("./drizzle"),
     "kwiscale/plugin": exportsOf("./plugin"),
+    "kwiscale/resources": exportsOf("./resources"),
     "kwiscale/client": exportsOf("./client"),
     "kwiscale/testing": exportsOf("./testing"),
     App: membersOf(app),

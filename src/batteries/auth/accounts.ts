@@ -42,6 +42,7 @@ export function provideAccounts<T extends Account>(
   });
 }
 
+/** Whether `provideAccounts` has been called for this app. */
 export function hasAccounts(app: App): boolean {
   return finders.has(app);
 }

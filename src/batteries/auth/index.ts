@@ -2,6 +2,7 @@ export {
   accountId,
   currentAccount,
   endSessions,
+  hasAccounts,
   provideAccounts,
   signIn,
   signOut,

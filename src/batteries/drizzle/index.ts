@@ -5,6 +5,8 @@ import { SQLiteRaw } from "drizzle-orm/sqlite-core/query-builders/raw";
 import { drizzle as overProxy } from "drizzle-orm/sqlite-proxy";
 import type { SqliteClient, SqliteResult } from "../database/index.js";
 
+export { decimal } from "./decimal.js";
+
 type Schema = Record<string, unknown>;
 type Row = SqliteResult["rows"][number];
 
