@@ -58,7 +58,7 @@ test.each(PAGES.filter((page) => blocksOf(page).some(({ language }) => language 
         : `await import("./example${index}.js");`;
     });
     const cwd = tempProject({ ...files, "run.js": [RUNNER, ...runs].join("\n") });
-    for (const name of ["@libsql", "@opentelemetry", "cors", "helmet", "pino"])
+    for (const name of ["@libsql", "@opentelemetry", "cors", "drizzle-orm", "helmet", "pino"])
       symlinkSync(join(ROOT, "node_modules", name), join(cwd, "node_modules", name));
 
     expect(

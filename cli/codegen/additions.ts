@@ -1,13 +1,14 @@
-import { existsSync, readdirSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { existsSync } from "node:fs";
+import { dirname, join, relative, sep } from "node:path";
 import { ConfigError } from "../../src/support/errors.js";
 import { readTextFile } from "../../src/support/text.js";
-import { isEta, routesOf } from "../../src/tooling.js";
+import { isEta, routesOf, type Dialect } from "../../src/tooling.js";
 import { findGaps } from "../advisories/missed-secrets.js";
 import { shown, specifier, type Options } from "../project.js";
 import { Changes } from "./changes.js";
 import { ConfigEditor } from "./edit-yaml.js";
 import { readLayout, type Layout } from "./app-layout.js";
+import { nextMigration } from "./migration-name.js";
 import { PackageJson } from "./package-json.js";
 import { placeFor, refuseClash } from "./route-placement.js";
 import { readStubs } from "./stubs.js";
@@ -21,6 +22,8 @@ const OWN_LAYOUT = "app";
 /** What a generator adds to an app. Nothing is written until `apply`, and then all of it or none. */
 export class Additions {
   readonly layout: Layout;
+  /** What the app's database.ts uses, or else what `new app` was asked for. */
+  readonly dialect: Dialect;
   readonly #changes = new Changes();
   readonly #config: ConfigEditor;
   readonly #package: PackageJson;
@@ -37,6 +40,10 @@ export class Additions {
       );
     this.#config = new ConfigEditor(layout.file);
     this.#package = new PackageJson(layout.dir);
+    const driver = /\b(sqlite|postgres)\(/.exec(
+      layout.sources.files.get(this.#pathOf("database.ts")) ?? "",
+    )?.[1];
+    this.dialect = (driver as Dialect | undefined) ?? this.#package.database;
     const own = this.#pathOf("templates/layout.eta");
     this.#layoutName = existsSync(own) && NAV_MARK.test(readTextFile(own)) ? "layout" : OWN_LAYOUT;
 
@@ -60,15 +67,39 @@ export class Additions {
     this.#changes.create(file, repointed);
   }
 
+  /** The text of a file of the app, if it is there. */
+  read(path: string): string | undefined {
+    const file = this.#pathOf(path);
+    return existsSync(file) ? readTextFile(file) : undefined;
+  }
+
+  update(path: string, text: string): void {
+    this.#changes.updateText(this.#pathOf(path), text);
+  }
+
+  /** Finds a Drizzle table in `tables/` by its name in SQL. `source` is its declaration. */
+  findTable(name: string): { exportName: string; module: string; source: string } | undefined {
+    const dir = this.#pathOf("tables");
+    const declaration = new RegExp(
+      String.raw`export const (\w+) = \w+Table\(\s*["']${name}["'].*?(?=^export |(?![^]))`,
+      "ms",
+    );
+    for (const [file, text] of this.layout.sources.files) {
+      const found = file.startsWith(dir + sep) && declaration.exec(text);
+      if (found) return { exportName: found[1]!, module: specifier(dir, file), source: found[0] };
+    }
+    return undefined;
+  }
+
   /** Creates each file of a folder of cli/stubs. */
   copy(folder: string): void {
-    for (const [path, text] of readStubs(folder)) this.create(path, text);
+    for (const [path, text] of readStubs(folder, this.dialect)) this.create(path, text);
   }
 
   /** The same, for files that an earlier run may have made. */
-  copyMissing(folder: string): void {
-    for (const [path, text] of readStubs(folder))
-      if (!this.#changes.isTaken(this.#pathOf(path))) this.create(path, text);
+  copyMissing(folder: string, isNeeded = (_path: string) => true): void {
+    for (const [path, text] of readStubs(folder, this.dialect))
+      if (isNeeded(path) && !this.#changes.isTaken(this.#pathOf(path))) this.create(path, text);
   }
 
   /** Adds a folder of stubs and its setup module, unless the app's has `mark` in it already. Gives whether it did. */
@@ -82,16 +113,14 @@ export class Additions {
 
   addDatabase(): void {
     this.#addsDatabase = this.addModule("database", "provideDatabase");
-    if (this.#addsDatabase) this.addDependencies("@photostructure/sqlite", "drizzle-orm");
+    if (!this.#addsDatabase) return;
+    this.addDependencies("drizzle-orm", this.dialect === "postgres" ? "pg" : "@photostructure/sqlite");
+    if (this.dialect === "postgres")
+      this.#package.add(["@electric-sql/pglite", "@types/pg"], "devDependencies");
   }
 
   addMigration(name: string, sql: string): void {
-    const dir = join(this.layout.dir, "migrations");
-    const last = Math.max(
-      0,
-      ...(existsSync(dir) ? readdirSync(dir) : []).map((file) => Number.parseInt(file) || 0),
-    );
-    this.create(`migrations/${String(last + ++this.#migrationCount).padStart(4, "0")}_${name}.sql`, sql);
+    this.create(`migrations/${nextMigration(this.#pathOf("migrations"), name, this.#migrationCount++)}`, sql);
   }
 
   /** `isSocket` lets it share its path with a page. */

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { ConfigError, toError } from "../../src/support/errors.js";
 import { findPackage } from "../../src/support/lazy.js";
 import { readTextFile } from "../../src/support/text.js";
-import { findUp } from "../../src/tooling.js";
+import { findUp, type Dialect } from "../../src/tooling.js";
 import { manifest } from "../manifest.js";
 import type { Changes } from "./changes.js";
 import { packThisCopy, TARBALL } from "./vendor.js";
@@ -14,7 +14,10 @@ type Section = "dependencies" | "devDependencies";
 export class PackageJson {
   readonly #file: string;
   readonly #before: string;
-  readonly #json: Partial<Record<Section, Record<string, string>>> & { type?: string };
+  readonly #json: Partial<Record<Section, Record<string, string>>> & {
+    type?: string;
+    kwiscale?: { database?: unknown };
+  };
   #isChanged = false;
 
   constructor(dir: string) {
@@ -33,11 +36,18 @@ export class PackageJson {
       });
   }
 
+  /** What `new app --database` noted. */
+  get database(): Dialect {
+    const database = this.#json.kwiscale?.database ?? "sqlite";
+    if (database === "sqlite" || database === "postgres") return database;
+    throw new ConfigError('kwiscale.database must be "sqlite" or "postgres".', { file: this.#file });
+  }
+
   /** In the versions that this copy of kwiscale is tested with. */
-  add(names: string[]): void {
+  add(names: string[], section?: Section): void {
     for (const name of names) {
       if (!this.#json.dependencies?.[name] && !this.#json.devDependencies?.[name])
-        this.#set(name, manifest.devDependencies[name]!);
+        this.#set(name, manifest.devDependencies[name]!, section);
     }
   }
 
@@ -68,9 +78,9 @@ export class PackageJson {
       );
   }
 
-  #set(name: string, version: string): void {
-    const entries = Object.entries({ ...this.#json.dependencies, [name]: version });
-    this.#json.dependencies = Object.fromEntries(entries.sort(([a], [b]) => a.localeCompare(b, "en")));
+  #set(name: string, version: string, section: Section = "dependencies"): void {
+    const entries = Object.entries({ ...this.#json[section], [name]: version });
+    this.#json[section] = Object.fromEntries(entries.sort(([a], [b]) => a.localeCompare(b, "en")));
     this.#isChanged = true;
   }
 }

@@ -13,6 +13,11 @@ import { DEFAULT_HANDLERS, DEFAULT_PROJECT, shown, type Options } from "../proje
 const DOT_FILES = ["dockerignore", "gitignore", "yarnrc", "yarnrc.yml"];
 const FOLDER_NAME = /^[\p{L}\d_][\p{L}\p{M}\d_. -]{0,99}$/u;
 
+const POSTGRES_NOTE = `
+The database is the PostgreSQL one that \`DATABASE_URL\` names, in \`.env\` or the environment. Tests make temporary
+databases on that server, so its role needs \`CREATEDB\`.
+`;
+
 export default function newApp(options: Options, name = options.project || DEFAULT_PROJECT): void {
   const dir = resolve(name);
   const title = basename(dir);
@@ -38,28 +43,38 @@ export default function newApp(options: Options, name = options.project || DEFAU
   }
 
   const changes = new Changes();
+  const isPostgres = options.database === "postgres";
+  const packageName = packageNameOf(title);
+  const database = packageName.replaceAll("-", "_").slice(0, 63);
   const values: Record<string, string> = {
+    DATABASE_ENV: isPostgres ? "" : "DATABASE=/data/app.sqlite",
+    DATABASE_NOTE: isPostgres ? POSTGRES_NOTE : "",
     TITLE: title,
     TITLE_YAML: yamlText(title),
     HANDLERS: handlers,
     HANDLERS_YAML: yamlText(handlers),
   };
-  for (const [file, stub] of readStubs("app")) {
+  for (const [file, stub] of readStubs("app", isPostgres ? "postgres" : "sqlite")) {
     const target = DOT_FILES.includes(file) ? `.${file}` : file.replace(/^handlers/, handlers);
-    const text = stub.replace(/APP_([A-Z_]+)/g, (_, key: string) => values[key]!);
+    const text = stub.replace(/APP_([A-Z_]+)/g, (_, key: string) => values[key]!).replace(/ +$/gm, "");
     changes.create(join(dir, target), text);
   }
-  changes.create(join(dir, ".env"), `SECRET=${randomBytes(32).toString("hex")}\n`, 0o600);
+  const url = isPostgres ? `DATABASE_URL=postgres://localhost/${database}\n` : "";
+  changes.create(join(dir, ".env"), `SECRET=${randomBytes(32).toString("hex")}\n${url}`, 0o600);
 
   if (!options.framework) changes.create(join(dir, TARBALL), packThisCopy());
   const framework = options.framework ? toSpec(options.framework) : `file:${TARBALL}`;
-  changes.create(join(dir, "package.json"), packageJson(title, framework));
+  changes.create(join(dir, "package.json"), packageJson(packageName, framework, isPostgres));
   changes.apply();
 
   const folder = shown(dir);
   console.log(
     `Created ${folder}. To run it:\n\n  cd ${/^[\w./-]+$/.test(folder) ? folder : JSON.stringify(folder)}\n  npm install\n  npm run dev`,
   );
+  if (isPostgres)
+    console.log(
+      `\nIts accounts and resources will need a database. Run \`createdb ${database}\`, or name another as DATABASE_URL in .env.`,
+    );
 }
 
 /** A path is meant from here, but npm would read it from the new app. */
@@ -68,17 +83,21 @@ function toSpec(framework: string): string {
   return existsSync(path) ? `file:${resolve(path)}` : framework;
 }
 
-function packageJson(title: string, framework: string): string {
-  const { tsx, typescript } = manifest.devDependencies;
+function packageNameOf(title: string): string {
   const slug = title
     .normalize("NFD")
     .replace(/\p{M}/gu, "")
     .toLowerCase()
     .replace(/[^a-z\d]+/g, "-")
     .replace(/^-|-$/g, "");
+  // A package named kwiscale would import itself.
+  return slug === "" || slug === "kwiscale" ? DEFAULT_PROJECT : slug;
+}
+
+function packageJson(name: string, framework: string, isPostgres: boolean): string {
+  const { tsx, typescript } = manifest.devDependencies;
   const json = {
-    // A package named kwiscale would import itself.
-    name: slug === "" || slug === "kwiscale" ? DEFAULT_PROJECT : slug,
+    name,
     private: true,
     type: "module",
     scripts: {
@@ -86,8 +105,9 @@ function packageJson(title: string, framework: string): string {
       start: "kwiscale serve",
       build: "kwiscale build",
       check: "kwiscale check",
-      test: "node --import tsx --test test/*.test.ts",
+      test: `node --import tsx ${isPostgres ? "--import ./test/env.ts " : ""}--test test/*.test.ts`,
     },
+    kwiscale: isPostgres ? { database: "postgres" } : undefined,
     dependencies: { kwiscale: framework, tsx },
     // pnpm shows an app only the packages that it names itself.
     devDependencies: { "@types/node": `^${process.versions.node.split(".")[0]}`, typescript },

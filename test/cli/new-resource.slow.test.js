@@ -68,6 +68,10 @@ test.each([
   ["BlogPost", "blog-posts", "blog_posts"],
   ["blog_post", "blog-posts", "blog_posts"],
   ["APIKey", "api-keys", "api_keys"],
+  ..."menu api sku cafe taxi schema specimen mail".split(" ").map((name) => [name, `${name}s`, `${name}s`]),
+  ..."alias bus canvas index lens radius virus waltz"
+    .split(" ")
+    .map((name) => [name, `${name}es`, `${name}es`]),
 ])("%s is at /%s, in the table %s", (name, slug, sqlTable) => {
   expect(namesOf(name)).toMatchObject({ slug, sqlTable });
 });
@@ -75,7 +79,7 @@ test.each([
 test.each([
   ["user", "keeps its accounts"],
   ["posts", "looks like a plural"],
-  ["people", "looks like a plural"],
+  ..."people menus apis skus taxis statuses".split(" ").map((name) => [name, "looks like a plural"]),
   ["sqlite-thing", "SQLite keeps"],
   ["../post", "cannot name a resource"],
   ["2fast", "cannot name a resource"],
@@ -86,7 +90,15 @@ test.each([
 test.each([
   [[], "needs a field"],
   [["title"], "as name:type"],
-  [["title:string:unique"], "as name:type"],
+  [["title:string:indexed"], '"indexed" must be "optional" or "unique"'],
+  [["body:text:unique"], "too long for an index"],
+  [["status:enum"], "needs its values"],
+  [["status:enum:a,,b"], "needs its values"],
+  [['status:enum:a"b'], "needs its values"],
+  [["status:enum:a,a"], 'the value "a" twice'],
+  [["price:decimal:9"], "from 1 to 8 digits"],
+  [["owner:references"], 'leave "owner" out'],
+  [["club:references", "clubId:integer"], "given twice"],
   [["title:toString"], "is not a type"],
   [["id:number"], 'leave "id" out'],
   [["ownerId:number"], 'leave "ownerId" out'],
@@ -108,6 +120,15 @@ test("a refusal changes nothing", async () => {
 
   expect(again).toEqual({ code: 1, output: expect.stringContaining("exists already") });
   expect(unknown).toEqual({ code: 1, output: expect.stringContaining('"varchar" is not a type') });
+  for (const [args, message] of [
+    ["club:references", "First run: npx kwiscale new resource club"],
+    ["user:references", "would show every address"],
+    ["note:references", "add :optional to noteId"],
+    ["title:string --private", "First run: npx kwiscale new auth"],
+  ]) {
+    const refused = await kwiscale(dir, "new", "resource", "note", ...args.split(" "));
+    expect(refused).toEqual({ code: 1, output: expect.stringContaining(message) });
+  }
   expect(contentsOf(dir)).toEqual(before);
 }, 120_000);
 
@@ -125,6 +146,19 @@ test("resources on either side of new auth are formatted, checked, and behave", 
       expect(await check(text, { ...options, filepath }), text).toBe(true);
 }, 300_000);
 
+test("check finds a form's field that is no column", async () => {
+  const dir = await newApp();
+  await addResource(dir, "post", "title:string", "blurb:string:optional");
+  const schema = readFileSync(join(dir, "schemas/posts.ts"), "utf8");
+  writeFiles(dir, { "schemas/posts.ts": schema.replace("blurb:", "summary:") });
+
+  const problems = JSON.parse((await kwiscale(dir, "check", "--json")).output);
+  expect(problems.map(({ file, message }) => [file, /summary.*is no column/s.test(message)])).toEqual([
+    ["handlers/posts.ts", true],
+    ["handlers/posts.ts", true],
+  ]);
+});
+
 test("the generated tests pass under a basePath", async () => {
   const dir = await newApp();
   await succeeds(kwiscale(dir, "new", "auth"));
@@ -141,6 +175,33 @@ test("awkward names work, in an app that release 7df6737 made", async () => {
   await addResource(dir, "news", "due-on:date", "photo:image");
 
   expect(await expectSound(dir)).toContain("# pass 7");
+}, 300_000);
+
+test("a resource of release e96bee0 can be a parent, and its owner becomes a foreign key", async () => {
+  const released = builtRelease("e96bee0");
+  const dir = await newApp(released);
+  symlinkSync(join(ROOT, "node_modules/@libsql"), join(dir, "node_modules/@libsql"));
+  for (const name of ["club", "venue"])
+    await succeeds(
+      node(dir, join(released, "dist/cli/main.js"), "new", "resource", name, "name:string", "logo:image"),
+    );
+  writeFiles(dir, { "migrations/0003_index.sql": "create index by_owner on venues (owner_id);" });
+
+  expect(await succeeds(kwiscale(dir, "new", "auth"))).toContain(
+    "In tables/venues.ts, ownerId does not refer",
+  );
+  expect(readFileSync(join(dir, "tables/clubs.ts"), "utf8")).toContain("references(() => users.id");
+  await addResource(
+    dir,
+    "match",
+    "home:references:club",
+    "away_id:references:clubs",
+    "at:datetime",
+    "fee:decimal",
+  );
+
+  expect(readFileSync(join(dir, "resources/clubs.ts"), "utf8")).toContain('title: "name"');
+  expect(await expectSound(dir)).toContain("matches are created");
 }, 300_000);
 
 test("files that were saved on Windows keep their line ends", async () => {

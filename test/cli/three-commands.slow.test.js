@@ -81,7 +81,8 @@ test("three commands give a site with accounts and live posts", async (context) 
   expect(writer.url()).toBe(`${url}/posts/1/edit`);
 
   await press(writer, "Save");
-  await press(writer, "Delete");
+  await writer.getByText("Delete", { exact: true }).click();
+  await press(writer, "Yes, delete it");
   await expect.poll(() => reader.getByRole("main").innerText()).toContain("There are no posts yet.");
   expect(violations).toEqual([]);
 });

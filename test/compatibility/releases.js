@@ -10,6 +10,14 @@ export const SET_ASIDE = {
   e96bee0: {
     "the three commands' app runs by its Dockerfile and by the manual's unit":
       "It pins libsql as the add-on of a generated app. test/deployment.slow.test.js is the same test without that.",
+    'the fields ["title:string:unique"] are refused':
+      "It pins the lack of :unique, which `new resource` now takes.",
+    "three commands give a site with accounts and live posts":
+      "It pins a generated Delete that asks nothing. test/cli/three-commands.slow.test.js answers the question.",
+    "the README's commands give an app in which check reports the README's mistake":
+      "It pins a generated row's type, which now has lockVersion. test/tutorial.slow.test.js has the present one.",
+    "a generated app moves to PostgreSQL as the manual says":
+      "It edits a generated table by its exact text. test/database/move.slow.test.js does so for the present one.",
     ...Object.fromEntries(
       [
         ...["Init()", "inti()", "handle()", "without `static`", "onInit()"].map(

@@ -1,5 +1,6 @@
-import { lines, withChain, withObject } from "./code.js";
-import { imagesOf, type Field } from "./fields.js";
+import type { Blueprint } from "./blueprint.js";
+import { lines, withObject } from "./code.js";
+import { ofType, type Field } from "./fields.js";
 import { capital, type Names } from "./names.js";
 
 export function classesOf({ pascal }: Names): Record<keyof Names["routes"] | "socket", string> {
@@ -9,93 +10,58 @@ export function classesOf({ pascal }: Names): Record<keyof Names["routes"] | "so
     new: `New${pascal}Handler`,
     show: `Show${pascal}Handler`,
     edit: `Edit${pascal}Handler`,
+    image: `${pascal}ImageHandler`,
   };
 }
 
-export function handlersSource(names: Names, fields: Field[]): string {
-  const images = imagesOf(fields);
+export const hasChoices = (fields: Field[]): boolean => ofType(fields, "enum", "references").length > 0;
+
+export const hasPrivateImages = ({ fields, isPrivate }: Blueprint): boolean =>
+  isPrivate && ofType(fields, "image").length > 0;
+
+export function handlersSource(blueprint: Blueprint): string {
   const parts = [
-    imports(names, images),
-    helpers(names),
-    listing(names),
-    creating(names, fields),
-    showing(names, images),
-    editing(names, fields),
+    imports(blueprint),
+    listing(blueprint),
+    !blueprint.isPrivate && socket(blueprint),
+    creating(blueprint),
+    showing(blueprint),
+    editing(blueprint),
+    hasPrivateImages(blueprint) && sendingImages(blueprint),
   ];
-  return `${parts.join("\n\n")}\n`;
+  return `${parts.filter(Boolean).join("\n\n")}\n`;
 }
 
-function imports({ pascal, slug, table, type }: Names, images: Field[]): string {
+const guardOf = ({ isPrivate }: Blueprint): string => (isPrivate ? "RequireUser" : "RequireAuthor");
+const folderOf = ({ isPrivate }: Blueprint): string => (isPrivate ? "privateImages" : "images");
+
+function imports(blueprint: Blueprint): string {
+  const { names, fields, isPrivate } = blueprint;
   return lines(
-    'import { desc, eq } from "drizzle-orm";',
-    'import { Middleware, RequestHandler, WebSocketHandler, type BaseHandler } from "kwiscale";',
-    'import { accountId, OptionalUser, RequireAuthor } from "kwiscale/auth";',
-    'import { afterCommit } from "kwiscale/database";',
-    'import { z } from "zod";',
-    'import { Db } from "../database.js";',
-    images.length > 0 && 'import { images } from "../images.js";',
-    `import { ${pascal}Form } from "../schemas/${slug}.js";`,
-    `import { ${table}, type ${type} } from "../tables/${slug}.js";`,
+    `import { RequestHandler${isPrivate ? "" : ", WebSocketHandler"} } from "kwiscale";`,
+    `import { ${guardOf(blueprint)} } from "kwiscale/auth";`,
+    ofType(fields, "image").length > 0 &&
+      `import { ${folderOf(blueprint)} } from "../${isPrivate ? "private-images" : "images"}.js";`,
+    `import { ${names.resource} } from "../resources/${names.slug}.js";`,
+    `import { ${names.pascal}Form } from "../schemas/${names.slug}.js";`,
   );
 }
 
-function helpers({ one, pascal, routes, row, table, type }: Names): string {
-  return `const PAGE_SIZE = 20;
-const Paging = z.object({ page: z.int().min(1).catch(1) });
-/** Made once, since making one for each date is slow. */
-const longDate = new Intl.DateTimeFormat("en", { dateStyle: "long" });
-
-async function find${pascal}(handler: BaseHandler): Promise<${type}> {
-  const id = Number(handler.vars.id);
-${withChain("  ", `const [${row}] = await handler`, [".inject(Db)", ".select()", `.from(${table})`, `.where(eq(${table}.id, id))`])}
-  return ${row} ?? handler.error(404, "There is no such ${one}.");
-}
-
-/** Has every open list fetch itself again, once the change is safe in the database. */
-function refreshLists(handler: BaseHandler): void {
-  afterCommit(handler.inject(Db), () => handler.app.rooms.refresh(handler.app.url("${routes.list}")));
-}
-
-/** A row without an owner is everyone's until the app has accounts, and then nobody's. */
-function isOwner(handler: BaseHandler, { ownerId }: ${type}): boolean {
-  return ownerId === null ? !handler.app.getRoute("signIn") : ownerId === accountId(handler);
-}
-
-class RequireOwner extends Middleware {
-  async handle() {
-    const ${row} = await find${pascal}(this);
-    if (!isOwner(this, ${row})) this.error(403, "Only its owner may change this ${one}.");
-  }
-}`;
-}
-
-function listing(names: Names): string {
-  const { routes, slug, table } = names;
-  const query = [
-    ".select()",
-    `.from(${table})`,
-    `.orderBy(desc(${table}.id))`,
-    ".limit(PAGE_SIZE)",
-    ".offset((page - 1) * PAGE_SIZE)",
-  ];
+function listing({ names, isPrivate }: Blueprint): string {
   return `export class ${classesOf(names).list} extends RequestHandler {
-  static schema = { get: { query: Paging } };
-
-  async get() {
-    const db = this.inject(Db);
-    const pages = Math.max(1, Math.ceil((await db.$count(${table})) / PAGE_SIZE));
-    const page = Math.min(this.input(Paging).page, pages);
-${withChain("    ", "const rows = await db", query)}
-    this.render("${slug}/list", { rows, page, pages, longDate });
+${isPrivate ? "  static middleware = [RequireUser];\n\n" : ""}  async get() {
+    this.render("${names.slug}/list", await ${names.resource}.list(this));
   }
 
   /** A 307 has the client send its form on. */
   post() {
-    this.redirectWithStatus(this.app.url("${routes.new}"), 307);
+    this.redirectWithStatus(this.app.url("${names.routes.new}"), 307);
   }
+}`;
 }
 
-/** Open lists connect here, which puts them in the room that has this path as its name. */
+function socket({ names }: Blueprint): string {
+  return `/** Open lists connect here, which puts them in the room that has this path as its name. */
 export class ${classesOf(names).socket} extends WebSocketHandler {
   // Lists only listen, and what a client sends is dropped.
   static limits = { message: "1kb", messageRate: 1 };
@@ -105,102 +71,123 @@ export class ${classesOf(names).socket} extends WebSocketHandler {
 /** A full text field of three-byte characters is 90 kB in a form, so a new app's limit holds ten of them. */
 const TEXTS_PER_MEGABYTE = 10;
 
-function limits(fields: Field[]): string {
-  const images = imagesOf(fields).length;
-  const megabytes = Math.ceil(fields.filter(({ type }) => type === "text").length / TEXTS_PER_MEGABYTE);
-  const entries = [
+function declarations({ names, fields }: Blueprint, guards: string[]): string {
+  const images = ofType(fields, "image").length;
+  const megabytes = Math.ceil(ofType(fields, "text").length / TEXTS_PER_MEGABYTE);
+  const limits = [
     ...(megabytes > 1 ? [`body: "${megabytes}mb"`] : []),
     // The default would let one request put 256 MB on the disk.
     ...(images > 0 ? [`upload: "${20 * images}mb"`] : []),
   ];
-  return entries.length > 0 ? `\n  static limits = { ${entries.join(", ")} };` : "";
+  return lines(
+    `  static middleware = [${guards.join(", ")}];`,
+    `  static schema = { post: { form: ${names.pascal}Form } };`,
+    "  static redisplay = true;",
+    limits.length > 0 && `  static limits = { ${limits.join(", ")} };`,
+  );
 }
 
-function creating(names: Names, fields: Field[]): string {
-  const images = imagesOf(fields);
-  const { one, pascal, routes, slug, table } = names;
-  const saved = images.map(({ name }) => `${name}: await images.save(this, form.${name})`);
-  return `export class ${classesOf(names).new} extends RequestHandler {
-  static middleware = [RequireAuthor];
-  static schema = { post: { form: ${pascal}Form } };
-  static redisplay = true;${limits(fields)}
+function render({ slug }: Names, page: string, data: (string | false)[]): string {
+  const entries = data.filter((entry) => entry !== false);
+  const call = `this.render("${slug}/${page}"`;
+  return entries.length > 0 ? withObject("    ", `${call}, `, entries, ");") : `    ${call});`;
+}
 
-  get() {
-    this.render("${slug}/new");
+const choices = ({ names, fields }: Blueprint): string | false =>
+  hasChoices(fields) && `choices: await ${names.resource}.choices(this)`;
+
+/** The lines that read the form, and the name of what they give. `store` says what becomes of an image. */
+function readForm({ names, fields }: Blueprint, store: (field: string) => string): [string, string] {
+  const images = ofType(fields, "image").map(({ name }) => `${name}: await ${store(name)}`);
+  const form = `    const form = this.input(${names.pascal}Form);`;
+  if (images.length === 0) return [form, "form"];
+  return [lines(form, withObject("    ", "const values = ", ["...form", ...images], ";")), "values"];
+}
+
+function creating(blueprint: Blueprint): string {
+  const { names, fields } = blueprint;
+  const [form, values] = readForm(blueprint, (name) => `${folderOf(blueprint)}.save(this, form.${name})`);
+  return `export class ${classesOf(names).new} extends RequestHandler {
+${declarations(blueprint, [guardOf(blueprint)])}
+
+  ${hasChoices(fields) ? "async " : ""}get() {
+${render(names, "new", [choices(blueprint)])}
   }
 
   async post() {
-    const db = this.inject(Db);
-    const form = this.input(${pascal}Form);
-${withObject("    ", "const values = ", ["...form", ...saved, "ownerId: accountId(this)"], ";")}
-${withChain("    ", "const [{ id }] = await db", [`.insert(${table})`, ".values(values)", ".returning()"])}
-    refreshLists(this);
-    this.flash("success", "${capital(one)} created.");
-    this.redirect(this.app.url("${routes.show}", { id }));
+${form}
+    const { id } = await ${names.resource}.create(this, ${values});
+    this.flash("success", "${capital(names.one)} created.");
+    this.redirect(this.app.url("${names.routes.show}", { id }));
   }
 }`;
 }
 
-function showing(names: Names, images: Field[]): string {
-  const { one, pascal, routes, row, slug, table } = names;
-  const remove = [`.delete(${table})`, `.where(eq(${table}.id, id))`];
-  const deletion =
-    images.length === 0
-      ? withChain("    ", "await db", remove)
-      : lines(
-          withChain("    ", `const [${row}] = await db`, [...remove, ".returning()"]),
-          ...images.map(({ name }) => `    images.remove(this, ${row}?.${name});`),
-        );
+function showing(blueprint: Blueprint): string {
+  const { names, fields, parents, isPrivate } = blueprint;
+  const { resource, row } = names;
+  const images = ofType(fields, "image");
+  const deletion = lines(
+    `    ${images.length > 0 ? `const ${row} = ` : ""}await ${resource}.delete(this, id);`,
+    ...images.map(({ name }) => `    ${folderOf(blueprint)}.remove(this, ${row}.${name});`),
+  );
+  const data = [
+    row,
+    `isOwner: ${resource}.isOwner(this, ${row})`,
+    parents.size > 0 && `parents: await ${resource}.parentsOf(this, ${row})`,
+  ];
   return `export class ${classesOf(names).show} extends RequestHandler {
-  static middleware = { get: [OptionalUser], delete: [RequireAuthor, RequireOwner] };
+  static middleware = { ${isPrivate ? "get: [RequireUser], " : ""}delete: [${guardOf(blueprint)}, ${resource}.RequireOwner] };
 
-  async get() {
-    const ${row} = await find${pascal}(this);
-${withObject("    ", `this.render("${slug}/show", `, [row, `isOwner: isOwner(this, ${row})`, "longDate"], ");")}
+  async get(id: number) {
+    const ${row} = await ${resource}.find(this, id);
+${render(names, "show", data)}
   }
 
   async delete(id: number) {
-    const db = this.inject(Db);
 ${deletion}
-    refreshLists(this);
-    this.flash("success", "${capital(one)} deleted.");
-    this.redirect(this.app.url("${routes.list}"));
+    this.flash("success", "${capital(names.one)} deleted.");
+    this.redirect(this.app.url("${names.routes.list}"));
   }
 }`;
 }
 
-function editing(names: Names, fields: Field[]): string {
-  const images = imagesOf(fields);
-  const { one, pascal, routes, row, slug, table } = names;
-  const replaced = images.map(
-    ({ name }) => `${name}: await images.replace(this, ${row}.${name}, form.${name})`,
+function editing(blueprint: Blueprint): string {
+  const { names, fields } = blueprint;
+  const { resource, row } = names;
+  const [form, values] = readForm(
+    blueprint,
+    (name) => `${folderOf(blueprint)}.replace(this, ${row}.${name}, form.${name})`,
   );
-  const update = (values: string): string =>
-    withChain("    ", "await db", [`.update(${table})`, `.set(${values})`, `.where(eq(${table}.id, id))`]);
-  const change =
-    images.length === 0
-      ? update("form")
-      : lines(
-          `    const ${row} = await find${pascal}(this);`,
-          withObject("    ", "const values = ", ["...form", ...replaced], ";"),
-          update("values"),
-        );
+  const find = `await ${resource}.find(this, id)`;
   return `export class ${classesOf(names).edit} extends RequestHandler {
-  static middleware = [RequireAuthor, RequireOwner];
-  static schema = { post: { form: ${pascal}Form } };
-  static redisplay = true;${limits(fields)}
+${declarations(blueprint, [guardOf(blueprint), `${resource}.RequireOwner`])}
 
-  async get() {
-    this.render("${slug}/edit", { ${row}: await find${pascal}(this) });
+  async get(id: number) {
+${render(names, "edit", [`${row}: ${find}`, choices(blueprint)])}
   }
 
   async post(id: number) {
-    const db = this.inject(Db);
-    const form = this.input(${pascal}Form);
-${change}
-    refreshLists(this);
-    this.flash("success", "${capital(one)} saved.");
-    this.redirect(this.app.url("${routes.show}", { id }));
+${lines(ofType(fields, "image").length > 0 && `    const ${row} = ${find};`, form)}
+    await ${resource}.update(this, id, ${values});
+    this.flash("success", "${capital(names.one)} saved.");
+    this.redirect(this.app.url("${names.routes.show}", { id }));
+  }
+}`;
+}
+
+function sendingImages({ names, fields }: Blueprint): string {
+  const { resource, row } = names;
+  const own = ofType(fields, "image").map(({ name }) => `${row}.${name}`);
+  return `/** Sends an image only to those who may see its row. */
+export class ${classesOf(names).image} extends RequestHandler {
+  static middleware = [RequireUser];
+
+  async get(id: number, name: string) {
+    const ${row} = await ${resource}.find(this, id);
+    if (![${own.join(", ")}].includes(name)) this.error(404, "There is no such image.");
+    this.header("x-content-type-options", "nosniff");
+    this.sendFile(name, { root: privateImages.dir });
   }
 }`;
 }

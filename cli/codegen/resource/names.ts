@@ -16,19 +16,22 @@ export interface Names {
   row: string;
   /** blogPosts, as a variable. */
   table: string;
+  /** BlogPosts, as its `Resource`. */
+  resource: string;
   /** blog_posts */
   sqlTable: string;
   /** blog-posts, for paths and files. */
   slug: string;
-  routes: { list: string; new: string; show: string; edit: string };
+  routes: { list: string; new: string; show: string; edit: string; image: string };
 }
 
 /** What the generated files, or CommonJS, use for something else. */
 const TAKEN = new Set(
-  `accountId afterCommit block capture db desc eq exports fieldError fieldValue flashes form fragment handler id images
-  include integer isOwner it layout live longDate output page pages real refreshLists require rows sqliteTable text url
-  values BaseHandler Date Db Intl Math Middleware Number OptionalUser Paging Promise RequestHandler RequireAuthor
-  RequireOwner WebSocketHandler`.split(/\s+/),
+  `block capture choices decimal exports fieldError fieldFile fieldValue flashes form fragment id images include index
+  instant integer isOwner it layout list live name output parents privateImages real require sql table text timeZone url
+  users values Date Db Promise RequestHandler RequireAuthor RequireUser Resource WebSocketHandler`.split(
+    /\s+/,
+  ),
 );
 
 const RESERVED = new Map([
@@ -75,9 +78,16 @@ export function namesOf(name: string): Names {
     type: free(pascal, "Row"),
     row: camel(one) === table ? `${table}Row` : free(camel(one), "Row"),
     table,
+    resource: free(capital(camel(many)), "Resource"),
     sqlTable,
     slug: many.join("-"),
-    routes: { list: camel(many), new: `new${pascal}`, show: `show${pascal}`, edit: `edit${pascal}` },
+    routes: {
+      list: camel(many),
+      new: `new${pascal}`,
+      show: `show${pascal}`,
+      edit: `edit${pascal}`,
+      image: `imageOf${pascal}`,
+    },
   };
 }
 

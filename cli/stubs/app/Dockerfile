@@ -10,7 +10,7 @@ WORKDIR /app
 COPY --from=build /source/dist .
 RUN mkdir /data && chown node /data
 USER node
-ENV NODE_ENV=production HOST=0.0.0.0 DATABASE=/data/app.sqlite UPLOADS=/data/uploads
+ENV NODE_ENV=production HOST=0.0.0.0 UPLOADS=/data/uploads APP_DATABASE_ENV
 VOLUME /data
 EXPOSE 8000
 CMD ["node", "server.mjs"]

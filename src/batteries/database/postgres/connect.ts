@@ -38,6 +38,7 @@ export function query(
 
 /** It is called only when the URL is used, so that `kwiscale check` needs no server's address. */
 export function refuseBadUrl(url: string): void {
+  if (!url) throw new ConfigError("postgres() was given no URL. In a generated app, set DATABASE_URL.");
   if (!/^postgres(?:ql)?:\/\//.test(url) || !URL.canParse(url))
     throw new ConfigError("postgres() takes a URL like postgres://user:password@host/database.");
 }
