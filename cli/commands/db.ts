@@ -31,7 +31,8 @@ async function status(database: Maintenance): Promise<string> {
   );
   const pending = migrations.filter(({ state }) => state === "pending").length;
   const edited = migrations.some(({ state }) => state === "edited") ? " An edited one stops the start." : "";
-  return [database.admin.describe(), ...lines, `${pending || "None"} pending.${edited}`].join("\n");
+  const place = database.admin.describe() + ((await database.admin.exists()) ? "" : " is not there yet.");
+  return [place, ...lines, `${pending || "None"} pending.${edited}`].join("\n");
 }
 
 async function migrate(database: Maintenance): Promise<string> {

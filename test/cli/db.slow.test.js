@@ -54,6 +54,10 @@ describe.each(["sqlite", "postgres"])("%s", (dialect) => {
         .slice(1, -1);
     expect(await status()).toEqual(["pending  0001_notes.sql", "empty    0002_more.sql", "1 pending."]);
     expect(existsSync(join(app.cwd, "data"))).toBe(false);
+    const DATABASE = `${app.address}_typo`;
+    expect((await kwiscale(["db", "status"], { cwd: app.cwd, env: { DATABASE } })).stdout).toContain(
+      "_typo is not there yet.",
+    );
 
     app.write({ [SECOND]: "create table a (n int); creat" });
     expect(await app.cli("db", "migrate")).toMatchObject({
@@ -204,7 +208,7 @@ test("only a PostgreSQL on this machine is taken for a developer's", () => {
 test.for([
   { when: "there is no database", args: "backup copy", words: "There is no database at " },
   { when: "it is given a folder", args: "backup copy/", words: "takes the name of a file" },
-  { when: "the URL is not set", dialect: "postgres", args: "status", words: "postgres() takes a URL like" },
+  { when: "the URL is not set", dialect: "postgres", args: "status", words: "set DATABASE_URL" },
   { when: "the name fits no database", args: "status --database x", words: '--database: "main".' },
   {
     when: "the app has none",
