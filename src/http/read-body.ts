@@ -63,7 +63,7 @@ export class BodyReader<T> {
       if (request.destroyed) throw new ClientLeftError();
       const decompressor = decompressorFor(request.headers["content-encoding"]);
       if (decompressor || !request.complete) return this.#listen(decompressor);
-      const whole = request.read() as Buffer | null;
+      const whole = readBuffered(request);
       if (whole) this.#write(whole);
       this.#end();
     } catch (error) {
@@ -173,6 +173,15 @@ export class BodyReader<T> {
       this.#abort(error);
     }
   }
+}
+
+/** All that has arrived. In Node 26, `read()` gives only one chunk of it. */
+function readBuffered(request: IncomingMessage): Buffer | null {
+  const first = request.read() as Buffer | null;
+  if (!first || request.readableLength === 0) return first;
+  const chunks = [first];
+  for (let chunk; (chunk = request.read() as Buffer | null);) chunks.push(chunk);
+  return Buffer.concat(chunks);
 }
 
 function decompressorFor(encoding = "identity"): Transform | undefined {

@@ -27,6 +27,13 @@ async function post(path, body, headers, limits) {
   return json(client.post(path, { body, headers }));
 }
 
+test.each([70_000, 100_000, 130_000])(
+  "a body of %i bytes, which arrives at once in two chunks, is read whole",
+  async (size) => {
+    expect(await post("/size", "x".repeat(size))).toEqual([size]);
+  },
+);
+
 test("the body can be read in init and again in the verb, in any form", async () => {
   const { client } = await serve({
     "/": handler({
