@@ -38,9 +38,9 @@ export function query(
 
 /** It is called only when the URL is used, so that `kwiscale check` needs no server's address. */
 export function refuseBadUrl(url: string): void {
-  if (!url) throw new ConfigError("postgres() was given no URL. In a generated app, set DATABASE_URL.");
-  if (!/^postgres(?:ql)?:\/\//.test(url) || !URL.canParse(url))
-    throw new ConfigError("postgres() takes a URL like postgres://user:password@host/database.");
+  if (/^postgres(?:ql)?:\/\//.test(url) && URL.canParse(url)) return;
+  const advice = url ? "" : " In a generated app, set DATABASE_URL.";
+  throw new ConfigError(`postgres() takes a URL like postgres://user:password@host/database.${advice}`);
 }
 
 /** A connection outside the pool. */
