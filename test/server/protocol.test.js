@@ -96,15 +96,25 @@ test.each([
 test("a body that trickles gets a 408 that names limits.request", async () => {
   // limits.stall follows this clock. limits.request is counted by Node, in real time.
   const clock = controlClock();
-  const { calls, routes } = site();
-  const socket = await rawSocket((await serve(routes, { limits: { stall: 500, request: 600 } })).port);
+  let received = -1;
+  async function post() {
+    const value = this.postValue("a");
+    // By then the body's reader listens, so it sees each byte first.
+    await turns();
+    this.request.on("data", () => received++);
+    received = 0;
+    return value;
+  }
+  const { port } = await serve({ "/": handler({ post }) }, { limits: { stall: 500, request: 600 } });
+  const socket = await rawSocket(port);
+  const hasCome = (count) => expect.poll(() => received === count || socket.received !== "").toBe(true);
   socket.write(
     "POST / HTTP/1.1\r\nHost: a\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: 9999\r\n\r\n",
   );
-  await expect.poll(() => calls).toEqual(["post"]);
-  for (let drip = 0; drip < 2; drip++) {
+  await hasCome(0);
+  for (const count of [1, 2]) {
     socket.write("a");
-    await turns();
+    await hasCome(count);
     await clock.advance(400);
   }
   await socket.ended;
