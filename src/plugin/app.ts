@@ -1,4 +1,6 @@
 import type { App } from "../app.js";
+import { originAt, parseAddress } from "../core/server/address.js";
+import { configuredOrigin } from "../support/origin.js";
 
 // These are functions and not methods, since a subclass of App may have members of these names.
 
@@ -20,4 +22,29 @@ export function waitUntil(app: App, work: PromiseLike<unknown>, message = "Backg
 /** Resolves once the modules that the configuration names have run. A `setup` module must not wait for it. */
 export async function whenLoaded(app: App): Promise<void> {
   await app.internals.service.loading;
+}
+
+/**
+ * Resolves once every `onStart` action has succeeded, and never if the app does not start. No such action may wait for it.
+ *
+ * @example void whenStarted(app).then(() => consumer.start());
+ */
+export function whenStarted(app: App): Promise<void> {
+  return app.internals.service.started;
+}
+
+/** Tells whether a stop has begun, after which a package should begin no new work. */
+export function isStopping(app: App): boolean {
+  return app.internals.runtime.activity.isStopping;
+}
+
+/**
+ * Gives the origin for links outside a request: the variable ORIGIN or, outside production, the server's own address.
+ *
+ * @example const link = originOf(app) + app.url("ticket", { id });
+ */
+export function originOf(app: App): string {
+  const { url } = app.internals.service;
+  const { listen, tls } = app.config;
+  return configuredOrigin() ?? new URL(url ?? originAt(parseAddress(listen), tls !== undefined)).origin;
 }

@@ -6,6 +6,7 @@ import type { BaseHandler } from "../handlers/base-handler.js";
 import { hasBody } from "../http/body.js";
 import { isJsonType } from "../http/header-value.js";
 import { ignore } from "../support/maybe.js";
+import { StandIn } from "./scope.js";
 
 /** What a package can learn of a request and do with it, beyond what its handler offers. */
 export interface PluginRequest {
@@ -47,11 +48,12 @@ export interface PluginSession {
 }
 
 /**
- * Gives a package the request of a handler or middleware.
+ * Gives a package the request of a handler or middleware. Work outside a request, such as a job, counts as a POST.
  *
  * @example if (requestOf(handler).method !== "GET") await store.begin();
  */
 export function requestOf(handler: BaseHandler): PluginRequest {
+  if (handler instanceof StandIn) return withoutRequest(handler);
   return new RequestFacade(exchangeOf(handler, "requestOf"));
 }
 
@@ -74,6 +76,19 @@ export function sessionOf(handler: BaseHandler): PluginSession {
 function exchangeOf(handler: BaseHandler, caller: string): Exchange {
   if (handler?.[EXCHANGE]) return handler[EXCHANGE];
   throw new TypeError(`${caller}() takes a handler or middleware.`);
+}
+
+function withoutRequest(standIn: StandIn): PluginRequest {
+  return {
+    method: "POST",
+    host: undefined,
+    isSocket: false,
+    hasReplied: false,
+    receiveBody: async () => true,
+    beforeStreaming: ignore,
+    reportCommit: ignore,
+    reportError: (err, message) => standIn.log.error({ err }, message),
+  };
 }
 
 class RequestFacade implements PluginRequest {

@@ -35,12 +35,12 @@ export function lazyPackage<T>(name: string, file?: string): () => T {
 }
 
 /** Loads a package that the user installs on first use, and says how to install it if it is missing. */
-export function optionalPeer<T>(name: string, purpose: string): () => T {
+export function optionalPeer<T>(name: string, purpose: string, spec?: string): () => T {
   return lazy(() => {
     const peer = installedPeer<T>(name);
     if (peer) return peer;
     const install = name.startsWith("@") ? name : name.split("/")[0];
-    throw new ConfigError(`${purpose} needs the package "${install}". Run: npm install ${install}`);
+    throw new ConfigError(`${purpose} needs the package "${install}". Run: npm install ${spec ?? install}`);
   });
 }
 

@@ -153,6 +153,12 @@ export const delay = quantity(
   1,
   24 * DAY,
 );
+export const duration = quantity(
+  'milliseconds, or a time such as "10m", up to "3650d"',
+  TIME_UNITS,
+  0,
+  3650 * DAY,
+);
 export const lifetime = quantity('a time such as "14d", from "1s" to "3650d"', TIME_UNITS, 1000, 3650 * DAY);
 
 /** The user's own keys and values. */

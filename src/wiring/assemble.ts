@@ -21,7 +21,7 @@ import { Sockets } from "../features/sockets/sockets.js";
 import { Statics } from "../features/static/statics.js";
 import { telemetryFeature } from "../features/telemetry/hooks.js";
 import { observeRender } from "../features/telemetry/render.js";
-import { Renderer } from "../features/templates/renderer.js";
+import { Renderer, withoutEscaping } from "../features/templates/renderer.js";
 import type { Sharer } from "../features/templates/shared-data.js";
 import { validationFeature } from "../features/validation/hooks.js";
 import { writeDefaultError } from "../http/error-page.js";
@@ -97,7 +97,7 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable): P
     sharers: [],
     statReaders,
     telemetry,
-    renderer: lazy(() => makeRenderer(parts, table)),
+    renderer: lazy(() => makeRenderer(parts, table, {})),
     counts: () => (counts ??= openCounts(config.rateLimit, log)),
     closers: [() => hub.close(), () => sessions.close(), () => counts?.close?.()],
     nonceOf: config.csp ? nonceOf : () => "",
@@ -113,17 +113,29 @@ export function assemble(app: App, config: ResolvedConfig, table: RouteTable): P
   return parts;
 }
 
-function makeRenderer(parts: Parts, table: RouteTable): Renderer {
+/** How a renderer differs from the one for pages. */
+export interface RendererOptions {
+  /** Prints values as they are, with no escaping. */
+  plainText?: boolean;
+  /** Gives the origin that `url()` and `staticUrl()` put before their paths. */
+  origin?: () => string;
+}
+
+export function makeRenderer(
+  parts: Parts,
+  table: RouteTable,
+  { plainText, origin }: RendererOptions,
+): Renderer {
   const { app, config, statics } = parts;
   const { engine, dir, options, escape, helpers } = config.template;
   const setup = {
     dir,
-    options,
-    escape,
+    options: plainText ? withoutEscaping(engine, options) : options,
+    escape: plainText ? undefined : escape,
     debug: config.debug,
-    helpers: { ...appHelpers(table, statics), ...helpers },
+    helpers: { ...appHelpers(table, statics, origin), ...helpers },
     requestHelpers: requestHelpers(parts),
-    hasPolicy: config.csp !== false,
+    hasPolicy: config.csp !== false && !plainText,
     around: config.telemetry ? observeRender : undefined,
   };
   return new Renderer(engine, setup, () => app.context);

@@ -35,6 +35,7 @@ export function* startChecks(
   yield [setting("setup"), () => providers.check([...providers.factories.keys()], "The app")];
   for (const { needs } of runtime.sharers)
     yield [setting("setup"), () => providers.check(needs, "app.share()")];
+  for (const Class of providers.dependents) yield [setting("setup"), () => providers.checkClass(Class)];
   if (errorHandler)
     yield [
       setting(config.errorHandler ? "errorHandler" : "setup"),

@@ -33,6 +33,11 @@ export class Service {
   loading: Promise<void> | undefined;
   /** Only under the `health` setting. */
   readonly health: Health | undefined;
+  /** Where it first listened. */
+  url: string | undefined;
+  /** Resolves once every `onStart` action has succeeded. */
+  readonly started: Promise<void>;
+  #onStarted: () => void = ignore;
   readonly #runtime: Parts;
   readonly #settings: Settings;
   readonly #table: RouteTable;
@@ -54,6 +59,7 @@ export class Service {
     this.#runtime = runtime;
     this.#settings = settings;
     this.#table = table;
+    this.started = new Promise((resolve) => (this.#onStarted = resolve));
     const { config, log, sessions, hub } = runtime;
     this.health = config.health && new Health(config, log);
     this.health?.add("sessions", () => sessions.load("s1.health"));
@@ -125,6 +131,7 @@ export class Service {
 
   #markReady(): void {
     this.#preparing = undefined;
+    this.#onStarted();
     if (this.health?.phase === "starting") this.health.phase = undefined;
   }
 
@@ -167,12 +174,17 @@ export class Service {
     });
   }
 
-  async listen(address: string | number, config = this.#runtime.config): Promise<Listening> {
-    const { log } = this.#runtime;
+  /** Does all of a start but to open a port. */
+  async prepare(tls?: ResolvedConfig["tls"]): Promise<void> {
     await this.loading;
-    if (!this.#stopped) this.start(config.tls);
+    if (!this.#stopped) this.start(tls);
     await this.#preparing;
     if (this.#stopped) throw new ConfigError(STOPPED);
+  }
+
+  async listen(address: string | number, config = this.#runtime.config): Promise<Listening> {
+    const { log } = this.#runtime;
+    await this.prepare(config.tls);
     const server = createAppServer(config);
     this.attach(server);
     this.#connections.watch(server);
@@ -185,6 +197,7 @@ export class Service {
     this.#servers.push(
       server.on("error", (error) => log.error({ err: error }, "The server failed to accept a connection.")),
     );
+    this.url ??= listening.url;
     return listening;
   }
 

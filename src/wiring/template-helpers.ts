@@ -36,14 +36,15 @@ export function liveFeature({ router }: RouteTable): Feature {
   return () => ({ onRequest });
 }
 
-export function appHelpers({ router }: RouteTable, statics: Statics): Helpers {
+export function appHelpers({ router }: RouteTable, statics: Statics, origin?: () => string): Helpers {
+  const url = router.url.bind(router);
   return {
-    url: router.url.bind(router),
+    url: origin ? (...args: Parameters<typeof url>) => origin() + url(...args) : url,
     clientUrl: () => statics.fingerprint(CLIENT_PATH),
     staticUrl(file: string) {
-      const url = statics.url(file);
-      if (!url) throw new Error(`There is no static file named ${JSON.stringify(file)}.`);
-      return url;
+      const path = statics.url(file);
+      if (!path) throw new Error(`There is no static file named ${JSON.stringify(file)}.`);
+      return origin ? origin() + path : path;
     },
   };
 }

@@ -1,9 +1,10 @@
-import type { App } from "../../index.js";
+import { ConfigError, type App } from "../../index.js";
 import { isUnderTest, waitUntil } from "../../plugin/index.js";
 import { ignore } from "../../support/maybe.js";
 import type { Driver, Store } from "./driver.js";
 import type { Action } from "./hooks.js";
 import { migrate, readMigrations } from "./migrations.js";
+import { rawDatabase, type RawDatabase } from "./raw.js";
 
 /** One database's life in one app. */
 export class Database {
@@ -12,6 +13,12 @@ export class Database {
   readonly migrationsDir: string | undefined;
   /** Runs before the real database is opened and migrated. */
   beforeOpen: (() => Promise<void>) | undefined;
+  /** Has the database opened as it is: it is neither made nor migrated. */
+  isLeftAsItIs = false;
+  /** What packages do once it is migrated. */
+  readonly openActions: ((database: RawDatabase) => unknown)[] = [];
+  /** Set while it is open. */
+  raw: RawDatabase | undefined;
   readonly #timers: NodeJS.Timeout[] = [];
   #opened: Promise<void> | undefined;
   #store: Store | undefined;
@@ -30,6 +37,10 @@ export class Database {
   /** Whether it is a test's, and not the app's real one. */
   get isTemporary(): boolean {
     return isUnderTest(this.app) === true;
+  }
+
+  get hasOpened(): boolean {
+    return this.#opened !== undefined;
   }
 
   open(): Promise<void> {
@@ -59,17 +70,24 @@ export class Database {
     const { app, isTemporary } = this;
     if (!isTemporary) await this.beforeOpen?.();
     const migrations = await readMigrations(this.migrationsDir);
+    const { admin } = this.driver;
+    if (this.isLeftAsItIs && !(await admin!.exists()))
+      throw new ConfigError(`There is no database at ${admin!.describe()}. To make it, run: db migrate`);
     const store = await this.driver.open({
       isTemporary,
       migrations: migrations.map(({ sql }) => sql),
       log: app.log,
     });
+    const raw = rawDatabase(store);
     try {
-      await migrate(store, migrations, (name) => isTemporary || app.log.info(`Applied ${name}.`));
+      if (!this.isLeftAsItIs)
+        await migrate(store, migrations, (name) => isTemporary || app.log.info(`Applied ${name}.`));
+      for (const action of this.openActions) await action(raw);
     } catch (error) {
       await store.close();
       throw error;
     }
     this.#store = store;
+    this.raw = raw;
   }
 }

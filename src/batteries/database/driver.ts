@@ -58,6 +58,8 @@ export interface Store {
   tryRead(statement: Statement): Promise<Result | undefined>;
   /** Runs a statement that commits by itself. */
   write(statement: Statement): Promise<Result>;
+  /** Runs one on a connection of its own. Only a store with a pool has this. */
+  runUnpooled?(statement: Statement): Promise<Result>;
   begin(): Promise<Transaction>;
   /** Begins a read-only transaction, which sees one state of the database and waits for no writer. */
   beginRead(): Promise<Transaction>;

@@ -31,9 +31,12 @@ export class Maintenance {
   readonly name: string;
   readonly admin: Admin;
   readonly migrationsDir: string | undefined;
+  /** Gives what `openDatabase` gives. */
+  readonly open: () => Promise<object>;
   readonly #database: Database;
 
-  constructor(name: string, database: Database) {
+  constructor(name: string, database: Database, open: () => Promise<object>) {
+    this.open = open;
     this.name = name;
     this.admin = database.driver.admin!;
     this.migrationsDir = database.migrationsDir && resolve(database.migrationsDir);
@@ -75,6 +78,11 @@ export class Maintenance {
     const { driver, app } = this.#database;
     this.#database.beforeOpen = async () =>
       migrateEditably(driver, this.#open, await this.readMigrations(), app.log);
+  }
+
+  /** Has `openDatabase` neither make nor migrate it. */
+  leaveAsItIs(): void {
+    this.#database.isLeftAsItIs = true;
   }
 
   /** The file appears only once it is whole. */

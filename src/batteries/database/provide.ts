@@ -7,6 +7,7 @@ import type { Action } from "./hooks.js";
 import { ImageChanges } from "./images/changes.js";
 import { foldersOf, keepSwept } from "./images/sweep.js";
 import { Maintenance } from "./maintenance.js";
+import { queryIn, toQuery, type Query, type RawDatabase } from "./raw.js";
 import { confineCallbacks } from "./task-context.js";
 import { UnitOfWork, type UnitOfWorkHost } from "./unit-of-work.js";
 
@@ -55,8 +56,11 @@ export function provideDatabase<Client, T extends object>(
   };
   const wrapped = (work: UnitOfWork): T => {
     const db = wrap(driver.connect(work));
-    confineCallbacks(db);
-    works.set(db, { work, database });
+    const register = (object: object): void => {
+      works.set(object, { work, database });
+      confineCallbacks(object, register);
+    };
+    register(db);
     if (work.isAtomic && foldersOf(key).size > 0) imageChangesOf(db);
     return db;
   };
@@ -80,7 +84,7 @@ export function provideDatabase<Client, T extends object>(
     const marked = Object.assign(token<Maintenance>(`the maintenance of ${key.name}`), {
       isMaintenance: true,
     });
-    app.provide(marked, new Maintenance(key.name, database));
+    app.provide(marked, new Maintenance(key.name, database, () => openDatabase(app, key)));
   }
 }
 
@@ -95,15 +99,62 @@ export async function openDatabase<T>(app: App, key: Key<T>): Promise<T> {
 
 export async function openProvided(app: App, key: Key<unknown>): Promise<Provided> {
   await whenLoaded(app);
-  const found = provided.get(app)?.get(key);
-  if (!found)
-    throw new ConfigError(`${key?.name} is not a database of this app. Call provideDatabase for it.`);
+  const found = providedAs(app, key);
   if (isUnderTest(app) === undefined)
     throw new ConfigError(
       "In a test, call testClient(app) before openDatabase(), or it would open the real one.",
     );
   await found.database.open();
   return found;
+}
+
+function providedAs(app: App, key: Key<unknown>): Provided {
+  const found = provided.get(app)?.get(key);
+  if (found) return found;
+  throw new ConfigError(`${key?.name} is not a database of this app. Call provideDatabase for it first.`);
+}
+
+/**
+ * Runs `action` when the database has been opened and migrated, before anything else uses it. It is where a package
+ * makes its tables.
+ *
+ * @example onDatabaseOpen(app, Db, ({ query }) => query("create table if not exists audit (event text)"));
+ */
+export function onDatabaseOpen(
+  app: App,
+  key: Key<unknown>,
+  action: (database: RawDatabase) => unknown,
+): void {
+  const { database } = providedAs(app, key);
+  if (database.hasOpened)
+    throw new ConfigError(
+      `${key.name} is open already. Add to it before the app starts, as in a setup module.`,
+    );
+  database.openActions.push(action);
+}
+
+/** What a package can do with an injected database, whatever `wrap` made. */
+export interface DatabaseAccess {
+  /** The one that `onDatabaseOpen` was given. */
+  readonly database: RawDatabase;
+  /** Runs in the transaction that the caller's own writes are in. */
+  readonly query: Query;
+  /** Runs `action` last in that transaction, if anything was written. If it throws, nothing is committed. */
+  beforeCommit(action: (query: Query) => Promise<void>): void;
+}
+
+/**
+ * Lets a package take part in the transaction of an injected database.
+ *
+ * @example await accessOf(db).query("insert into audit values (?)", [event]);
+ */
+export function accessOf(db: object): DatabaseAccess {
+  const { work, database } = workOf(db);
+  return {
+    database: database.raw!,
+    query: toQuery((statement) => (work.tasks.current ?? work).run(statement)),
+    beforeCommit: (action) => work.addHook({ beforeCommit: (transaction) => action(queryIn(transaction)) }),
+  };
 }
 
 /**
@@ -125,7 +176,7 @@ export function imageChangesOf(db: object): ImageChanges {
 
 function workOf(db: object): { work: UnitOfWork; database: Database } {
   const found = works.get(db);
-  if (!found) throw new TypeError("afterCommit() takes the database that inject() or openDatabase() gave.");
+  if (!found) throw new TypeError("This function takes the database that inject() or openDatabase() gave.");
   return found;
 }
 

@@ -103,14 +103,23 @@ export class TaskTransactions {
   }
 }
 
-/** Makes the claim of `db.transaction(callback)` the callback's alone, and not also its caller's. */
-export function confineCallbacks(db: object): void {
+/**
+ * Makes the claim of `db.transaction(callback)` the callback's alone, and not also its caller's. `onTransaction` gets
+ * the `tx` that the callback is given.
+ */
+export function confineCallbacks(db: object, onTransaction: (tx: object) => void): void {
   const { transaction } = db as { transaction?: (...args: unknown[]) => unknown };
   if (typeof transaction !== "function") return;
+  const observed = (callback: (...args: unknown[]) => unknown) =>
+    function (this: unknown, ...args: unknown[]): unknown {
+      const [tx] = args;
+      if (typeof tx === "object" && tx !== null && tx !== db) onTransaction(tx);
+      return callback.apply(this, args);
+    };
   function value(this: object, ...args: unknown[]): unknown {
-    const call = (): unknown => transaction!.apply(this, args);
-    if (!args.some((arg) => typeof arg === "function")) return call();
-    return storage.run({ claims: heldClaims(), isInCallback: true }, call);
+    if (!args.some((arg) => typeof arg === "function")) return transaction!.apply(this, args);
+    const given = args.map((arg) => (typeof arg === "function" ? observed(arg as () => unknown) : arg));
+    return storage.run({ claims: heldClaims(), isInCallback: true }, () => transaction!.apply(this, given));
   }
   Reflect.defineProperty(db, "transaction", { value, configurable: true, writable: true });
 }

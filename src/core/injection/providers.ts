@@ -45,6 +45,8 @@ export interface Factory extends FactoryOptions<unknown> {
 export class Providers {
   readonly values = new Map<Key<unknown>, unknown>();
   readonly factories = new Map<Key<unknown>, Factory>();
+  /** Classes that inject outside any route, whose needs are checked at the start too. */
+  readonly dependents = new Set<{ name: string }>();
   readonly #closers: (() => unknown)[] = [];
 
   provide<T>(key: Key<T>, value: T, close?: (value: T) => unknown): void {

@@ -23,3 +23,10 @@ export function parseAddress(value: string | number): Address {
     throw new ConfigError(`Cannot listen on ${JSON.stringify(value)}: it must be ${ADDRESS_FORMS}.`);
   return address;
 }
+
+/** How a browser on this machine reaches an address. */
+export function originAt({ host, port }: Address, isSecure: boolean): string {
+  const isAny = host === undefined || host === "0.0.0.0" || host === "::";
+  const name = isAny ? "localhost" : host.includes(":") ? `[${host}]` : host;
+  return `${isSecure ? "https" : "http"}://${name}:${port}`;
+}

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { parseAddress } from "./address.js";
+import { originAt, parseAddress } from "./address.js";
 import { checkKeyPair } from "../../compat/deno.js";
 import type { Limits } from "../../http/limits.js";
 import { encodePath } from "../routing/url.js";
@@ -87,11 +87,5 @@ export async function listen(
     );
   }
   const { port } = server.address() as AddressInfo;
-  const name =
-    host === undefined || host === "0.0.0.0" || host === "::"
-      ? "localhost"
-      : host.includes(":")
-        ? `[${host}]`
-        : host;
-  return { url: `${isSecure ? "https" : "http"}://${name}:${port}${encodePath(basePath)}`, port, server };
+  return { url: originAt({ host, port }, isSecure) + encodePath(basePath), port, server };
 }

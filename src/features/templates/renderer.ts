@@ -34,6 +34,13 @@ export function isEta(engine: string): boolean {
   return ["eta", "basic"].includes(engine.toLowerCase());
 }
 
+/** An engine's options for plain text. */
+export function withoutEscaping(engine: string, options: Record<string, unknown>): Record<string, unknown> {
+  if (isEta(engine)) return { ...options, autoEscape: false };
+  if (engines.get(engine) === nunjucksEngine) return { ...options, autoescape: false };
+  throw new ConfigError(`Plain-text templates need eta or nunjucks, and template.engine is "${engine}".`);
+}
+
 /** Helpers that are given the request first, if there is one. */
 export type RequestHelpers = Record<string, (exchange: Exchange | undefined, ...args: never[]) => unknown>;
 

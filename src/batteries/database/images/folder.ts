@@ -55,8 +55,8 @@ export class ImageFolder {
     return name;
   }
 
-  /** Deletes a file once the request has committed. */
-  remove(handler: BaseHandler, name: string | null | undefined): void {
+  /** Deletes a file once the request, or the job, has committed. */
+  remove(handler: Pick<BaseHandler, "inject">, name: string | null | undefined): void {
     // The folder may hold the database too.
     if (name && (name !== basename(name) || isDatabaseFile(join(this.dir, name))))
       throw new TypeError(`${JSON.stringify(name)} is not the name of an image.`);
@@ -79,7 +79,7 @@ export class ImageFolder {
     return sweepAll(database.store, this.dir);
   }
 
-  #changesOf(handler: BaseHandler): ImageChanges {
+  #changesOf(handler: Pick<BaseHandler, "inject">): ImageChanges {
     return imageChangesOf(handler.inject(this.#database));
   }
 }

@@ -80,6 +80,11 @@ export class PostgresStore implements Store {
     return query(this.#pool, statement);
   }
 
+  async runUnpooled(statement: Statement): Promise<Result> {
+    const client = await connect(this.#url, { query_timeout: LOCK_TIMEOUT });
+    return query(client, statement).finally(() => client.end());
+  }
+
   async begin(): Promise<Transaction> {
     return PostgresTransaction.begin(await this.lease(), "begin");
   }
