@@ -68,7 +68,7 @@ test("the CLI reaches src/ only through index.ts, tooling.ts and support/", () =
 
 test("loading the package leaves the built-in prototypes in V8's fast mode", async () => {
   const script = `
-    for (const entry of ["", "/auth", "/database", "/plugin", "/testing"]) await import("kwiscale" + entry);
+    for (const entry of ["", "/auth", "/database", "/jobs", "/mail", "/plugin", "/testing"]) await import("kwiscale" + entry);
     const classes = [String, Array, Object, Function, Promise, RegExp, Map];
     console.log(classes.map(({ name, prototype }) => name + " " + %HasFastProperties(prototype)).join());`;
   const args = ["--allow-natives-syntax", "--input-type=module", "--eval", script];

@@ -11,6 +11,7 @@ export const DEPENDENCIES: Record<string, () => unknown> = {
   acorn: () => require("acorn"),
   "content-disposition": () => require("content-disposition"),
   cookie: () => require("cookie"),
+  croner: () => require("croner"),
   eta: () => require("eta"),
   "fastest-levenshtein": () => require("fastest-levenshtein"),
   htmlparser2: () => require("htmlparser2"),
@@ -30,8 +31,10 @@ export const PEERS = [
   "@opentelemetry/api",
   "@redis/client",
   "@valibot/to-json-schema",
+  "nodemailer",
   "nunjucks",
   "pg",
+  "pg-boss",
 ];
 
 /** Undefined if it was not installed. Inside `try`, a missing package does not fail the bundler. */
@@ -41,8 +44,10 @@ export function bundledPeer(name: string): unknown {
     if (name === "@opentelemetry/api") return require("@opentelemetry/api");
     if (name === "@redis/client") return require("@redis/client");
     if (name === "@valibot/to-json-schema") return require("@valibot/to-json-schema");
+    if (name === "nodemailer") return require("nodemailer");
     if (name === "nunjucks") return require("nunjucks");
     if (name === "pg") return require("pg");
+    if (name === "pg-boss") return require("pg-boss");
   } catch (error) {
     if (!new RegExp(`Cannot find (?:module|package) '${name}'`).test(String(error))) throw error;
   }

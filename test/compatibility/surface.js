@@ -53,6 +53,8 @@ export function publicSurface() {
     "kwiscale/auth": exportsOf("./auth"),
     "kwiscale/database": exportsOf("./database"),
     "kwiscale/drizzle": exportsOf("./drizzle"),
+    "kwiscale/jobs": exportsOf("./jobs"),
+    "kwiscale/mail": exportsOf("./mail"),
     "kwiscale/plugin": exportsOf("./plugin"),
     "kwiscale/resources": exportsOf("./resources"),
     "kwiscale/client": exportsOf("./client"),

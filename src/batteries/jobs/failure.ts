@@ -1,0 +1,66 @@
+import type { Logger } from "../../index.js";
+import { PermanentError } from "./job.js";
+import type { Queue } from "./queue.js";
+import type { Claim } from "./store.js";
+
+/** This process lacks the job's class, or has another schema. During a deploy, another process may do better. */
+export class UnfitError extends Error {}
+
+/** Another run has committed, or the job was discarded. */
+export class CompletedElsewhereError extends Error {}
+
+/** A stop could wait no longer. */
+export class StoppedError extends Error {
+  override message = "The app stopped while the job was running.";
+}
+
+/** The job's heartbeat ended. */
+export class AbandonedError extends Error {
+  override message = "The process that was running the job was killed, or stood still.";
+}
+
+/** About half an hour. */
+const UNFIT_RETRIES = 10;
+/** A kill is seldom the job's fault, but one that ends its process must not go on for ever. */
+const EXTRA_AFTER_KILL = 3;
+const LONGEST_WAIT = 3_600_000;
+const LONGEST_ERROR = 10_000;
+
+/** Stores why a run failed, and when the job is tried again. */
+export async function recordFailure(queue: Queue, claim: Claim, error: Error, log: Logger): Promise<void> {
+  if (error instanceof CompletedElsewhereError)
+    return log.warn(
+      "A job's writes were rolled back, since another run has completed it or it was discarded.",
+    );
+  const wait = waitAfter(error, claim.attempt, queue.byName.get(claim.name)?.retries ?? UNFIT_RETRIES);
+  const retryAt = wait === undefined ? undefined : queue.clock.now() + wait;
+  const isRecorded = await queue.store.fail(claim, describe(error), retryAt);
+  if (!isRecorded) {
+    if (!(error instanceof AbandonedError))
+      log.warn({ err: error }, "A run failed, but its job has moved on.");
+  } else if (wait === undefined)
+    log.error({ err: error }, "A job failed, and is kept until it is retried or discarded.");
+  else log.warn({ err: error }, `A job failed, and is tried again in ${Math.round(wait / 1000)} s.`);
+}
+
+/** Undefined if it is not tried again. */
+function waitAfter(error: Error, attempt: number, retries: number): number | undefined {
+  if (error instanceof StoppedError) return 0;
+  if (error instanceof AbandonedError) return attempt <= retries + EXTRA_AFTER_KILL ? 0 : undefined;
+  const allowed = error instanceof UnfitError ? Math.max(retries, UNFIT_RETRIES) : retries;
+  if (error instanceof PermanentError || attempt > allowed) return undefined;
+  // The spread keeps jobs that failed together from coming back together.
+  return Math.round(Math.min(2 ** attempt * 1000, LONGEST_WAIT) * (1 - Math.random() / 10));
+}
+
+/** Only stacks, since an error's other members may hold a request with its credentials. Both databases can store it. */
+function describe(error: Error): string {
+  const stacks: string[] = [];
+  for (let each: unknown = error; each instanceof Error && stacks.length < 5; each = each.cause) {
+    const [message, stack] = [String(each.message as unknown), String(each.stack as unknown)];
+    stacks.push(stack.includes(message) ? stack : `${each.name}: ${message}\n${stack}`);
+  }
+  return Buffer.from(
+    stacks.join("\nCaused by ").slice(0, LONGEST_ERROR).replaceAll("\0", "\uFFFD"),
+  ).toString();
+}
