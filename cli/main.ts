@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { findPackage } from "../src/support/lazy.js";
 import { PACKAGE_DIR } from "../src/support/package-dir.js";
-import { buildProgram } from "./program.js";
+import { buildProgram, prepareArguments } from "./program.js";
 import { describeError, projectDir, type Options } from "./project.js";
 
 const program = buildProgram();
@@ -22,8 +22,7 @@ program.hook("preAction", async (_program, command) => {
 class HandedOver extends Error {}
 
 try {
-  // An option has only one short name, and --version has two.
-  await program.parseAsync(process.argv.map((word) => (word === "-V" ? "-v" : word)));
+  await program.parseAsync(prepareArguments(process.argv));
 } catch (error) {
   if (!(error instanceof HandedOver)) {
     console.error(`kwiscale: ${describeError(error)}`);

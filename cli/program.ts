@@ -3,6 +3,7 @@ import { isBlank } from "../src/support/empty-path.js";
 import { escapeControls } from "../src/support/escape.js";
 import { complete, SCRIPTS } from "./commands/completion.js";
 import type { Task } from "./commands/db.js";
+import type { JobAction } from "./commands/jobs.js";
 import { manifest } from "./manifest.js";
 import { DEFAULT_HANDLERS, DEFAULT_PROJECT, type Options } from "./project.js";
 
@@ -22,6 +23,11 @@ function workerCount(text: string): number {
   return Number(text);
 }
 
+function jobCount(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError("It must be a whole number from 1.");
+  return Number(text);
+}
+
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
@@ -36,11 +42,28 @@ function oneLine(error: string): string {
   return escapeControls(reason.replace("\n(", " ("));
 }
 
+const CONFIG = ["--config <file>", "the configuration (default: kwiscale.yaml)", pathOrDefault] as const;
+
 function withConfig(parent: Command, name: string, description: string): Command {
   return parent
     .command(name)
     .description(description)
-    .option("--config <file>", "the configuration (default: kwiscale.yaml)", pathOrDefault);
+    .option(...CONFIG);
+}
+
+/** Tidies a command line, and marks what follows a task's name as the task's own, options too. */
+export function prepareArguments(argv: string[]): string[] {
+  const positions: number[] = [];
+  for (let index = 2; index < argv.length && positions.length < 2 && argv[index] !== "--"; index++) {
+    if (/^--(?:project|handlers|config)$/.test(argv[index]!)) index++;
+    else if (!argv[index]!.startsWith("-")) positions.push(index);
+  }
+  const [command = 0, name] = positions;
+  const end = argv[command] === "run" && name !== undefined ? name + 1 : argv.length;
+  // An option has only one short name, and --version has two.
+  const own = argv.slice(0, end).map((word) => (word === "-V" ? "-v" : word));
+  const rest = argv.slice(end);
+  return rest.length === 0 || rest[0] === "--" ? [...own, ...rest] : [...own, "--", ...rest];
 }
 
 export function buildProgram(): Command {
@@ -66,7 +89,7 @@ export function buildProgram(): Command {
 
   const make = program
     .command("new")
-    .description("make an app, a handler, accounts, a resource or a migration");
+    .description("make an app, a handler, accounts, a resource, a migration, a job or a task");
   make
     .command("app [name]")
     .description("make a project that runs at once")
@@ -110,6 +133,13 @@ export function buildProgram(): Command {
     .option(...which)
     .action(run(() => import("./commands/new-migration.js")));
 
+  withConfig(make, "job <name>", "write a job and its test").action(
+    run(() => import("./commands/new-job.js")),
+  );
+  withConfig(make, "task <name>", "write a script for `kwiscale run`").action(
+    run(() => import("./commands/new-task.js")),
+  );
+
   const db = program.command("db").description("look at, migrate, back up or reset the database");
   for (const [usage, description] of [
     ["status", "list the migrations, and which of them are applied"],
@@ -124,6 +154,30 @@ export function buildProgram(): Command {
         await runTask(this.optsWithGlobals<Options>(), this.name() as Task, this.args[0]);
       });
   }
+  const jobs = program.command("jobs").description("list, retry or discard jobs");
+  const runJobs = async function (this: Command): Promise<void> {
+    const { default: runAction } = await import("./commands/jobs.js");
+    await runAction(this.optsWithGlobals<Options>(), this.name() as JobAction, this.args);
+  };
+  jobs
+    .command("list", { isDefault: true })
+    .description("list the jobs that have failed, run or wait")
+    .option(...CONFIG)
+    .option("--json", "print them as JSON, with whole payloads and errors")
+    .option("--limit <count>", "how many to list (default: 50)", jobCount)
+    .action(runJobs);
+  for (const [usage, description] of [
+    ["retry [ids...]", "have jobs run now"],
+    ["discard [ids...]", "delete jobs"],
+  ] as const)
+    withConfig(jobs, usage, description).option("--failed", "all that have failed").action(runJobs);
+  withConfig(program, "work", "run jobs without serving").action(run(() => import("./commands/work.js")));
+  withConfig(program, "run [name] [args...]", "run a task of tasks/, or list them").action(
+    run(() => import("./commands/run.js")),
+  );
+  withConfig(program, "console", "open a REPL with the app, its database and its tables")
+    .option(...which)
+    .action(run(() => import("./commands/console.js")));
   withConfig(
     program,
     "generate",

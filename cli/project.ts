@@ -36,6 +36,9 @@ export interface Options {
   drop?: string[];
   keep?: string[];
   set?: string[];
+  /** For `jobs`. */
+  failed?: boolean;
+  limit?: number;
 }
 
 export function projectDir({ config, project }: Options): string {

@@ -9,6 +9,7 @@ export { configFileIn, findConfigFile, readConfigFile } from "./config/file.js";
 export {
   BUILD_RECORD,
   findUp,
+  hasModules,
   importModule,
   isBuild,
   listModules,
@@ -40,10 +41,13 @@ export { HTML } from "./http/reply.js";
 export { createAppServer, listen } from "./core/server/listen.js";
 export { ownProcess } from "./core/server/process.js";
 
-// Databases. Only their types, so that an app without one does not load that code.
+// Batteries. Only their types, so that an app without one does not load that code.
 export type { Maintenance } from "./batteries/database/maintenance.js";
 export type { Migration, MigrationTarget } from "./batteries/database/migrations.js";
 export type { Dialect } from "./batteries/database/statements.js";
+export type { Queue } from "./batteries/jobs/queue.js";
+export type { QueuedJob } from "./batteries/jobs/store.js";
+export type { SentMail } from "./batteries/mail/message.js";
 
 // Checking.
 export { MissingDependencyError } from "./core/injection/providers.js";

@@ -9,6 +9,7 @@ import { isBuild } from "../../src/tooling.js";
 import type { Project } from "../check/project.js";
 import { DATA_FOLDERS, privateKindOf } from "../private-files.js";
 import { isMigration, shown } from "../project.js";
+import { databasesOf } from "../schema/databases.js";
 import { isInside, type Output } from "./output.js";
 
 const COMPRESSIBLE = /^text\/|json|xml|javascript|wasm|font\/[ot]tf|icon/;
@@ -33,6 +34,14 @@ export async function addAssets(output: Output, project: Project, included: stri
     ),
   );
   copy(filesIn(root, [...DATA_FOLDERS, "test"]).filter(isMigration));
+  // The start needs the folder, also while it is empty.
+  for (const { migrationsDir: dir } of databasesOf(project.app))
+    if (
+      dir &&
+      isInside(root, dir) &&
+      ![...output.files.keys()].some((name) => isInside(relative(root, dir), name))
+    )
+      output.add(join(relative(root, dir), ".gitkeep"), "");
   for (const path of named) copyFound(filesIn(path));
 
   const served = [SCRIPTS_FOLDER];

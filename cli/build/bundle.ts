@@ -3,10 +3,13 @@ import { basename, dirname, extname, join, relative, resolve, sep } from "node:p
 import { isDeepStrictEqual } from "node:util";
 import type * as Esbuild from "esbuild";
 import { PACKAGE_DIR } from "../../src/support/package-dir.js";
-import { listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
+import { findUp, listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
 import { findAdvisories } from "../advisories/find.js";
 import type { Project } from "../check/project.js";
+import { OPERATORS, OPERATORS_MODULE } from "../commands/console.js";
 import { configuredModulePaths, type Options } from "../project.js";
+import { databasesOf } from "../schema/databases.js";
+import { tableModulesIn, tasksIn } from "../tasks.js";
 import type { AddOns } from "./add-ons.js";
 import { bundlerFor, type Bundle } from "./esbuild.js";
 import {
@@ -44,7 +47,7 @@ export async function addBundle(
 ): Promise<string[]> {
   const root = realpathSync(dirname(project.configFile));
   const bundle = bundlerFor(root, addOns);
-  const packages = await bundlePackages(bundle, root);
+  const packages = await bundlePackages(bundle, root, project.app);
   const configName = basename(project.configFile);
   const config = parseAhead(String(output.files.get(configName)!.content), configName);
   const advisories = findAdvisories(project.app, project.configFile);
@@ -72,7 +75,7 @@ await serveBuild(import.meta.dirname, {
         __dirname: "__kwiscaleMeta.dirname",
         __filename: "__kwiscaleMeta.filename",
       },
-      plugins: [useFrameworkFile, findAsFramework, keepPlaces(root)],
+      plugins: [useFrameworkFile, findAsFramework, operators(root), keepPlaces(root)],
     });
 
   // A package that the app uses too goes into the app's file: two copies would not share their settings or classes.
@@ -107,12 +110,33 @@ function parseAhead(text: string, file: string): ParsedYaml | undefined {
 
 function moduleLoaders({ app, configFile }: Project): string[] {
   const root = dirname(configFile);
-  const files = configuredModulePaths(app, root)
+  const configured = configuredModulePaths(app, root)
     .filter((path) => existsSync(path))
     .flatMap((path) => listModules(path));
-  return [...new Set(files)].map(
+  // An app may have had a folder of that name for scripts that no build could hold.
+  const tasks = [...tasksIn(root).values()].filter((file) =>
+    /\bexport\s+default\b|\bas\s+default\b/.test(readFileSync(file, "utf8")),
+  );
+  const tables = databasesOf(app).length > 0 ? tableModulesIn(root) : [];
+  const loaders = [...new Set([...configured, ...tasks, ...tables])].map(
     (file) => `${JSON.stringify(relative(root, file))}: () => import(${JSON.stringify(file)})`,
   );
+  const hasOperators = tables.length > 0 && findUp("node_modules/drizzle-orm", root) !== undefined;
+  return hasOperators ? [...loaders, `"${OPERATORS_MODULE}": () => import("kwiscale-operators")`] : loaders;
+}
+
+/** Only what the console offers, so that the rest of Drizzle can still be left out. */
+function operators(root: string): Esbuild.Plugin {
+  return {
+    name: "operators",
+    setup(build) {
+      build.onResolve({ filter: /^kwiscale-operators$/ }, ({ path }) => ({ path, namespace: "operators" }));
+      build.onLoad({ filter: /./, namespace: "operators" }, () => ({
+        contents: `export { ${OPERATORS.join(", ")} } from "drizzle-orm";`,
+        resolveDir: root,
+      }));
+    },
+  };
 }
 
 function packageLoader({ name, file }: LazyPackage, isShared: boolean): string {

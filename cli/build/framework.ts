@@ -1,9 +1,12 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type * as Esbuild from "esbuild";
+import type { App } from "../../src/index.js";
 import { DEPENDENCIES, PEERS } from "../../src/support/bundled.js";
 import { findPackage, SQLITE_ADD_ON } from "../../src/support/lazy.js";
 import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
+import { findQueues } from "../queues.js";
+import { databasesOf } from "../schema/databases.js";
 import type { AddOns } from "./add-ons.js";
 import type { Bundle, Bundler } from "./esbuild.js";
 
@@ -19,7 +22,9 @@ const TESTING_ENTRY = join(PACKAGE_DIR, "dist/src/testing/index.js");
 const ENTRIES = [
   SERVER_ENTRY,
   TESTING_ENTRY,
-  ...["", "auth", "database", "plugin"].map((name) => join(PACKAGE_DIR, "dist/src", name, "index.js")),
+  ...["", "auth", "database", "jobs", "mail", "plugin"].map((name) =>
+    join(PACKAGE_DIR, "dist/src", name, "index.js"),
+  ),
 ];
 
 export interface LazyPackage extends Bundle {
@@ -82,8 +87,17 @@ export const useFrameworkFile: Esbuild.Plugin = {
 };
 
 /** A file for each package that the framework loads on first use. CommonJS, as that loads synchronously. */
-export function bundlePackages(bundle: Bundler, root: string): Promise<LazyPackage[]> {
-  const names = [...Object.keys(DEPENDENCIES), ...PEERS.filter((name) => findPackage(name, root))];
+export function bundlePackages(bundle: Bundler, root: string, app: App): Promise<LazyPackage[]> {
+  const queues = findQueues(app);
+  // An app may have these for its own use, in a version that the framework must not touch.
+  const isUsed: Record<string, boolean> = {
+    croner: queues.length > 0,
+    "pg-boss": queues.length > 0 && databasesOf(app).some(({ admin }) => admin.dialect === "postgres"),
+    nodemailer: queues.some(({ byName }) => byName.has("kwiscale.mail")),
+  };
+  const names = [...Object.keys(DEPENDENCIES), ...PEERS.filter((name) => findPackage(name, root))].filter(
+    (name) => isUsed[name] ?? true,
+  );
   return Promise.all(
     names.map(async (name) => {
       const file = `${FRAMEWORK_IN_BUILD}/${name.replace("/", "+")}.cjs`;

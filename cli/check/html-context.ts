@@ -25,7 +25,8 @@ export function checkHtmlContexts(project: Project): Problem[] {
   // A partial or a layout is judged where it is used. One that nothing is seen to use is taken for a page.
   const used = new Set(project.templates.flatMap((each) => project.usedBy(each)).map(({ file }) => file));
   const problems: Problem[] = [];
-  for (const file of [...templates.keys()].sort((a, b) => Number(used.has(a)) - Number(used.has(b)))) {
+  const pages = project.templates.filter(({ isPlainText }) => !isPlainText).map(({ file }) => file);
+  for (const file of pages.sort((a, b) => Number(used.has(a)) - Number(used.has(b)))) {
     try {
       if (!analyser.all.some(({ program }) => program.file === file)) analyser.analyse(file);
     } catch (error) {

@@ -19,7 +19,7 @@ function escapedHtml(template: Template, project: Project): Problem[] {
       .flatMap((other) => project.usedBy(other))
       .some(({ callee, file }) => callee === "layout" && file === template.file);
   return template.tags.flatMap(({ type, code, start }) => {
-    if (type !== "i" || !autoEscape) return [];
+    if (type !== "i" || !autoEscape || template.isPlainText) return [];
     const isBody = code.trim() === `${varName}.body` && isLayout();
     const what = isBody ? `${varName}.body` : GIVES_HTML.exec(code)?.[1]?.concat("(…)");
     if (!what) return [];

@@ -47,6 +47,11 @@ export class Template {
     this.calls = this.#findCalls();
   }
 
+  /** Whether it is the text of a mail, for which nothing is escaped. */
+  get isPlainText(): boolean {
+    return this.file.endsWith(".txt.eta");
+  }
+
   position(offset: number): SourcePosition {
     return { file: this.file, ...positionAt(this.source, offset) };
   }

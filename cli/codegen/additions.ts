@@ -29,12 +29,15 @@ export class Additions {
   readonly #package: PackageJson;
   readonly #links: string[] = [];
   readonly #layoutName: string;
+  readonly #hasPages: boolean;
   #migrationCount = 0;
   #addsDatabase = false;
 
-  constructor(options: Options) {
+  /** Without `hasPages`, it leaves the layout and the settings for pages alone. */
+  constructor(options: Options, { hasPages = true } = {}) {
     const layout = (this.layout = readLayout(options));
-    if (!isEta(layout.config.template.engine))
+    this.#hasPages = hasPages;
+    if (hasPages && !isEta(layout.config.template.engine))
       throw new ConfigError(
         `This writes eta templates, and template.engine is "${layout.config.template.engine}".`,
       );
@@ -46,6 +49,7 @@ export class Additions {
     this.dialect = (driver as Dialect | undefined) ?? this.#package.database;
     const own = this.#pathOf("templates/layout.eta");
     this.#layoutName = existsSync(own) && NAV_MARK.test(readTextFile(own)) ? "layout" : OWN_LAYOUT;
+    if (!hasPages) return;
 
     this.addSetting(["methodOverride"], true);
     this.addSetting(["forms", "lineBreaks"], "lf");
@@ -148,8 +152,11 @@ export class Additions {
   }
 
   apply(): void {
-    this.#writeLayout();
+    if (this.#hasPages) this.#writeLayout();
     if (this.#addsDatabase) this.#ignoreData();
+    // The start fails without the folder, and git keeps no empty one.
+    if (this.#addsDatabase && this.#migrationCount === 0 && !existsSync(this.#pathOf("migrations")))
+      this.create("migrations/.gitkeep", "");
     this.#changes.update(this.layout.file, this.#config.bytes);
     const mustInstall = this.#package.write(this.#changes);
     console.log(this.#changes.apply().join("\n"));

@@ -1,6 +1,6 @@
-import { ConfigError } from "../../src/support/errors.js";
 import { escapeHtml } from "../../src/support/escape.js";
 import type { Pattern } from "../../src/tooling.js";
+import { kebab, namesFrom } from "./file-name.js";
 import { isIdentifier } from "./identifiers.js";
 
 interface Parameter {
@@ -11,22 +11,14 @@ interface Parameter {
 
 /** "blog-post", "BlogPost" and "BlogPostHandler" all give BlogPostHandler, in blog-post.ts. */
 export function handlerName(name: string): { className: string; slug: string } {
-  if (!/^\p{L}[\p{L}\d]*(?:[-_][\p{L}\d]+)*$/u.test(name) || name.length > 100) {
-    throw new ConfigError(
-      `${JSON.stringify(name)} cannot name a handler. Use letters and digits, such as "user" or "blog-post".`,
-    );
-  }
-  const pascal = name.replace(/(?:^|[-_])(.)/gu, (_, letter: string) => letter.toUpperCase());
+  const { pascal } = namesFrom(name, "handler", '"user" or "blog-post"');
   const className = pascal.endsWith("Handler") ? pascal : `${pascal}Handler`;
   return { className, slug: slugOf(className) };
 }
 
 /** The name for a handler's files and its default route. */
 export function slugOf(className: string): string {
-  return className
-    .replace(/(?<=.)Handler$/, "")
-    .replace(/(?<=[\p{Ll}\d])(?=\p{Lu})/gu, "-")
-    .toLowerCase();
+  return kebab(className.replace(/(?<=.)Handler$/, ""));
 }
 
 /** Parameters that fit every one of a class's routes. */

@@ -5,9 +5,10 @@ import type { Config } from "../../src/index.js";
 import { consoleLogger } from "../../src/support/logger.js";
 import { PACKAGE_DIR } from "../../src/support/package-dir.js";
 import { ownProcess, parseAddress, readConfigFile, type ResolvedConfig } from "../../src/tooling.js";
-import type { ChildMessage } from "../dev/child.js";
+import type { ChildMessage, SupervisorMessage } from "../dev/child.js";
 import { serveError } from "../dev/error-server.js";
 import { linkedPackages } from "../dev/linked.js";
+import { keep, type KeptMail } from "../dev/mail-page.js";
 import { ProjectWatcher, type Change } from "../dev/watch.js";
 import { configFile, type Options } from "../project.js";
 
@@ -41,6 +42,7 @@ class Supervisor {
   #closeErrorServer: (() => Promise<void>) | undefined;
   #queue = Promise.resolve();
   #isRestartQueued = false;
+  #mails: KeptMail[] = [];
 
   constructor(options: Options, file: string) {
     this.#options = options;
@@ -88,7 +90,9 @@ class Supervisor {
     let failure = "The app stopped. The terminal shows why.";
     child.on("error", console.error).on("message", (message: ChildMessage) => {
       if ("error" in message) failure = message.error;
+      if ("mail" in message) this.#mails = keep(this.#mails, message.mail);
       if (!("port" in message)) return;
+      if (this.#mails.length > 0) child.send({ mails: this.#mails } satisfies SupervisorMessage);
       this.#chosenPort = message.port;
       this.#lastServed = this.#address;
     });

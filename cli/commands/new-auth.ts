@@ -1,4 +1,5 @@
 import { Additions } from "../codegen/additions.js";
+import { addJob } from "../codegen/jobs.js";
 import { referOwnersToUsers } from "../codegen/resource/owners.js";
 import { OWNER_CALL } from "../codegen/resource/table.js";
 import type { Options } from "../project.js";
@@ -32,6 +33,8 @@ export default function newAuth(options: Options): void {
   const skipped = referOwnersToUsers(additions);
   additions.copy("auth");
   additions.addSetup("auth.ts");
+  addJob(additions, "sendResetLink", "SendResetLinkJob", "send-reset-link");
+  additions.addModule("mail", "provideMail");
   additions.addDependencies("nodemailer", "zod");
   additions.addToNav('<%~ include("/partials/account") %>');
   additions.apply();

@@ -1,3 +1,5 @@
+import { subscribe } from "node:diagnostics_channel";
+import type { SentMail } from "../../src/tooling.js";
 import { findAdvisories } from "../advisories/find.js";
 import { heedAdvisories } from "../advisories/at-start.js";
 import { writeDeclarations } from "../check/declarations.js";
@@ -6,14 +8,27 @@ import { describeError, loadApp, type Options } from "../project.js";
 import { exitOnSignals } from "../commands/serve.js";
 import { databasesOf, reasonToSpare } from "../schema/databases.js";
 import { LiveReload } from "./live-reload.js";
+import { keep, MAIL_PATH, withMailPage, type KeptMail } from "./mail-page.js";
 
 // The process that `kwiscale dev` runs the app in.
 
-export type ChildMessage = { port: number } | { error: string };
+export type ChildMessage = { port: number } | { error: string } | { mail: KeptMail };
+export type SupervisorMessage = "reload" | { mails: KeptMail[] };
 
 const options = JSON.parse(process.argv[2]!) as Options;
 process.on("disconnect", () => process.exit());
 process.setSourceMapsEnabled(true);
+
+// The supervisor keeps them, so that they outlast a restart.
+let mails: KeptMail[] = [];
+let mailPage = MAIL_PATH;
+subscribe("kwiscale:mail", (sent) => {
+  const mail = { ...(sent as SentMail), sentAt: new Date().toISOString() };
+  if (!mails.some(({ messageId }) => messageId === mail.messageId))
+    console.log(`A mail was sent. See it at ${mailPage}`);
+  mails = keep(mails, mail);
+  if (process.connected) process.send!({ mail } satisfies ChildMessage);
+});
 
 try {
   const app = await loadApp(options, { debug: true, staticCache: false });
@@ -22,7 +37,9 @@ try {
     if (database.migrationsDir && !reasonToSpare(database, false)) database.keepNewestEditable();
   const { server, url, port } = await app.internals.service.listenOrStop(options.listen);
   const live = new LiveReload();
-  server.removeAllListeners("request").on("request", live.wrap(app.serveHTTP, app.config.basePath));
+  const serve = withMailPage(live.wrap(app.serveHTTP, app.config.basePath), () => mails);
+  server.removeAllListeners("request").on("request", serve);
+  mailPage = url + MAIL_PATH;
   exitOnSignals(app);
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => live.hangUp());
 
@@ -34,7 +51,8 @@ try {
     }
   };
   declare();
-  process.on("message", () => {
+  process.on("message", (message: SupervisorMessage) => {
+    if (message !== "reload") return void (mails = mails.reduceRight(keep, message.mails));
     declare();
     live.reload();
   });

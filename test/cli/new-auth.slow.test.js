@@ -184,7 +184,7 @@ test(
 
 test("in production without SMTP_URL, every address gets the same error", { timeout: 60_000 }, async () => {
   const server = await serve("gcm", { NODE_ENV: "production", ORIGIN: "https://blog.example" });
-  await server.waitFor(/Passwords cannot be reset without a valid SMTP_URL\./);
+  await server.waitFor(/No mail can be sent without a valid SMTP_URL\./);
   await server.browser()("/sign-up", OTTER);
   for (const email of [OTTER.email, "nobody@example.com"])
     expect(await status(server.browser()("/forgot-password", { email }))).toBe(500);

@@ -18,6 +18,8 @@ export const SET_ASIDE = {
       "It pins a generated row's type, which now has lockVersion. test/tutorial.slow.test.js has the present one.",
     "a generated app moves to PostgreSQL as the manual says":
       "It edits a generated table by its exact text. test/database/move.slow.test.js does so for the present one.",
+    "in production without SMTP_URL, every address gets the same error":
+      "It pins the words of a warning in the generated mail.ts. test/cli/new-auth.slow.test.js has the package's.",
     ...Object.fromEntries(
       [
         ...["Init()", "inti()", "handle()", "without `static`", "onInit()"].map(

@@ -37,6 +37,8 @@ const TAKEN = new Set(
 const RESERVED = new Map([
   ["users", "`kwiscale new auth` keeps its accounts under that name"],
   ["kwiscale_migrations", "that table lists the migrations that were applied"],
+  ["kwiscale_jobs", "that table holds the queue of jobs"],
+  ["kwiscale_schedules", "that table holds the schedules of jobs"],
   ["uploads", "images are served at /uploads"],
   ["statics", "static files are served at /statics"],
   ["partials", "templates/partials holds what pages share"],

@@ -3,7 +3,6 @@ import { rateLimit, token, type App, type BaseHandler } from "kwiscale";
 import { currentAccount, provideAccounts } from "kwiscale/auth";
 import { z } from "zod";
 import { Db } from "./database.js";
-import { warnOfMissingMailSettings } from "./mail.js";
 import { users, type User } from "./tables/users.js";
 
 declare module "kwiscale" {
@@ -37,8 +36,11 @@ export function homePath({ app }: BaseHandler) {
   return `${app.config.basePath}/`;
 }
 
-export async function findByEmail(handler: BaseHandler, email: string): Promise<User | undefined> {
-  const [user] = await handler.inject(Db).select().from(users).where(eq(users.email, email));
+export async function findByEmail(
+  from: Pick<BaseHandler, "inject">,
+  email: string,
+): Promise<User | undefined> {
+  const [user] = await from.inject(Db).select().from(users).where(eq(users.email, email));
   return user;
 }
 
@@ -59,8 +61,6 @@ export async function replaceHash(
 }
 
 export default function setup(app: App) {
-  app.onStart(() => warnOfMissingMailSettings(app));
-
   provideAccounts(app, CurrentUser, {
     async find(id, handler) {
       const [user] = await handler.inject(Db).select().from(users).where(eq(users.id, id));

@@ -1,12 +1,10 @@
-import { randomInt } from "node:crypto";
-import { setTimeout } from "node:timers/promises";
 import { rateLimit, RequestHandler } from "kwiscale";
-import { createResetToken, siteOrigin } from "kwiscale/auth";
-import { afterCommit } from "kwiscale/database";
+import { enqueue } from "kwiscale/jobs";
+import { checkMailSettings } from "kwiscale/mail";
 import { z } from "zod";
-import { Email, findByEmail, namedAccount } from "../auth.js";
+import { Email, namedAccount } from "../auth.js";
 import { Db } from "../database.js";
-import { checkMailSettings, sendMail } from "../mail.js";
+import { SendResetLinkJob } from "../jobs/send-reset-link.js";
 
 const Form = z.object({ email: Email });
 
@@ -22,29 +20,13 @@ export class ForgotPasswordHandler extends RequestHandler {
     this.render("auth/forgot-password");
   }
 
-  post() {
+  async post() {
     const { email } = this.input(Form);
-    // A missing setting fails here, for every address alike.
-    checkMailSettings();
-    const origin = siteOrigin(this);
+    // Every address gets the same job and the same reply, whether or not it has an account.
+    checkMailSettings(this.app);
+    await enqueue(this.inject(Db), SendResetLinkJob, { email }, { key: email });
 
-    afterCommit(this.inject(Db), () => this.#sendLink(email, origin));
     this.flash("notice", "If that address has an account, a link is on its way to it.");
     this.redirect(this.app.url("signIn"));
-  }
-
-  async #sendLink(email: string, origin: string) {
-    // The reply leaves first, so that its timing cannot tell who has an account.
-    await setTimeout(randomInt(20, 200));
-    const user = await findByEmail(this, email);
-    if (!user) return;
-
-    const token = createResetToken(this.app, user, "1h");
-    const link = origin + this.app.url("resetPassword", {}, { token });
-    await sendMail(this.app, {
-      to: user.email,
-      subject: "Reset your password",
-      text: `If you asked for a new password, open this link within an hour: ${link}`,
-    });
   }
 }

@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { test, type TestContext } from "node:test";
 import { App } from "kwiscale";
+import { testJobs } from "kwiscale/jobs";
+import { outboxOf } from "kwiscale/mail";
 import { testClient } from "kwiscale/testing";
 
-// A fresh clone has no .env, and these tests must send no real mail.
+// A fresh clone has no .env.
 process.env.SECRET ??= "a secret that is only for these tests";
-process.env.SMTP_URL = "";
 
 const account = { email: "otter@example.com", password: "down by the river" };
 
@@ -47,18 +48,12 @@ await test("changing the password signs out other browsers", async (t) => {
   assert.equal((await other.get("/change-password")).status, 303);
 });
 
-await test("a reset link works once", { timeout: 30_000 }, async (t) => {
+await test("a reset link works once", async (t) => {
   const { app, other } = await signUp(t);
-  const mail = new Promise<string>((resolve) =>
-    t.mock.method(
-      app.log,
-      "info",
-      (line: unknown) => String(line).startsWith("Mail") && resolve(String(line)),
-    ),
-  );
 
   await other.post("/forgot-password", { form: { email: account.email } });
-  const [link] = /\/reset-password\S+/.exec(await mail)!;
+  await testJobs(app).run();
+  const [link] = /\/reset-password\S+/.exec(outboxOf(app)[0]!.text!)!;
 
   const form = { password: "up in the hills" };
   assert.equal((await other.post(link, { form })).status, 303);
