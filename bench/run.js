@@ -15,6 +15,8 @@ const SUITES = [
   "faults",
   "durability",
   "sqlite",
+  "jobs",
+  "job-faults",
   "startup",
   "scaling",
   "memory",

@@ -1,8 +1,10 @@
+import { once } from "node:events";
 import { basename, dirname, join } from "node:path";
 import type { App } from "../src/index.js";
+import { ConfigError, raise } from "../src/support/errors.js";
 import { escapeControls } from "../src/support/escape.js";
 import { hasModules, listModules } from "../src/tooling.js";
-import { loadApp } from "./project.js";
+import { describeError, loadApp } from "./project.js";
 import { databasesOf } from "./schema/databases.js";
 
 // What `run`, `console` and `jobs` share.
@@ -41,8 +43,16 @@ export async function warnOfPendingMigrations(app: App): Promise<void> {
   }
 }
 
-/** Stops the app and ends the process, whatever timers the app's code has left. */
-export async function stopAndExit(app: App): Promise<void> {
+/** Runs `work`, stops the app and ends the process, whatever timers the app's code has left. */
+export async function runAndExit(app: App, work: () => Promise<unknown>): Promise<void> {
+  // Node would end in silence.
+  const stuck = once(process, "beforeExit").then(() =>
+    raise(new ConfigError("This waits for something that cannot happen.")),
+  );
+  await Promise.race([work(), stuck]).catch((error: unknown) => {
+    console.error(`kwiscale: ${describeError(error)}`);
+    process.exitCode = 1;
+  });
   await app.softStop();
   await Promise.all(
     [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))),

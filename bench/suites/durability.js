@@ -1,12 +1,10 @@
 // SEED=7 DURATION=600 npm run bench -- durability [sqlite sqlite-full postgres postgres-full pgbouncer]
 // DURATION is the seconds for each setup. BUILD names another built checkout to test, and FAULTS is a pattern for the
 // names of the faults to use.
-import { execFileSync } from "node:child_process";
-import { cpus } from "node:os";
 import { canMount } from "../../test/database/faults/disk.js";
 import { runFaults } from "../../test/database/faults/run.js";
-import { debianInitdb } from "../../test/support/postgres.js";
 import { printTable } from "../support/measure.js";
+import { onAllCores, pathOf } from "../support/programs.js";
 
 const { SEED = "1", DURATION = "120", BUILD, FAULTS = "." } = process.env;
 
@@ -20,16 +18,12 @@ const SETUPS = {
 };
 
 export default async function durability(only) {
-  // The processes inherit the one core of the load, where they could never race.
-  const cores = /list: (.*)/.exec(taskset())[1];
-  taskset(`0-${cpus().length - 1}`);
   const results = {};
   for (const [name, setup] of Object.entries(SETUPS)) {
     if (only.length > 0 && !only.includes(name)) continue;
     if (setup.hasSmallDisk && !canMount()) console.log(`Skipped ${name}: unshare may not mount a disk here.`);
-    else results[name] = await measure(name, setup);
+    else results[name] = await onAllCores(() => measure(name, setup));
   }
-  taskset(cores);
 
   const columns = Object.values(results);
   printTable(
@@ -69,13 +63,4 @@ async function measure(name, { needs, hasSmallDisk }) {
     for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
   }
   return totals;
-}
-
-function pathOf(program) {
-  const find = () => execFileSync("sh", ["-c", `PATH=$PATH:/usr/sbin; command -v ${program}`]);
-  return (program === "initdb" && debianInitdb()) || String(find()).trim();
-}
-
-function taskset(...cores) {
-  return String(execFileSync("taskset", ["-a", "-p", "-c", ...cores, String(process.pid)]));
 }

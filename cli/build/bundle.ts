@@ -3,13 +3,10 @@ import { basename, dirname, extname, join, relative, resolve, sep } from "node:p
 import { isDeepStrictEqual } from "node:util";
 import type * as Esbuild from "esbuild";
 import { PACKAGE_DIR } from "../../src/support/package-dir.js";
-import { findUp, listModules, parseYaml, type ParsedYaml } from "../../src/tooling.js";
+import { parseYaml, type ParsedYaml } from "../../src/tooling.js";
 import { findAdvisories } from "../advisories/find.js";
 import type { Project } from "../check/project.js";
-import { OPERATORS, OPERATORS_MODULE } from "../commands/console.js";
-import { configuredModulePaths, type Options } from "../project.js";
-import { databasesOf } from "../schema/databases.js";
-import { tableModulesIn, tasksIn } from "../tasks.js";
+import { describeError, shown, type Options } from "../project.js";
 import type { AddOns } from "./add-ons.js";
 import { bundlerFor, type Bundle } from "./esbuild.js";
 import {
@@ -17,10 +14,13 @@ import {
   bundlePackages,
   claimSqlite,
   findAsFramework,
+  lazyPackageNames,
+  packageFile,
   SERVER_ENTRY,
   useFrameworkFile,
   type LazyPackage,
 } from "./framework.js";
+import { moduleLoaders, operators, optionalModules } from "./modules.js";
 import { isInside, type Output } from "./output.js";
 
 /** Node reads the source map only of what is loaded after it was told to. */
@@ -47,11 +47,11 @@ export async function addBundle(
 ): Promise<string[]> {
   const root = realpathSync(dirname(project.configFile));
   const bundle = bundlerFor(root, addOns);
-  const packages = await bundlePackages(bundle, root, project.app);
+  const names = lazyPackageNames(root);
   const configName = basename(project.configFile);
   const config = parseAhead(String(output.files.get(configName)!.content), configName);
   const advisories = findAdvisories(project.app, project.configFile);
-  const bundleApp = (shared: LazyPackage[]): Promise<Bundle> =>
+  const bundleApp = (optional: string[], shared: LazyPackage[] = []): Promise<Bundle> =>
     bundle("app.mjs", {
       stdin: {
         contents: `import { serveBuild } from ${JSON.stringify(SERVER_ENTRY)};
@@ -59,8 +59,8 @@ await serveBuild(import.meta.dirname, {
   options: ${JSON.stringify(optionsOf(project, handlers))},
   config: ${JSON.stringify(config)},
   advisories: ${JSON.stringify(advisories)},
-  modules: { ${moduleLoaders(project).join(", ")} },
-  packages: { ${packages.map((each) => packageLoader(each, shared.includes(each))).join(", ")} },
+  modules: { ${moduleLoaders(project, optional).join(", ")} },
+  packages: { ${names.map((name) => packageLoader(name, shared)).join(", ")} },
 });`,
         resolveDir: root,
         sourcefile: "server.mjs",
@@ -78,10 +78,16 @@ await serveBuild(import.meta.dirname, {
       plugins: [useFrameworkFile, findAsFramework, operators(root), keepPlaces(root)],
     });
 
+  let optional = optionalModules(project);
+  const alone = await bundleApp(optional).catch(async () => {
+    await bundleApp([]);
+    optional = await withoutUnfit(optional, (file) => bundleApp([file]));
+    return bundleApp(optional);
+  });
   // A package that the app uses too goes into the app's file: two copies would not share their settings or classes.
-  const alone = await bundleApp([]);
+  const packages = await bundlePackages(bundle, names, alone.inputs);
   const shared = packages.filter(({ inputs }) => inputs.some((path) => alone.inputs.includes(path)));
-  const app = shared.length > 0 ? await bundleApp(shared) : alone;
+  const app = shared.length > 0 ? await bundleApp(optional, shared) : alone;
 
   const apart = packages.filter((each) => !shared.includes(each));
   for (const { files } of [app, await bundleFramework(bundle, app.inputs), ...apart])
@@ -90,6 +96,18 @@ await serveBuild(import.meta.dirname, {
   claimSqlite(addOns, app.inputs, root);
   addOns.copyTo(output);
   return app.inputs.filter((path) => isOwn(path) && existsSync(path));
+}
+
+async function withoutUnfit(files: string[], bundle: (file: string) => Promise<unknown>): Promise<string[]> {
+  const fit: string[] = [];
+  for (const file of files) {
+    await bundle(file).then(
+      () => fit.push(file),
+      (error: unknown) =>
+        console.error(`kwiscale: ${shown(file)} is left out of the build. ${describeError(error)}`),
+    );
+  }
+  return fit;
 }
 
 function isOwn(path: string): boolean {
@@ -108,39 +126,9 @@ function parseAhead(text: string, file: string): ParsedYaml | undefined {
   return isDeepStrictEqual(JSON.parse(json), values) ? { text, json } : undefined;
 }
 
-function moduleLoaders({ app, configFile }: Project): string[] {
-  const root = dirname(configFile);
-  const configured = configuredModulePaths(app, root)
-    .filter((path) => existsSync(path))
-    .flatMap((path) => listModules(path));
-  // An app may have had a folder of that name for scripts that no build could hold.
-  const tasks = [...tasksIn(root).values()].filter((file) =>
-    /\bexport\s+default\b|\bas\s+default\b/.test(readFileSync(file, "utf8")),
-  );
-  const tables = databasesOf(app).length > 0 ? tableModulesIn(root) : [];
-  const loaders = [...new Set([...configured, ...tasks, ...tables])].map(
-    (file) => `${JSON.stringify(relative(root, file))}: () => import(${JSON.stringify(file)})`,
-  );
-  const hasOperators = tables.length > 0 && findUp("node_modules/drizzle-orm", root) !== undefined;
-  return hasOperators ? [...loaders, `"${OPERATORS_MODULE}": () => import("kwiscale-operators")`] : loaders;
-}
-
-/** Only what the console offers, so that the rest of Drizzle can still be left out. */
-function operators(root: string): Esbuild.Plugin {
-  return {
-    name: "operators",
-    setup(build) {
-      build.onResolve({ filter: /^kwiscale-operators$/ }, ({ path }) => ({ path, namespace: "operators" }));
-      build.onLoad({ filter: /./, namespace: "operators" }, () => ({
-        contents: `export { ${OPERATORS.join(", ")} } from "drizzle-orm";`,
-        resolveDir: root,
-      }));
-    },
-  };
-}
-
-function packageLoader({ name, file }: LazyPackage, isShared: boolean): string {
-  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `kwiscale:${file}`}")`;
+function packageLoader(name: string, shared: LazyPackage[]): string {
+  const isShared = shared.some((each) => each.name === name);
+  return `"${name}": () => require("${isShared ? `kwiscale-uses:${name}` : `kwiscale:${packageFile(name)}`}")`;
 }
 
 /** Gives each of the app's modules the `import.meta` that it would have if the build were its project. */

@@ -22,6 +22,7 @@ type Command = () => Promise<void>;
 export function readCommand(words: string[], base: Options, advisories: Advisory[]): Command {
   const [first, ...args] = words;
   try {
+    if (first === "--help" || first === "-h") return async () => console.log(USAGE);
     if (first === "db") return readDb(args, base);
     if (first === "jobs") return readJobs(args, base);
     if (first === "run") return () => run(base, args[0], args.slice(args[1] === "--" ? 2 : 1));
@@ -33,6 +34,8 @@ export function readCommand(words: string[], base: Options, advisories: Advisory
       parseArgs({ args });
       return () => work(base);
     }
+    if (first?.startsWith("-") === false)
+      throw new Error(`There is no command named ${JSON.stringify(first)}`);
     const { listen, workers } = parseArgs({ args: words, options: { listen: TEXT, workers: TEXT } }).values;
     if (workers !== undefined && !/^[1-9]\d{0,2}$/.test(workers))
       throw new Error("--workers must be a whole number from 1 to 999");

@@ -1,12 +1,9 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type * as Esbuild from "esbuild";
-import type { App } from "../../src/index.js";
 import { DEPENDENCIES, PEERS } from "../../src/support/bundled.js";
 import { findPackage, SQLITE_ADD_ON } from "../../src/support/lazy.js";
 import { FRAMEWORK_IN_BUILD, PACKAGE_DIR } from "../../src/support/package-dir.js";
-import { findQueues } from "../queues.js";
-import { databasesOf } from "../schema/databases.js";
 import type { AddOns } from "./add-ons.js";
 import type { Bundle, Bundler } from "./esbuild.js";
 
@@ -29,8 +26,6 @@ const ENTRIES = [
 
 export interface LazyPackage extends Bundle {
   name: string;
-  /** Its place in the build. */
-  file: string;
 }
 
 /** One file with the entry points that are among an app's inputs. */
@@ -86,29 +81,37 @@ export const useFrameworkFile: Esbuild.Plugin = {
   },
 };
 
-/** A file for each package that the framework loads on first use. CommonJS, as that loads synchronously. */
-export function bundlePackages(bundle: Bundler, root: string, app: App): Promise<LazyPackage[]> {
-  const queues = findQueues(app);
-  // An app may have these for its own use, in a version that the framework must not touch.
-  const isUsed: Record<string, boolean> = {
-    croner: queues.length > 0,
-    "pg-boss": queues.length > 0 && databasesOf(app).some(({ admin }) => admin.dialect === "postgres"),
-    nodemailer: queues.some(({ byName }) => byName.has("kwiscale.mail")),
-  };
-  const names = [...Object.keys(DEPENDENCIES), ...PEERS.filter((name) => findPackage(name, root))].filter(
-    (name) => isUsed[name] ?? true,
-  );
+/** The packages that the framework may load on first use. */
+export function lazyPackageNames(root: string): string[] {
+  return [...Object.keys(DEPENDENCIES), ...PEERS.filter((name) => findPackage(name, root))];
+}
+
+export function packageFile(name: string): string {
+  return `${FRAMEWORK_IN_BUILD}/${name.replace("/", "+")}.cjs`;
+}
+
+/** The batteries that alone need a package. An app without them may have it for its own use, in any version. */
+const USED_BY: Record<string, string[]> = {
+  croner: ["jobs", "mail"],
+  "pg-boss": ["jobs", "mail"],
+  nodemailer: ["mail"],
+};
+
+/** A file for each of those that the app may need. CommonJS, as that loads synchronously. */
+export function bundlePackages(bundle: Bundler, all: string[], appInputs: string[]): Promise<LazyPackage[]> {
+  const isImported = (battery: string): boolean =>
+    appInputs.includes(join(PACKAGE_DIR, "dist/src", battery, "index.js"));
+  const names = all.filter((name) => USED_BY[name]?.some(isImported) ?? true);
   return Promise.all(
     names.map(async (name) => {
-      const file = `${FRAMEWORK_IN_BUILD}/${name.replace("/", "+")}.cjs`;
-      const bundled = await bundle(file, {
+      const bundled = await bundle(packageFile(name), {
         stdin: { contents: `module.exports = require("${name}");`, resolveDir: PACKAGE_DIR },
         format: "cjs",
         keepNames: true,
         banner: { js: 'const __kwiscaleUrl = require("node:url").pathToFileURL(__filename).href;' },
         define: { "import.meta.url": "__kwiscaleUrl" },
       });
-      return { ...bundled, name, file };
+      return { ...bundled, name };
     }),
   );
 }

@@ -10,6 +10,7 @@ import type { Project } from "./project.js";
 import { passes, readsOf } from "./reads.js";
 
 const WITHOUT_REQUEST = /(?:\brooms|\bgetTemplate\(\))\s*\.\s*render\(/g;
+const MAIL = /\b(?:queue|send)Mail\(/g;
 
 /** Code that compiles only if no template that is rendered outside a request reads the shared data. */
 export function broadcastCode(project: Project, dir: string): GeneratedFile {
@@ -19,19 +20,13 @@ type Given<Name> = keyof TemplateContext | (Name extends keyof Templates ? keyof
 export type IsShared<Key, Name> = Key extends Given<Name> ? false : Key extends keyof SharedData ? true : false;
 `);
   for (const [file, text] of project.sources.files) {
-    const bare = maskStrings(text);
-    for (const { 0: opening, index } of bare.matchAll(WITHOUT_REQUEST)) {
-      const start = index + opening.length;
-      const end = closingParenthesis(bare, start);
-      const [from, to] = argumentSpan(bare, start, end, opening.startsWith("rooms") ? 1 : 0);
-      const name = /^\s*(["'`])([^"'`$]*)\1\s*$/.exec(text.slice(from, to))?.[2];
-      if (name === undefined) continue;
+    for (const { name, index, call, advice } of [...rendersIn(text), ...mailsIn(text)]) {
       const [page, fragment] = splitName(name);
       const root = project.templateNamed(page);
       const where = formatPosition({ file: shown(file), ...positionAt(text, index) });
       for (const { key, template, offset } of root ? readsOf(project, root, fragment) : []) {
-        if (key === undefined || passes(bare.slice(start, end), key)) continue;
-        const message = `"${key}" is shared data, which belongs to one visitor. ${where} renders "${name}" outside a request, where there is none. Pass it in, or use rooms.refresh().`;
+        if (key === undefined || passes(call, key)) continue;
+        const message = `"${key}" is shared data, which belongs to one visitor. ${where} renders "${name}" outside a request, where there is none. ${advice}`;
         code.add(
           `export const read${code.text.length}: IsShared<${JSON.stringify(key)}, ${JSON.stringify(page)}> = false;\n`,
           () => errorAt(template.position(offset), message),
@@ -40,6 +35,42 @@ export type IsShared<Key, Name> = Key extends Given<Name> ? false : Key extends 
     }
   }
   return code;
+}
+
+/** A call that names a template. `call` is the code of its arguments. */
+interface Render {
+  name: string;
+  index: number;
+  call: string;
+  advice: string;
+}
+
+function rendersIn(text: string): Render[] {
+  const bare = maskStrings(text);
+  return Array.from(bare.matchAll(WITHOUT_REQUEST)).flatMap(({ 0: opening, index }) => {
+    const start = index + opening.length;
+    const end = closingParenthesis(bare, start);
+    const [from, to] = argumentSpan(bare, start, end, opening.startsWith("rooms") ? 1 : 0);
+    const name = /^\s*(["'`])([^"'`$]*)\1\s*$/.exec(text.slice(from, to))?.[2];
+    return name === undefined
+      ? []
+      : { name, index, call: bare.slice(start, end), advice: "Pass it in, or use rooms.refresh()." };
+  });
+}
+
+function mailsIn(text: string): Render[] {
+  const bare = maskStrings(text);
+  return Array.from(bare.matchAll(MAIL)).flatMap(({ 0: opening, index }) => {
+    const end = closingParenthesis(bare, index + opening.length);
+    const name = /\btemplate:\s*(["'`])([^"'`$]*)\1/.exec(text.slice(index, end))?.[2];
+    const names = name === undefined ? [] : [name, `${name}.txt`];
+    return names.map((each) => ({
+      name: each,
+      index,
+      call: bare.slice(index, end),
+      advice: "Pass it in `data`.",
+    }));
+  });
 }
 
 function argumentSpan(bare: string, start: number, end: number, wanted: number): [number, number] {

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { ConfigError } from "../../src/support/errors.js";
 import { readTextFile } from "../../src/support/text.js";
@@ -135,7 +135,8 @@ export class Additions {
   }
 
   addSetup(path: string): void {
-    this.#config.add(["setup"], [path]);
+    const listed = [this.#config.get(["setup"])].flat();
+    if (!listed.includes(path) && !listed.includes(`./${path}`)) this.#config.add(["setup"], [path]);
   }
 
   /** What the app has set stays. */
@@ -157,7 +158,8 @@ export class Additions {
     // The start fails without the folder, and git keeps no empty one.
     if (this.#addsDatabase && this.#migrationCount === 0 && !existsSync(this.#pathOf("migrations")))
       this.create("migrations/.gitkeep", "");
-    this.#changes.update(this.layout.file, this.#config.bytes);
+    const { file } = this.layout;
+    if (!this.#config.bytes.equals(readFileSync(file))) this.#changes.update(file, this.#config.bytes);
     const mustInstall = this.#package.write(this.#changes);
     console.log(this.#changes.apply().join("\n"));
     completeIgnoreFiles(this.layout.dir);

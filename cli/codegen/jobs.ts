@@ -3,7 +3,7 @@ import { closingParenthesis, maskStrings } from "../code-text.js";
 import type { Additions } from "./additions.js";
 import { readStubs } from "./stubs.js";
 
-const CALL = /\bprovideJobs\s*\([^(){}]*\{/;
+const CALL = /\bprovideJobs\s*\((?:\s*[\w$.]+\s*,){2}\s*\{/;
 
 /** Lists a class of `jobs/` in the app's jobs.ts, which is made if there is none. */
 export function addJob(additions: Additions, key: string, className: string, slug: string): void {
@@ -33,7 +33,9 @@ export function addJob(additions: Additions, key: string, className: string, slu
     : rest.startsWith("\n")
       ? `\n${indent}  ${entry}`
       : ` ${entry}`;
-  const lastImport = [...code.matchAll(/^import\b[^"']*["'].*\n/gm)].at(-1);
+  const lastImport = [...code.slice(0, call.index).matchAll(/^import\b[^"']*["'][^"'\n]*["'];? *\n/gm)].at(
+    -1,
+  );
   const end = lastImport ? lastImport.index + lastImport[0].length : 0;
   const changed = `${text.slice(0, end)}import { ${className} } from "./jobs/${slug}.js";\n${text.slice(end, start)}${added}${rest}`;
 

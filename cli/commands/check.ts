@@ -2,6 +2,7 @@ import { App } from "../../src/index.js";
 import { checkAdvisories, checkApp, checkFolders } from "../check/app.js";
 import { writeDeclarations } from "../check/declarations.js";
 import { checkHtmlContexts } from "../check/html-context.js";
+import { checkJobs } from "../check/jobs.js";
 import { checkLinks } from "../check/links.js";
 import { formatProblems, fromError, withSourceLines, type Problem } from "../check/problem.js";
 import { Project } from "../check/project.js";
@@ -44,6 +45,7 @@ export async function findProblems(
     ...checkApp(project),
     ...checkFolders(project),
     ...checkAdvisories(project),
+    ...checkJobs(project),
     ...project.unreadable,
   );
   for (const template of project.templates)

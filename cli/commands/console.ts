@@ -1,14 +1,18 @@
 import { once } from "node:events";
 import { dirname, join } from "node:path";
-import { createInterface } from "node:readline";
-import type { REPLServer } from "node:repl";
-import { PassThrough } from "node:stream";
+import { text } from "node:stream/consumers";
+import { inspect } from "node:util";
+import vm from "node:vm";
 import type { App } from "../../src/index.js";
-import { importedPeer } from "../../src/support/lazy.js";
+import { ConfigError, toError } from "../../src/support/errors.js";
+import { importedPeer, lazyPackage } from "../../src/support/lazy.js";
 import { hasModules, importModule } from "../../src/tooling.js";
 import { configFile, type Options } from "../project.js";
+import { findQueues } from "../queues.js";
 import { chooseDatabase, databasesOf } from "../schema/databases.js";
-import { loadWithoutStart, stopAndExit, tableModulesIn, warnOfPendingMigrations } from "../tasks.js";
+import { loadWithoutStart, runAndExit, tableModulesIn, warnOfPendingMigrations } from "../tasks.js";
+
+const acorn = lazyPackage<typeof import("acorn")>("acorn");
 
 /** What a query by hand needs of Drizzle. */
 export const OPERATORS =
@@ -17,28 +21,20 @@ export const OPERATORS =
 export const OPERATORS_MODULE = "_operators.js";
 
 export default async function openConsole(options: Options): Promise<void> {
+  const root = dirname(configFile(options));
   const app = await loadWithoutStart(options);
-  const values = await valuesFor(app, dirname(configFile(options)), options.database);
-  await warnOfPendingMigrations(app);
-  // Loading it changes how the whole process handles errors, so a server must not.
-  const { start } = await import("node:repl");
-  const isTerminal = process.stdin.isTTY;
-  const piped = new PassThrough();
-  if (isTerminal) console.log(`You have: ${Object.keys(values).join(", ")}`);
-  const repl = start({
-    input: isTerminal ? process.stdin : piped,
-    output: process.stdout,
-    terminal: isTerminal,
-    prompt: isTerminal ? "> " : "",
-    // In a context of its own, a Date or an object that is typed would fail the app's checks of its class.
-    useGlobal: true,
-    ignoreUndefined: !isTerminal,
+  await runAndExit(app, async () => {
+    const values = await valuesFor(app, root, options.database);
+    await warnOfPendingMigrations(app);
+    // In a context of their own, a Date or an object that is typed would fail the app's checks of its class.
+    for (const [name, value] of Object.entries(values))
+      Object.defineProperty(globalThis, name, { value, configurable: true, writable: true });
+    if (!process.stdin.isTTY) return runScript(await text(process.stdin), root);
+    console.log(`You have: ${Object.keys(values).join(", ")}`);
+    // Loading it changes how the whole process handles errors, so a server must not.
+    const { start } = await import("node:repl");
+    await once(start({ useGlobal: true, breakEvalOnSigint: true }), "exit");
   });
-  for (const [name, value] of Object.entries(values))
-    Object.defineProperty(repl.context, name, { value, configurable: true, writable: true });
-  if (!isTerminal) void feed(repl, piped);
-  await once(repl, "exit");
-  await stopAndExit(app);
 }
 
 async function valuesFor(app: App, root: string, databaseName: string | undefined): Promise<object> {
@@ -59,16 +55,38 @@ async function valuesFor(app: App, root: string, databaseName: string | undefine
   const operators = drizzle
     ? OPERATORS.filter((name) => !(name in tables)).map((name) => [name, drizzle[name]] as const)
     : [];
-  return { app, db, ...tables, ...Object.fromEntries(operators) };
+  const queues = findQueues(app);
+  const classes = queues
+    .flatMap(({ byClass }) => [...byClass])
+    .filter(([, { name }]) => !name.startsWith("kwiscale."));
+  const jobs = {
+    ...(queues[0] && { enqueue: queues[0].enqueue }),
+    ...Object.fromEntries(classes.map(([Class]) => [Class.name, Class])),
+  };
+  // A class may have the name of one of JavaScript's own, which the process still needs.
+  const free = Object.entries(jobs).filter(([name]) => name && !(name in globalThis));
+  return { app, db, ...Object.fromEntries(free), ...tables, ...Object.fromEntries(operators) };
 }
 
-/** By itself, the REPL would begin each piped line while the one before still awaits, and end before the last is done. */
-async function feed(repl: REPLServer, input: PassThrough): Promise<void> {
-  for await (const line of createInterface({ input: process.stdin, crlfDelay: Infinity })) {
-    await new Promise<void>((resolve) => {
-      repl.displayPrompt = () => resolve();
-      input.write(`${line}\n`);
-    });
+/**
+ * Runs piped input as one script, and prints the value of each expression. The REPL would run it line by line, and so
+ * delete every row for a `delete` whose `where` is on the next line.
+ */
+async function runScript(source: string, root: string): Promise<void> {
+  let statements;
+  try {
+    statements = acorn().parse(source, { ecmaVersion: "latest", allowAwaitOutsideFunction: true }).body;
+  } catch (error) {
+    throw new ConfigError(`Nothing was run, since the input has a syntax error: ${toError(error).message}`);
   }
-  input.end();
+  const printing = statements.reduceRight((code, statement) => {
+    if (statement.type !== "ExpressionStatement") return code;
+    const { start, end } = statement;
+    return `${code.slice(0, start)};__print((${code.slice(start, end).replace(/;$/, "")}));${code.slice(end)}`;
+  }, source);
+  const run = vm.compileFunction(`return (async () => {${printing}\n})()`, ["__print"], {
+    filename: join(root, "[stdin]"),
+    importModuleDynamically: vm.constants?.USE_MAIN_CONTEXT_DEFAULT_LOADER,
+  }) as (print: (value: unknown) => void) => Promise<void>;
+  await run((value) => value === undefined || console.log(inspect(value)));
 }

@@ -2,8 +2,8 @@ import { dirname } from "node:path";
 import { ConfigError } from "../../src/support/errors.js";
 import { suggest } from "../../src/support/suggest.js";
 import { importModule } from "../../src/tooling.js";
-import { configFile, describeError, type Options } from "../project.js";
-import { loadWithoutStart, stopAndExit, tasksIn, warnOfPendingMigrations } from "../tasks.js";
+import { configFile, type Options } from "../project.js";
+import { loadWithoutStart, runAndExit, tasksIn, warnOfPendingMigrations } from "../tasks.js";
 
 export default async function run(
   options: Options,
@@ -21,20 +21,11 @@ export default async function run(
     );
 
   const app = await loadWithoutStart(options);
-  const fail = (error: unknown): void => {
-    console.error(`kwiscale: ${describeError(error)}`);
-    process.exitCode = 1;
-  };
-  // Node would end in silence.
-  process.once("beforeExit", () => fail(new ConfigError("The task waits for something that cannot happen.")));
-  try {
+  await runAndExit(app, async () => {
     const task = (await importModule(file)).default;
     if (typeof task !== "function")
       throw new ConfigError("A task's default export must be a function of (app, args).", { file });
     await warnOfPendingMigrations(app);
     await task(app, args);
-  } catch (error) {
-    fail(error);
-  }
-  await stopAndExit(app);
+  });
 }

@@ -61,6 +61,18 @@ test.for(CHANGES)(
   },
 );
 
+test("each time of a list comes once, too", () => {
+  const schedule = new Schedule({ cron: "0 2,14 * * *", zone: "Europe/Paris" });
+  const onDay = (day) => {
+    const moments = Array.from({ length: 48 }, (_, index) => Date.parse(day) + index * 30 * MINUTE);
+    return queued(schedule, moments).map((time) => new Date(time).getUTCHours());
+  };
+  expect([onDay("2027-03-28"), onDay("2027-10-31")]).toEqual([
+    [1, 12],
+    [0, 13],
+  ]);
+});
+
 test("a downtime gives its last time only, and a gap of under a minute gives each", () => {
   const now = Date.parse("2027-06-01T12:00:30Z");
   const due = (cron, ago) => new Schedule({ cron }).due(now - ago, now).map((time) => now - time);

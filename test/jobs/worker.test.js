@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { sql } from "drizzle-orm";
 import { postgres } from "kwiscale/database";
 import { enqueue } from "kwiscale/jobs";
-import { describe, expect, test } from "vitest";
+import pg from "pg";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { deferred, status, turns } from "../support/app.js";
 import { controlClock } from "../support/clock.js";
@@ -48,7 +49,7 @@ describe.for(DIALECTS)("%s", (dialect) => {
       await gate.promise;
       await write(this.inject(Db), "job");
     });
-    const onPost = async (handler) => void (await write(handler.inject(Db), "request"));
+    const onPost = (handler) => write(handler.inject(Db), "request").then(() => "Done");
     const { db, url, texts } = await serving({ slow: Slow }, { onPost });
     await enqueue(db, Slow);
     await begun.promise;
@@ -195,6 +196,31 @@ describe.for(DIALECTS)("%s", (dialect) => {
     await expect.poll(() => times.length).toBeGreaterThan(0);
     await Promise.all(apps.map(({ app }) => app.softStop()));
     expect([times, await stored()]).toEqual([[`${new Date().getUTCFullYear()}-01-01T00:00:00.000Z`], []]);
+
+    // An edited schedule does not make up for times at which it did not exist.
+    const Edited = job(() => times.push("edited"), { schedule: { cron: "0 0 2 1 *" } });
+    const edited = await serving({ yearly: Edited });
+    await expect.poll(() => query(`select cron from ${schedules}`)).toEqual([{ cron: "0 0 2 1 * UTC" }]);
+    await edited.app.softStop();
+    expect([times.length, await stored()]).toEqual([1, []]);
+  });
+
+  test("the jobs of one transaction run in their order, past one whose error is no text", async (context) => {
+    const { serving } = await database(context, dialect);
+    const seen = [];
+    function run(n) {
+      seen.push(n);
+      if (n === 3) throw Object.assign(new Error(), { message: Object.create(null), stack: Symbol() });
+    }
+    const Step = job(run, { schema: z.int(), retries: 0 });
+    const { app, db, log } = await serving({ step: Step }, { concurrency: 1 });
+    const numbers = Array.from({ length: 12 }, (_, n) => n);
+    await db.transaction(async (tx) => {
+      for (const n of numbers) await enqueue(tx, Step, n);
+    });
+    await expect.poll(() => seen).toEqual(numbers);
+    await app.softStop();
+    log.take();
   });
 });
 
@@ -306,6 +332,91 @@ describe("PostgreSQL", () => {
     gate.resolve();
     await expect.poll(stored).toEqual([]);
     expect(await texts()).toEqual(["attempt 1"]);
+  });
+
+  test("a stream of requests with one key cannot hold its job for ever", async (context) => {
+    const { serving, stored } = await database(context, "postgres");
+    let runs = 0;
+    const Sync = job(() => runs++);
+    const { db } = await serving({ sync: Sync }, { whileServing: false });
+    await enqueue(db, Sync, undefined, { key: 1 });
+    const [joined, gate] = [deferred(), deferred()];
+    const first = db.transaction(async (tx) => {
+      joined.resolve(await enqueue(tx, Sync, undefined, { key: 1 }));
+      await gate.promise;
+    });
+    await joined.promise;
+    const other = await serving({ sync: Sync });
+    await expect
+      .poll(async () => (await stored()).map((row) => row.singleton_key === row.id))
+      .toEqual([true]);
+    expect(runs).toBe(0);
+
+    // This one begins before the first ends, and so would keep the lock up.
+    await other.db.transaction(async (tx) => {
+      await enqueue(tx, Sync, undefined, { key: 1 });
+      gate.resolve();
+      await first;
+      await expect.poll(() => runs).toBe(1);
+    });
+    await expect.poll(() => runs).toBe(2);
+  });
+
+  test.for(["repeatable read", "serializable"])(
+    "under %s, and with JSON as text, apps start together and every job runs",
+    async (level, context) => {
+      const { serving, write, query, address, stored } = await database(context, "postgres");
+      await query(
+        `alter database ${new URL(address).pathname.slice(1)} set default_transaction_isolation = '${level}'`,
+      );
+      const parse = pg.types.getTypeParser(pg.types.builtins.JSONB);
+      pg.types.setTypeParser(pg.types.builtins.JSONB, (text) => text);
+      onTestFinished(() => pg.types.setTypeParser(pg.types.builtins.JSONB, parse));
+      const Note = job(
+        function ({ text }) {
+          return write(this.inject(Db), text);
+        },
+        { schema: Text, retries: 0 },
+      );
+      const Sync = job(() => {});
+      const onPost = (handler) => enqueue(handler.inject(Db), Sync, undefined, { key: 1 });
+      const apps = await Promise.all([1, 2, 3, 4].map(() => serving({ note: Note, sync: Sync }, { onPost })));
+
+      const texts = Array.from({ length: 20 }, (_, n) => `note ${n}`).sort();
+      for (const text of texts) await enqueue(apps[0].db, Note, { text });
+      const statuses = await Promise.all(
+        texts.map((_, n) => status(fetch(apps[n % 4].url, { method: "POST" }))),
+      );
+      await expect.poll(stored, { timeout: 150_000 }).toEqual([]);
+      expect(await apps[0].texts()).toEqual(texts);
+      // Serializable requests that overlap may always be refused.
+      expect(statuses.filter((code) => code !== 200 && level !== "serializable")).toEqual([]);
+      for (const { log } of apps) log.take();
+    },
+  );
+
+  test("a role needs only the schema, and an error that the encoding refuses is stored all the same", async (context) => {
+    const { serving, make, query, address } = await database(context, "postgres");
+    const name = `latin_${crypto.randomUUID().slice(0, 8)}`;
+    await query(`create database ${name} encoding 'LATIN1' locale 'C' template template0`);
+    onTestFinished(() => query(`drop database ${name} with (force)`));
+    const admin = new pg.Client(new URL(name, address).href);
+    await admin.connect();
+    onTestFinished(() => admin.end());
+    await admin.query("create role limited login; grant create on schema public to limited");
+    const driver = postgres(Object.assign(new URL(name, address), { username: "limited" }).href);
+    await expect(make({}, { driver }).app.listen("127.0.0.1:0")).rejects.toThrow(
+      /schema kwiscale_jobs.*permission denied/,
+    );
+
+    await admin.query("create schema kwiscale_jobs authorization limited");
+    const Broken = job(() => Promise.reject(new Error("It can’t.")), { retries: 0 });
+    const { db, log } = await serving({ broken: Broken }, { driver });
+    await enqueue(db, Broken);
+    await expect.poll(() => log.take()).toContain("is kept until");
+    expect((await admin.query("select output from kwiscale_jobs.job")).rows[0].output.error).toContain(
+      "It can?t.",
+    );
   });
 
   test("a database that refuses the worker is logged, and then the jobs go on", async (context) => {

@@ -3,6 +3,7 @@ import { App, RequestHandler } from "kwiscale";
 import { enqueue } from "kwiscale/jobs";
 import { checkMailSettings, outboxOf, provideMail, queueMail, sendMail } from "kwiscale/mail";
 import { createTransport } from "nodemailer";
+import { decodeWords } from "postal-mime";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { database, Db, DIALECTS, job } from "../jobs/queue.js";
 import { status } from "../support/app.js";
@@ -142,11 +143,10 @@ test("a mail arrives whole, and a Bcc is in no header", async (context) => {
     attachments: [{ filename: 'bil"let é.pdf', content }],
   });
   await expect
-    .poll(() => mails.flatMap(({ recipients }) => recipients).sort((a, b) => a.localeCompare(b)))
-    .toEqual(["mink@example.com", "otter@example.com"]);
+    .poll(() => mails.map(({ recipients }) => recipients))
+    .toEqual([["otter@example.com", "mink@example.com"]]);
   for (const mail of mails) {
     expect(mail).toMatchObject({
-      messageId: mails[0].messageId,
       from: { name: "Tickets, Inc.", address: "tickets@example.com" },
       to: [{ name: "Loutre Éloïse", address: "otter@example.com" }],
       replyTo: [{ address: "help@example.com" }],
@@ -219,6 +219,34 @@ test("a visitor's text adds no header and no recipient, and reads as it was writ
   }
 });
 
+test("a long word, a forged encoded word and a nested mail arrive as they were", async (context) => {
+  const { mails, url } = await mailbox();
+  const { app } = await serving(context, { url });
+  const [long, forged] = ["x".repeat(1500), "=?UTF-8?Q?a=0D=0Ab?="];
+  const content = new Uint8Array([0, 255, 10, 13]);
+  const attachments = [
+    { filename: "a.eml", content },
+    { filename: `${forged}.txt`, content, contentType: "multipart/mixed" },
+  ];
+  await sendMail(app, {
+    ...HELLO,
+    to: { name: forged, address: HELLO.to },
+    subject: long,
+    headers: { "X-Note": forged },
+    attachments,
+  });
+  const [mail] = mails;
+  expect([mail.subject, mail.to[0].name]).toEqual([long, `${forged}\u2060`]);
+  expect(decodeWords(mail.headers.find(({ key }) => key === "x-note").value)).toBe(forged);
+  expect(
+    Math.max(...mail.headerLines.flatMap(({ line }) => line.split("\n")).map(({ length }) => length)),
+  ).toBeLessThan(998);
+  expect(mail.attachments.map((file) => [file.filename, new Uint8Array(file.content)])).toEqual([
+    ["a.eml", content],
+    ["=_UTF-8?Q?a=0D=0Ab?=.txt", content],
+  ]);
+});
+
 test("what is no mail is refused with its cause, before anything is queued", async (context) => {
   const { db, stored } = await serving(context);
   const addresses = [
@@ -261,8 +289,11 @@ test("of three recipients, one is tried again, one is kept as failed, and none g
   await queueMail(db, { ...HELLO, to: [HELLO.to, "gone@example.com", "busy@example.com"] });
   await expect
     .poll(stored)
-    .toMatchObject([{ state: "failed", attempts: 1, error: expect.stringContaining("550 No such user") }]);
+    .toMatchObject([
+      { state: "failed", attempts: 1, error: expect.stringMatching(/gone@example.com.*550 No such user/) },
+    ]);
   expect(mails.map(({ recipients }) => recipients)).toEqual([[HELLO.to], ["busy@example.com"]]);
+  expect(mails[1].messageId).toBe(mails[0].messageId);
   log.take();
 });
 
@@ -288,7 +319,7 @@ test("sendMail fails if anyone is refused, and a link that the server quotes is 
   await enqueue(db, Reset);
   await expect
     .poll(base.stored)
-    .toMatchObject([{ state: "failed", error: expect.stringContaining("reset?token=…") }]);
+    .toMatchObject([{ state: "failed", error: expect.stringContaining("reset?token=...") }]);
   await app.softStop();
   expect(JSON.stringify(await base.stored()) + log.take()).not.toContain(secret);
 });

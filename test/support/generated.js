@@ -48,7 +48,7 @@ export async function generatedApp(context, dialect, env = {}) {
     succeed: (...args) => outputOf(kwiscale(args, options)),
     serve: () => startServer([CLI, "serve"], options),
     /** Runs the app's own test script. */
-    test() {
+    test: () => {
       const { scripts } = JSON.parse(readFileSync(join(cwd, "package.json"), "utf8"));
       return outputOf(
         run("sh", ["-c", scripts.test.replace("--test", "--test --test-reporter=tap")], options),

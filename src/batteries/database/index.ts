@@ -10,6 +10,7 @@ export {
   provideDatabase,
   type DatabaseAccess,
   type DatabaseOptions,
+  type Injected,
 } from "./provide.js";
 export type { Query, RawDatabase } from "./raw.js";
 export { sqlite } from "./sqlite/driver.js";

@@ -1,4 +1,4 @@
-import { ConfigError, token, type App, type BaseHandler } from "../../index.js";
+import { ConfigError, token, type App, type BaseHandler, type Token } from "../../index.js";
 import { isUnderTest, requestOf, whenLoaded, type Key, type Outcome } from "../../plugin/index.js";
 import { delay } from "../../support/readers.js";
 import { Database } from "./database.js";
@@ -132,6 +132,10 @@ export function onDatabaseOpen(
     );
   database.openActions.push(action);
 }
+
+/** The type of a parameter for an injected database. It refuses the app and the token, which are easily passed instead. */
+export type Injected<Db> = Db &
+  (Db extends App | Token<unknown> ? "the database that inject() gave" : unknown);
 
 /** What a package can do with an injected database, whatever `wrap` made. */
 export interface DatabaseAccess {

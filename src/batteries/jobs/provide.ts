@@ -4,7 +4,7 @@ import { ConfigError, token, type App } from "../../index.js";
 import { checkNeeds, isStopping, whenStarted, type Key } from "../../plugin/index.js";
 import { isRecord } from "../../support/json.js";
 import { duration } from "../../support/readers.js";
-import { accessOf, afterCommit, onDatabaseOpen, type RawDatabase } from "../database/index.js";
+import { accessOf, afterCommit, onDatabaseOpen, type Injected, type RawDatabase } from "../database/index.js";
 import { define } from "./definition.js";
 import type { JobClass, Payload } from "./job.js";
 import { encode } from "./payload.js";
@@ -78,7 +78,7 @@ export function provideJobs<Jobs extends { [Name in keyof Jobs]: Fitting<Jobs[Na
 }
 
 function addQueue(app: App, key: Key<object>): Queue {
-  const queue = new Queue(app, key);
+  const queue = new Queue(app, key, enqueue);
   onDatabaseOpen(app, key, async (database) => {
     await queue.install(database);
     byDatabase.set(database, queue);
@@ -100,8 +100,8 @@ function addQueue(app: App, key: Key<object>): Queue {
  *
  * @example await enqueue(this.inject(Db), Confirm, { id: ticket.id });
  */
-export async function enqueue<Class extends JobClass>(
-  db: object,
+export async function enqueue<Class extends JobClass, Db extends object>(
+  db: Injected<Db>,
   Class: Class,
   ...[payload, options = {}]: EnqueueArguments<Class>
 ): Promise<void> {

@@ -3,7 +3,8 @@ import { isUnderTest, type Key } from "../../plugin/index.js";
 import { openDatabase, type RawDatabase } from "../database/index.js";
 import type { Definition } from "./definition.js";
 import type { JobClass } from "./job.js";
-import { PostgresJobs } from "./postgres.js";
+import { PostgresJobs } from "./postgres/store.js";
+import { withReadCommitted } from "./postgres/tables.js";
 import { SqliteJobs } from "./sqlite.js";
 import { Clock, type JobStore } from "./store.js";
 
@@ -24,15 +25,22 @@ export class Queue {
   database!: RawDatabase;
   store!: JobStore;
 
-  constructor(app: App, key: Key<object>) {
+  /** For the console, which may be in a build, where nothing can be imported. */
+  readonly enqueue: unknown;
+
+  constructor(app: App, key: Key<object>, enqueue: unknown) {
+    this.enqueue = enqueue;
     this.app = app;
     this.key = key;
   }
 
   async install(database: RawDatabase): Promise<void> {
     this.clock.isVirtual = isUnderTest(this.app) === true;
-    this.database = database;
-    this.store = await (database.dialect === "sqlite" ? SqliteJobs : PostgresJobs).open(database, this.clock);
+    const isSqlite = database.dialect === "sqlite";
+    this.database = isSqlite ? database : await withReadCommitted(database);
+    this.store = await (isSqlite
+      ? SqliteJobs.open(database, this.clock)
+      : PostgresJobs.open(this.database, this.clock, this.database !== database));
   }
 
   /** Opens the database if the app has not started. */

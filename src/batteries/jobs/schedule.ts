@@ -10,6 +10,8 @@ const CATCH_UP = 60_000;
 
 /** The times of a cron expression in a time zone, in milliseconds since 1970. */
 export class Schedule {
+  /** The expression and the zone. */
+  readonly text: string;
   readonly #cron: Cron;
 
   constructor(declared: { cron: string; zone?: string }) {
@@ -23,10 +25,15 @@ export class Schedule {
       throw new Error(`There is no time zone named ${JSON.stringify(zone)}.`);
     }
     try {
-      this.#cron = new (croner().Cron)(cron, { timezone: zone, mode: "5-or-6-parts" });
+      this.#cron = new (croner().Cron)(cron, {
+        timezone: zone,
+        mode: "5-or-6-parts",
+        fixedTimeRule: "no-wildcard",
+      });
     } catch (cause) {
       throw new Error(toError(cause).message.replace(/^CronPattern: /, "Its cron is refused: "), { cause });
     }
+    this.text = `${cron} ${zone}`;
     if (this.after(Date.now()) === Infinity) throw new Error(`The time ${JSON.stringify(cron)} never comes.`);
   }
 

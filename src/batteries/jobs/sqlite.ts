@@ -18,7 +18,7 @@ const SCHEMA = [
   state text not null default 'waiting', attempts integer not null default 0, run_at integer not null, error text)`,
   "create index if not exists kwiscale_jobs_due on kwiscale_jobs (state, run_at)",
   "create unique index if not exists kwiscale_jobs_key on kwiscale_jobs (key) where key is not null",
-  "create table if not exists kwiscale_schedules (name text primary key, last_at integer not null)",
+  "create table if not exists kwiscale_schedules (name text primary key, cron text not null, last_at integer not null)",
 ];
 
 const CLAIM = "id, name, payload, trace, scheduled_at as scheduledAt, attempts as attempt";

@@ -1,4 +1,6 @@
 import { isStopping, waitUntil } from "../../plugin/index.js";
+import { toError } from "../../support/errors.js";
+import { ignore, withDeadline } from "../../support/maybe.js";
 import { AbandonedError, recordFailure, StoppedError } from "./failure.js";
 import { Loop } from "./loop.js";
 import type { Queue } from "./queue.js";
@@ -9,6 +11,8 @@ import { Scheduler } from "./scheduler.js";
 const POLL = 250;
 /** The wait when something is due but locked. */
 const SHORTEST_WAIT = 20;
+/** Within the half second that an `onStop` action has past the deadline. */
+const PUT_BACK_TIMEOUT = 400;
 const HEARTBEAT = 3000;
 /** A job is taken for abandoned once it has been silent this long, and is then found so at several heartbeats in a row. */
 const SILENCE = 15_000;
@@ -53,9 +57,8 @@ export class Worker {
     for (const loop of [this.#beating, this.#rescuing, this.#scheduling]) loop.end();
     for (const run of this.#runs.keys()) run.abort(new StoppedError());
     // If the database is away, the stop goes on without this, and the jobs are found abandoned later.
-    const timer = setTimeout(() => this.#claiming.end(), 1000).unref();
-    await Promise.all(Array.from(this.#runs.values(), ({ stored }) => stored));
-    clearTimeout(timer);
+    const stored = Promise.all(Array.from(this.#runs.values(), (run) => run.stored));
+    await withDeadline(stored, PUT_BACK_TIMEOUT, () => new Error()).catch(ignore);
     this.#claiming.end();
   }
 
@@ -66,13 +69,26 @@ export class Worker {
 
   /** Stores how runs have ended, and begins as many as there is room for. */
   async #claim(): Promise<number> {
-    const { app, store, concurrency } = this.#queue;
     const done: Run[] = [];
-    for (const run of this.#ended) {
-      if (run.error) await recordFailure(this.#queue, run.claim, run.error, run.log);
-      if (run.error || run.isCompleted) this.#forget(run);
-      else done.push(run);
+    let failure: Error | undefined;
+    // Runs that end meanwhile wait for the next pass, so that none can keep this one from claiming.
+    for (const run of Array.from(this.#ended)) {
+      try {
+        if (run.error) await recordFailure(this.#queue, run.claim, run.error, run.log);
+        if (run.error || run.isCompleted) this.#forget(run);
+        else done.push(run);
+      } catch (error) {
+        failure = toError(error);
+      }
     }
+    const wait = await this.#exchange(done);
+    if (failure) throw failure;
+    return wait;
+  }
+
+  /** Deletes the jobs that are done, and takes others in their place. */
+  async #exchange(done: Run[]): Promise<number> {
+    const { app, store, concurrency } = this.#queue;
     if (!this.#mayBeDue && done.length === 0 && !isStopping(app)) {
       const wait = await store.untilNext();
       if (wait > 0) return Math.min(wait, POLL);

@@ -4,7 +4,7 @@ export type Address = string | { name: string; address: string };
 /** No quotes, comments or brackets, which parsers read in different ways, and nothing that could begin a second address. */
 const BARE = /^[\p{L}\p{M}\p{N}.!#$%&'*+/=?^_`{|}~-]+@[\p{L}\p{N}][\p{L}\p{M}\p{N}.-]*$/u;
 
-export function readAddress(given: Address, field: string): Address {
+function readAddress(given: Address, field: string): Address {
   const isNamed = typeof given === "object" && given !== null;
   const address: unknown = isNamed ? given.address : given;
   // Some servers decode "=?…?=" in an address, and find another one inside.
@@ -24,7 +24,7 @@ export function readAddresses(given: Address | readonly Address[] | undefined, f
   return given === undefined ? [] : [given].flat().map((each) => readAddress(each, field));
 }
 
-/** A setting may also read `Name <address>`. */
+/** A sender may also read `Name <address>`. All before the last brackets is the name. */
 export function readSender(given: Address, field: string): Address {
   const [, name, address] = (typeof given === "string" && /^\s*"?(.*?)"?\s*<([^<>]*)>\s*$/.exec(given)) || [];
   return readAddress(address === undefined ? given : { name: name!, address }, field);

@@ -1,9 +1,9 @@
 import { channel } from "node:diagnostics_channel";
 import { ConfigError, type App } from "../../index.js";
-import { createRenderer, isUnderTest, originOf, type PluginRenderer } from "../../plugin/index.js";
+import { createRenderer, isUnderTest, originOf, type Key, type PluginRenderer } from "../../plugin/index.js";
 import { readSender, type Address } from "./address.js";
 import { readMail, type Body, type Mail, type SentMail } from "./message.js";
-import { nodemailer, readSmtpUrl, transmit, type Transport } from "./smtp.js";
+import { nodemailer, readSmtpUrl, transmit, type Refusal, type Transport } from "./smtp.js";
 
 /** What `provideMail` takes. */
 export interface MailOptions {
@@ -21,6 +21,8 @@ const sent = channel("kwiscale:mail");
 /** Renders and delivers one app's mail. */
 export class Mailer {
   readonly outbox: SentMail[] = [];
+  /** The token of the database that has its queue. */
+  readonly database: Key<object>;
   readonly #app: App;
   readonly #options: MailOptions;
   readonly #from: Address | undefined;
@@ -28,7 +30,8 @@ export class Mailer {
   readonly #text: PluginRenderer;
   #smtp: (Transport & { close(): void }) | undefined;
 
-  constructor(app: App, options: MailOptions) {
+  constructor(app: App, database: Key<object>, options: MailOptions) {
+    this.database = database;
     const origin = (): string => originOf(app);
     const from = options.from || process.env.MAIL_FROM;
     this.#app = app;
@@ -50,19 +53,19 @@ export class Mailer {
     return { ...readMail(mail, from), ...(await this.#bodyOf(mail)) };
   }
 
-  async deliver(mail: SentMail, recipients: string[]): Promise<void> {
+  async deliver(mail: SentMail, recipients: string[]): Promise<Refusal[]> {
     if (this.#isTest) {
-      // Each recipient has a job of its own.
-      if (!this.outbox.some(({ messageId }) => messageId === mail.messageId)) this.outbox.push(mail);
-      return;
+      this.outbox.push(mail);
+      return [];
     }
     const transport = this.#transport();
-    if (transport) await transmit(transport, mail, recipients);
-    else
-      this.#app.log.info(
-        `Mail to ${recipients.join(", ")}: ${mail.subject}. ${(mail.text ?? mail.html)!.trim().replace(/\s*\n\s*/g, " ")}`,
-      );
-    sent.publish(mail);
+    const refusals = transport ? await transmit(transport, mail, recipients) : [];
+    if (!transport) {
+      const body = (mail.text ?? mail.html)!.trim().replace(/\s*\n\s*/g, " ");
+      this.#app.log.info(`Mail to ${recipients.join(", ")}: ${mail.subject}. ${body}`);
+    }
+    if (refusals.length < recipients.length) sent.publish(mail);
+    return refusals;
   }
 
   close(): void {
@@ -92,7 +95,7 @@ export class Mailer {
       if (text !== undefined || html !== undefined) return { text, html };
       throw new TypeError("A mail needs a template, text or html.");
     }
-    if (/\.txt$/.test(template))
+    if (template.endsWith(".txt"))
       throw new TypeError(`Name the template ${JSON.stringify(template)} without ".txt".`);
     const hasText = this.#text.has(`${template}.txt`);
     return {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { TemplateContext, Templates } from "../../index.js";
 import { suggest } from "../../support/suggest.js";
-import { bare, oneLine, readAddress, readAddresses, type Address } from "./address.js";
+import { bare, oneLine, readAddresses, readSender, type Address } from "./address.js";
 
 /** A file that goes with a mail. With `cid`, the HTML can show it as `<img src="cid:…">`. */
 export interface Attachment {
@@ -33,7 +33,7 @@ type DataMember<Data> = unknown extends Data
 
 /** What `queueMail` and `sendMail` take. Its body is a template, or else `text`, `html` or both. */
 export type Mail<Name extends string = string> = {
-  to: Address | readonly Address[];
+  to?: Address | readonly Address[];
   cc?: Address | readonly Address[];
   bcc?: Address | readonly Address[];
   replyTo?: Address | readonly Address[];
@@ -45,7 +45,11 @@ export type Mail<Name extends string = string> = {
   html?: string;
   headers?: Record<string, string>;
   attachments?: readonly Attachment[];
-} & NoInfer<DataMember<Declared<Name> & Declared<`${Name}.txt`>>>;
+} & NoInfer<
+  ({ template: string } | { text: string } | { html: string }) &
+    ({ to: unknown } | { cc: unknown } | { bcc: unknown })
+> &
+  NoInfer<DataMember<Declared<Name> & Declared<`${Name}.txt`>>>;
 
 /** A mail that is checked and rendered. An attachment's content is in base64, so that a job can store it. */
 export interface SentMail {
@@ -74,7 +78,7 @@ export function readMail(mail: Mail, sender: Address): Omit<SentMail, keyof Body
   const unknown = Object.keys(mail).find((field) => !FIELDS.includes(field));
   if (unknown)
     throw new TypeError(`A mail has no field named ${JSON.stringify(unknown)}.${suggest(unknown, FIELDS)}`);
-  const from = mail.from === undefined ? sender : readAddress(mail.from, "from");
+  const from = mail.from === undefined ? sender : readSender(mail.from, "from");
   const message = {
     // It is made once, so a mail that a retry sends again can be known as the same.
     messageId: `<${randomUUID()}@${URL.parse(`http://${bare(from).split("@")[1]}`)?.hostname ?? "localhost"}>`,

@@ -2,20 +2,20 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { ConfigError, type App } from "../../index.js";
 import { isUnderTest, type Key } from "../../plugin/index.js";
 import { toError } from "../../support/errors.js";
-import { accessOf, onDatabaseOpen, type RawDatabase } from "../database/index.js";
-import { enqueue, Job, provideJobs, type EnqueueOptions } from "../jobs/index.js";
+import { accessOf, onDatabaseOpen, type Injected, type RawDatabase } from "../database/index.js";
+import { enqueue, Job, PermanentError, provideJobs, type EnqueueOptions } from "../jobs/index.js";
 import { Mailer, type MailOptions } from "./mailer.js";
 import { recipientsOf, type Mail, type SentMail } from "./message.js";
 
 interface Delivery {
-  recipient: string;
+  /** Those who have not had it yet. */
+  recipients: string[];
   mail: SentMail;
 }
 
 const byApp = new WeakMap<App, Mailer>();
 const byDatabase = new WeakMap<RawDatabase, Mailer>();
 
-/** Each recipient has a job, so that one who is refused neither loses the mail nor has it sent to the others again. */
 class DeliverMail extends Job {
   static override schema: StandardSchemaV1<Delivery> = {
     "~standard": { version: 1, vendor: "kwiscale", validate: (value) => ({ value: value as Delivery }) },
@@ -23,8 +23,20 @@ class DeliverMail extends Job {
   /** Nearly four days, as mail servers try among themselves. */
   static override retries = 100;
 
-  run({ mail, recipient }: Delivery): Promise<void> {
-    return mailerOf(this.app).deliver(mail, [recipient]);
+  async run({ mail, recipients }: Delivery): Promise<void> {
+    const mailer = mailerOf(this.app);
+    const refusals = await mailer.deliver(mail, recipients);
+    const final = refusals.filter(({ error }) => error instanceof PermanentError);
+    const groups = [final, refusals.filter((refusal) => !final.includes(refusal))].filter(
+      ({ length }) => length > 0,
+    );
+    if (groups[0]?.length === recipients.length) throw groups[0][0]!.error;
+    // Those who were refused get jobs of their own, so that the others are not sent the mail again.
+    for (const group of groups)
+      await enqueue(this.inject(mailer.database), DeliverMail, {
+        recipients: group.map(({ recipient }) => recipient),
+        mail,
+      });
   }
 }
 
@@ -37,7 +49,7 @@ export function provideMail(app: App, database: Key<object>, options: MailOption
   if (byApp.has(app)) throw new ConfigError("provideMail() was called twice for one app.");
   const unknown = Object.keys(options).find((name) => !["from", "url", "transport"].includes(name));
   if (unknown) throw new ConfigError(`provideMail() has no option named ${JSON.stringify(unknown)}.`);
-  const mailer = new Mailer(app, options);
+  const mailer = new Mailer(app, database, options);
   provideJobs(app, database, { "kwiscale.mail": DeliverMail });
   onDatabaseOpen(app, database, (opened) => byDatabase.set(opened, mailer));
   byApp.set(app, mailer);
@@ -59,20 +71,15 @@ export function provideMail(app: App, database: Key<object>, options: MailOption
  *
  * @example await queueMail(db, { to: user.email, subject: "Your ticket", template: "mail/ticket", data: { ticket } });
  */
-export async function queueMail<Name extends string = string>(
-  db: object,
+export async function queueMail<Name extends string = string, Db extends object = object>(
+  db: Injected<Db>,
   mail: Mail<Name>,
   options: EnqueueOptions = {},
 ): Promise<void> {
   const mailer = byDatabase.get(accessOf(db).database);
   if (!mailer) throw new ConfigError("This database has no mail queue. Call provideMail() for it.");
   const composed = await mailer.compose(mail as Mail);
-  for (const recipient of recipientsOf(composed)) {
-    // An unfit key is passed on, for `enqueue` to refuse.
-    const key =
-      options.key || options.key === 0 ? JSON.stringify([String(options.key), recipient]) : options.key;
-    await enqueue(db, DeliverMail, { recipient, mail: composed }, { ...options, key });
-  }
+  await enqueue(db as object, DeliverMail, { recipients: recipientsOf(composed), mail: composed }, options);
 }
 
 /**
@@ -84,7 +91,8 @@ export async function queueMail<Name extends string = string>(
 export async function sendMail<Name extends string = string>(app: App, mail: Mail<Name>): Promise<void> {
   const mailer = mailerOf(app);
   const composed = await mailer.compose(mail as Mail);
-  await mailer.deliver(composed, recipientsOf(composed));
+  const [refusal] = await mailer.deliver(composed, recipientsOf(composed));
+  if (refusal) throw refusal.error;
 }
 
 /** Throws if a setting that mail needs is missing or malformed. Call it before you promise a visitor a mail. */

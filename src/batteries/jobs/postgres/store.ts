@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type PgBoss from "pg-boss";
-import { ConfigError } from "../../index.js";
-import { optionalPeer } from "../../support/lazy.js";
-import type { Query, RawDatabase } from "../database/index.js";
+import { errorCode } from "../../../support/errors.js";
+import { ignore } from "../../../support/maybe.js";
+import type { Query, RawDatabase } from "../../database/index.js";
 import {
   toCounts,
   toQueuedJob,
@@ -13,25 +13,12 @@ import {
   type JobStore,
   type NewJob,
   type QueuedJob,
-} from "./store.js";
+} from "../store.js";
+import { HEARTBEATS, install, JOBS, QUEUE, through } from "./tables.js";
 
-const pgBoss = optionalPeer<typeof PgBoss>("pg-boss", "A job queue on PostgreSQL", "pg-boss@10");
-
-const SCHEMA = "kwiscale_jobs";
-/** That of pg-boss's tables. */
-const VERSION = 24;
-const QUEUE = "jobs";
-const JOBS = `${SCHEMA}.job`;
-/** Apart from the jobs, since to update a job's row would fail its own transaction if that is serializable. */
-const HEARTBEATS = `${SCHEMA}.heartbeats`;
-export const SCHEDULES = `${SCHEMA}.schedules`;
-
-/** The index spares a fetch from sorting the whole backlog. */
-const OWN_TABLES = `select pg_advisory_xact_lock(hashtext('${SCHEMA}'));
-  create index if not exists job_waiting on ${JOBS} (name, created_on, id, start_after) where state < 'active';
-  create index if not exists job_active on ${JOBS} (name) where state = 'active';
-  create table if not exists ${HEARTBEATS} (id uuid not null, at timestamptz not null);
-  create table if not exists ${SCHEDULES} (name text primary key, last_at bigint not null)`;
+const SERIALIZATION_FAILURE = "40001";
+/** How long requests that join a job by its key may keep it from running, in milliseconds. */
+const LONGEST_JOIN = 1000;
 
 const OURS = `name = '${QUEUE}'`;
 const STATE = "case state when 'active' then 'running' when 'failed' then 'failed' else 'waiting' end";
@@ -43,49 +30,41 @@ const milliseconds = (time: string): string => `floor(extract(epoch from ${time}
  * that takes a slow job for a dead one, and deletes old jobs that have failed or still wait.
  */
 export class PostgresJobs implements JobStore {
-  static async open(database: RawDatabase, clock: Clock): Promise<JobStore> {
-    const Boss = pgBoss();
-    // Later versions need Node 22, and have other tables. An app may have one for its own use, so the peer's range is open.
-    if (typeof Boss !== "function" || !Boss.getConstructionPlans(SCHEMA).includes(`VALUES ('${VERSION}')`))
-      throw new ConfigError(
-        "A job queue on PostgreSQL needs version 10.4 of pg-boss. Run: npm install pg-boss@10",
-      );
-    const db = through(database.query);
-    const boss = new Boss({ db, schema: SCHEMA, supervise: false, schedule: false });
-    await boss.start();
-    const [found] = await database.query(`select to_regclass('${SCHEDULES}')::text as name`);
-    if (!found!.name) {
-      // This policy allows one job for each key among those that have not begun.
-      await boss.createQueue(QUEUE, { name: QUEUE, policy: "short" });
-      await database.query(OWN_TABLES);
-    }
-    return new PostgresJobs(database, clock, boss);
+  static async open(database: RawDatabase, clock: Clock, isStrict: boolean): Promise<JobStore> {
+    return new PostgresJobs(database, clock, await install(database), isStrict);
   }
 
   readonly #database: RawDatabase;
   readonly #clock: Clock;
   readonly #boss: PgBoss;
+  /** Whether the default isolation level is above read committed. */
+  readonly #isStrict: boolean;
+  #nextUnjoin = 0;
 
-  constructor(database: RawDatabase, clock: Clock, boss: PgBoss) {
+  constructor(database: RawDatabase, clock: Clock, boss: PgBoss, isStrict: boolean) {
+    this.#isStrict = isStrict;
     this.#database = database;
     this.#clock = clock;
     this.#boss = boss;
   }
 
   async add(query: Query, { key, runAt, ...data }: NewJob): Promise<void> {
-    const singletonKey = key ?? randomUUID();
     const at = this.#clock.isVirtual ? data.scheduledAt : runAt;
-    const options = {
-      db: through(query),
-      singletonKey,
-      startAfter: at === undefined ? undefined : new Date(at),
-    };
+    const id = nextId();
+    const options = { id, db: through(query), startAfter: at === undefined ? undefined : new Date(at) };
     // Without the lock, the job that is joined could run before the rows that it is wanted for are committed.
     const lock = `select 1 from ${JOBS} where ${OURS} and coalesce(singleton_key, '') = $1
-      and state = 'created' and policy = 'short' for share`;
-    for (let tries = 0; tries < 100; tries++)
-      if ((await this.#boss.send(QUEUE, data, options)) || (await query(lock, [singletonKey])).length > 0)
-        return;
+      and state = 'created' and policy = 'short' for key share`;
+    for (let tries = 0, singletonKey = key ?? id; tries < 100; tries++) {
+      try {
+        if (await this.#boss.send(QUEUE, data, { ...options, singletonKey })) return;
+        if ((await query(lock, [singletonKey])).length > 0) return;
+      } catch (error) {
+        // A strict transaction cannot join a job that is newer than what it sees, so it queues one more.
+        if (errorCode(error) !== SERIALIZATION_FAILURE || singletonKey === id) throw error;
+        singletonKey = id;
+      }
+    }
     throw new Error(`pg-boss does not take the job. Has its queue "${QUEUE}" been deleted?`);
   }
 
@@ -106,10 +85,15 @@ export class PostgresJobs implements JobStore {
       ignoreStartAfter: isVirtual,
     });
     if (failure) throw failure;
-    return jobs.map(({ id, data, retryCount }) => ({ ...data, id, attempt: retryCount + 1 }));
+    if (!isVirtual) await this.#unjoinPassedOver(jobs.length === limit ? jobs[0]!.id : null).catch(ignore);
+    return jobs
+      .map(({ id, data, retryCount }) => toClaim(id, data, retryCount))
+      .sort((a, b) => (a.id < b.id ? -1 : 1));
   }
 
   async complete(query: Query, id: string): Promise<boolean> {
+    // To scan a small table would make each serializable job conflict with every other. Nothing of the job's follows.
+    if (this.#isStrict) await query("set local enable_seqscan = off");
     // Its types leave the result out.
     const result = (await this.#boss.deleteJob(QUEUE, id, { db: through(query) })) as unknown;
     return (result as { affected: number }).affected > 0;
@@ -156,11 +140,7 @@ export class PostgresJobs implements JobStore {
           and not exists (select from ${HEARTBEATS} where id = job.id and at >= now() - $1::interval)`,
       [`${time} milliseconds`],
     );
-    return rows.map(({ id, data, retry_count }) => ({
-      ...(JSON.parse(data as string) as JobData),
-      id: id as string,
-      attempt: Number(retry_count) + 1,
-    }));
+    return rows.map(({ id, data, retry_count }) => toClaim(id as string, data as string, retry_count));
   }
 
   async count(): Promise<Partial<Record<JobState, number>>> {
@@ -174,7 +154,7 @@ export class PostgresJobs implements JobStore {
       `select id::text, data ->> 'name' as name, data ->> 'payload' as payload, ${STATE} as state,
           retry_count + (started_on is not null)::int as attempts, ${milliseconds("start_after")} as "runAt",
           output ->> 'error' as error
-        from ${JOBS} where ${OURS} order by 4, start_after, created_on limit $1`,
+        from ${JOBS} where ${OURS} order by 4, start_after, created_on, id limit $1`,
       [limit],
     );
     return rows.map(toQueuedJob);
@@ -197,17 +177,48 @@ export class PostgresJobs implements JobStore {
       .length;
   }
 
+  /**
+   * A fetch passes over a job that requests have locked, and a stream of them would hold it for ever. So it loses its key,
+   * and later requests queue another. `fetched` is a job of a full batch, which passed over only what is older.
+   */
+  async #unjoinPassedOver(fetched: string | null): Promise<void> {
+    if (performance.now() < this.#nextUnjoin) return;
+    this.#nextUnjoin = performance.now() + LONGEST_JOIN;
+    await this.#database.query(
+      `update ${JOBS} set singleton_key = id::text where ${OURS} and id in (select id from ${JOBS}
+        where ${OURS} and state = 'created' and singleton_key <> id::text and start_after < now() - $2::interval
+          and created_on < coalesce((select created_on from ${JOBS} where ${OURS} and id = $1), 'infinity')
+        for no key update skip locked)`,
+      [fetched, `${LONGEST_JOIN} milliseconds`],
+    );
+  }
+
   /** pg-boss knows only the server's clock, so the job that is due by a test's is put first. Gives whether there is one. */
   async #favorNext(): Promise<boolean> {
     const rows = await this.#database.query(
       `update ${JOBS} set priority = 1 where ${OURS} and id = (select id from ${JOBS}
-        where ${OURS} and state < 'active' and start_after <= $1 order by start_after, created_on limit 1) returning 1`,
+        where ${OURS} and state < 'active' and start_after <= $1 order by start_after, id limit 1) returning 1`,
       [new Date(this.#clock.now())],
     );
     return rows.length > 0;
   }
 }
 
-function through(query: Query): PgBoss.Db {
-  return { executeSql: async (sql, args) => ({ rows: await query(sql, args) }) };
+/** An app may have told pg to give any type as text. */
+function toClaim(id: string, data: JobData | string, retryCount: unknown): Claim {
+  return {
+    ...(typeof data === "string" ? (JSON.parse(data) as JobData) : data),
+    id,
+    attempt: Number(retryCount) + 1,
+  };
+}
+
+let lastStamp = 0n;
+
+/** A UUID of version 7, each above the last. Among the jobs of one transaction, pg-boss goes by the id. */
+function nextId(): string {
+  const now = BigInt(Date.now()) << 12n;
+  lastStamp = now > lastStamp ? now : lastStamp + 1n;
+  const hex = lastStamp.toString(16).padStart(15, "0");
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-7${hex.slice(12)}${randomUUID().slice(18)}`;
 }
