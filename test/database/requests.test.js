@@ -164,6 +164,21 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
     expect(ran).toEqual(["outer"]);
   });
 
+  test("what follows a first write that was refused and caught is still one transaction", async (context) => {
+    const { act, add, stored } = await start(context);
+    expect(await status(act((db) => add(db, "taken").then(() => "ok")))).toBe(200);
+    const after = (text, code) =>
+      status(
+        act(async (db) => {
+          await expect(add(db, "taken")).rejects.toThrow();
+          await add(db, text);
+          return new Response(null, { status: code });
+        }),
+      );
+    expect([await after("refused", 422), await after("kept", 200)]).toEqual([422, 200]);
+    expect(await stored()).toEqual(["kept", "taken"]);
+  });
+
   test("no stream, socket, GET or upload keeps others from writing", async (context) => {
     const [inGet, inGuard, end] = [deferred(), deferred(), deferred()];
     const { act, add, tags, stored, client, port, log, app } = await start(context, (app, { add }) => {

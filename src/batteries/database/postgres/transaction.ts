@@ -1,5 +1,5 @@
 import type * as Pg from "pg";
-import { errorCode } from "../../../support/errors.js";
+import { errorCode, raise } from "../../../support/errors.js";
 import { ignore } from "../../../support/maybe.js";
 import {
   TRANSACTION_OVER,
@@ -28,6 +28,7 @@ export class PostgresTransaction implements Transaction {
     const transaction = new PostgresTransaction(lease);
     try {
       await transaction.script(sql);
+      transaction.#isEmpty = sql === "begin";
       return transaction;
     } catch (error) {
       await transaction.rollback();
@@ -37,6 +38,9 @@ export class PostgresTransaction implements Transaction {
 
   readonly #lease: Lease;
   #isOver = false;
+  /** Whether nothing has run since a plain BEGIN. */
+  #isEmpty = false;
+  #breakage: Error | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
   constructor(lease: Lease) {
@@ -53,7 +57,10 @@ export class PostgresTransaction implements Transaction {
     // These concern the whole transaction, and would end with the savepoint.
     if (/^\s*set\s+(?:local\s+)?transaction/i.test(statement.sql)) return this.read(statement);
     this.#offerLease(statement);
-    return this.#inTurn(async (client) => {
+    return this.#inTurn(async (client, isFirst) => {
+      // The first has nothing before it to keep, so it saves the two round trips of a savepoint.
+      if (isFirst)
+        return query(client, statement).catch((error: unknown) => this.#beginAnew().then(() => raise(error)));
       await client.query(`savepoint ${SAVEPOINT}`);
       try {
         const result = await query(client, statement);
@@ -99,6 +106,17 @@ export class PostgresTransaction implements Transaction {
     await this.#end(`rollback; ${this.#lease.reset ?? ""}`).catch(ignore);
   }
 
+  /** If this fails, there may be no transaction, and what followed would commit by itself. */
+  async #beginAnew(): Promise<void> {
+    try {
+      await this.#lease.client.query("rollback; begin");
+    } catch (cause) {
+      this.#breakage = new Error(SPOILT, { cause });
+      this.#isOver = true;
+      this.#lease.release(true);
+    }
+  }
+
   #offerLease({ keep }: PostgresStatement): void {
     if (!this.#isOver) keep?.(this.#lease);
   }
@@ -115,10 +133,12 @@ export class PostgresTransaction implements Transaction {
     });
   }
 
-  #inTurn<T>(action: (client: Pg.ClientBase) => Promise<T>): Promise<T> {
+  #inTurn<T>(action: (client: Pg.ClientBase, isFirst: boolean) => Promise<T>): Promise<T> {
     const result = this.#last.then(() => {
-      if (this.#isOver) throw new Error(TRANSACTION_OVER);
-      return action(this.#lease.client);
+      if (this.#isOver) throw this.#breakage ?? new Error(TRANSACTION_OVER);
+      const isFirst = this.#isEmpty;
+      this.#isEmpty = false;
+      return action(this.#lease.client, isFirst);
     });
     this.#last = result.catch(ignore);
     return result;
