@@ -13,6 +13,7 @@ const config = mergeConfig(
 config.test.include = [
   "test/database/{image-folder,images,migrations,requests,transactions}.test.js",
   "test/http/{bodies,cross-site,limits,tls,uploads}.test.js",
+  "test/{jobs/jobs,mail/mail}.test.js",
   "test/lifecycle/{errors,lifecycle,order}.test.js",
   "test/rooms/{bursts,contract,engine,joining}.test.js",
   "test/server/{protocol,slow-client}.test.js",

@@ -11,7 +11,7 @@ import { enqueue, Job, provideJobs } from "../../dist/src/jobs/index.js";
 
 const [name, address] = process.argv.slice(2);
 const isPostgres = address.startsWith("postgres:");
-const BACKLOG = 2000;
+const BACKLOG = 1000;
 /** Ours by default. plainjob has one job at a time for each worker, and SQLite's calls never overlap. */
 const CONCURRENCY = 10;
 const TABLE = "create table if not exists effects (n integer)";
@@ -53,36 +53,46 @@ const QUEUES = {
   plainjob: () => plainjob("normal"),
   "plainjob, durable": () => plainjob("full"),
 
-  /** Its own workers rest for half a second after each fetch, so this fetches and completes in a loop. */
-  async "pg-boss"() {
-    const boss = await new PgBoss(address).start();
-    const pool = new pg.Pool({ connectionString: address });
-    await boss.createQueue("work");
-    await pool.query(TABLE);
-    async function handle({ data }) {
-      onStart();
-      if (data.writes) await pool.query("insert into effects values ($1)", [data.n]);
-    }
-    let draining;
-    async function drain() {
-      for (let jobs; (jobs = await boss.fetch("work", { batchSize: CONCURRENCY })).length > 0;) {
-        await Promise.all(jobs.map(handle));
-        await boss.complete(
-          "work",
-          jobs.map(({ id }) => id),
-        );
-      }
-    }
-    return {
-      async add(payloads) {
-        await boss.insert(payloads.map((data) => ({ name: "work", data })));
-        if (payloads.length > 1) draining = drain();
-      },
-      left: () => draining.then(() => false),
-      idle: () => boss.work("work", ([job]) => handle(job)),
-    };
-  },
+  "pg-boss": () => pgBoss(false),
+  "pg-boss, atomic": () => pgBoss(true),
 };
+
+/** Its own workers rest for half a second after each fetch, so this fetches and completes in a loop. */
+async function pgBoss(isAtomic) {
+  const boss = await new PgBoss(address).start();
+  const pool = new pg.Pool({ connectionString: address });
+  const queue = isAtomic ? "atomic" : "plain";
+  await boss.createQueue(queue);
+  await pool.query(TABLE);
+  /** Gives the job's id if it is still to be completed. */
+  async function handle({ id, data }) {
+    onStart();
+    if (!data.writes) return [id];
+    if (!isAtomic) return pool.query("insert into effects values ($1)", [data.n]).then(() => [id]);
+    const client = await pool.connect();
+    await client.query("begin");
+    await client.query("insert into effects values ($1)", [data.n]);
+    await boss.complete(queue, id, null, { db: { executeSql: (sql, args) => client.query(sql, args) } });
+    await client.query("commit");
+    client.release();
+    return [];
+  }
+  let draining;
+  async function drain() {
+    for (let jobs; (jobs = await boss.fetch(queue, { batchSize: CONCURRENCY })).length > 0;) {
+      const done = (await Promise.all(jobs.map(handle))).flat();
+      if (done.length > 0) await boss.complete(queue, done);
+    }
+  }
+  return {
+    async add(payloads) {
+      await boss.insert(payloads.map((data) => ({ name: queue, data })));
+      if (payloads.length > 1) draining = drain();
+    },
+    left: () => draining.then(() => false),
+    idle: () => boss.work(queue, ([job]) => handle(job)),
+  };
+}
 
 /** On the same SQLite as ours, through that package's adapter for better-sqlite3's API. */
 function plainjob(synchronous) {
@@ -120,7 +130,7 @@ async function rate(writes) {
 async function delay() {
   await queue.idle?.();
   const delays = [];
-  for (let n = 0; n < (name === "kwiscale" ? 100 : 7); n++) {
+  for (let n = 0; n < (name === "kwiscale" ? 100 : 3); n++) {
     await sleep(20 + ((n * 137) % 100));
     const begun = new Promise((resolve) => (onStart = () => resolve(performance.now())));
     await queue.add([{ n, writes: false }]);

@@ -24,7 +24,7 @@ async function measure(dialect) {
       seed,
       dialect,
       program: pathOf(PROGRAMS[dialect]),
-      rounds: 12,
+      rounds: 16,
     });
     waits.push(...takeovers);
     for (const [kind, list] of Object.entries(found)) {

@@ -10,8 +10,8 @@ import { onAllCores, pathOf } from "../support/programs.js";
 
 const ROUNDS = Number(process.env.ROUNDS ?? 7);
 const TARGET = 0.8;
-/** The last of each is the one to beat. */
-const PEERS = { sqlite: ["plainjob, durable", "plainjob"], postgres: ["pg-boss"] };
+/** Only a job of ours that writes has both a commit that waits for the disk and its completion in that commit. */
+const PEERS = { sqlite: ["plainjob", "plainjob, durable"], postgres: ["pg-boss", "pg-boss, atomic"] };
 const WORKLOADS = { empty: "A job that does nothing", write: "A job that writes a row" };
 
 export default async function jobs(only) {

@@ -11,6 +11,8 @@ import { Scheduler } from "./scheduler.js";
 const POLL = 250;
 /** The wait when something is due but locked. */
 const SHORTEST_WAIT = 20;
+/** How long a run that has ended waits for others, so that one query can refill all their places. */
+const GATHER = 20;
 /** Within the half second that an `onStop` action has past the deadline. */
 const PUT_BACK_TIMEOUT = 400;
 const HEARTBEAT = 3000;
@@ -33,6 +35,7 @@ export class Worker {
   #seen = new Set<Run>();
   #sightings = new Map<string, number>();
   #mayBeDue = true;
+  #gathering: NodeJS.Timeout | undefined;
 
   constructor(queue: Queue) {
     this.#queue = queue;
@@ -69,6 +72,8 @@ export class Worker {
 
   /** Stores how runs have ended, and begins as many as there is room for. */
   async #claim(): Promise<number> {
+    clearTimeout(this.#gathering);
+    this.#gathering = undefined;
     const done: Run[] = [];
     let failure: Error | undefined;
     // Runs that end meanwhile wait for the next pass, so that none can keep this one from claiming.
@@ -104,6 +109,7 @@ export class Worker {
     for (const run of done) this.#forget(run);
     for (const claim of claims) this.#begin(new Run(this.#queue, claim));
     this.#mayBeDue ||= claims.length === room;
+    if (room > 0 && claims.length === room) return POLL;
     return wasExpected ? 0 : SHORTEST_WAIT;
   }
 
@@ -114,7 +120,8 @@ export class Worker {
     waitUntil(this.#queue.app, stored);
     void run.perform().then(() => {
       this.#ended.add(run);
-      this.#claiming.wake();
+      if (this.#ended.size === this.#runs.size) this.#claiming.wake();
+      else this.#gathering ??= setTimeout(() => this.#claiming.wake(), GATHER).unref();
     });
   }
 

@@ -79,6 +79,7 @@ async function play(seed, rounds, database, smtp, { launch, takeovers }) {
     }
   }
   // This pause is so long that others take the process's jobs up, and it then wakes to finish them too.
+  const pausedAt = performance.now();
   const longPause = faults.pause(seed % 3, 27_000);
   await sleep(500);
   isOrdering = false;
@@ -114,11 +115,12 @@ async function play(seed, rounds, database, smtp, { launch, takeovers }) {
         ({ output }) => output.match(/another run has completed/g) ?? [],
       ).length,
     },
-    takeovers,
+    // The process of the long pause may hold SQLite's lock, and then nobody can take anything up.
+    takeovers: takeovers.filter(({ killed }) => killed < pausedAt - 30_000).map(({ wait }) => wait),
   };
 }
 
-/** `takeovers` has the milliseconds from a kill until each job that it cut off began again. */
+/** `takeovers` has, for each job that a kill cut off, when that was and how long until it began again. */
 function processes(address, smtpUrl, cleanUps) {
   const killedAt = new Map();
   const takeovers = [];
@@ -146,8 +148,8 @@ function processes(address, smtpUrl, cleanUps) {
       new Promise((resolve) => child.on("message", (sent) => sent[key] && resolve(sent[key])));
     child.on("message", ({ began }) => {
       if (!began) return;
-      if (killedAt.has(lastRunner.get(began)))
-        takeovers.push(performance.now() - killedAt.get(lastRunner.get(began)));
+      const killed = killedAt.get(lastRunner.get(began));
+      if (killed) takeovers.push({ killed, wait: performance.now() - killed });
       lastRunner.set(began, child);
     });
     server.slowBegan = message("slow");
@@ -174,14 +176,15 @@ async function openDatabase(dialect, program, dir, cleanUps) {
   }
   const server = await createPostgres(program, dir);
   await server.start();
-  const pool = new pg.Pool({ connectionString: server.url });
+  const client = new pg.Client(server.url);
+  await client.connect();
   cleanUps.push(
     () => server.stop(),
-    () => pool.end(),
+    () => client.end(),
   );
   return {
     address: server.url,
-    query: async (sql) => (await pool.query(sql)).rows,
+    query: async (sql) => (await client.query(sql)).rows,
     unfinished: (time) =>
       `select data ->> 'name', state, output from kwiscale_jobs.job where data ->> 'name' <> 'tick' or (data -> 'scheduledAt')::bigint <= ${time}`,
   };

@@ -19,8 +19,13 @@ import { HEARTBEATS, install, JOBS, QUEUE, through } from "./tables.js";
 const SERIALIZATION_FAILURE = "40001";
 /** How long requests that join a job by its key may keep it from running, in milliseconds. */
 const LONGEST_JOIN = 1000;
+/** So many full batches in a row are a backlog. */
+const BACKLOG = 5;
+const ANALYSIS_INTERVAL = 30_000;
 
 const OURS = `name = '${QUEUE}'`;
+/** pg-boss's own is a join, which scans the whole queue for each job if the statistics were taken while that was empty. */
+const DELETE = `delete from ${JOBS} where ${OURS} and id = any($1) returning 1`;
 const STATE = "case state when 'active' then 'running' when 'failed' then 'failed' else 'waiting' end";
 const CHOSEN = `${OURS} and case when $1::text is null then state = 'failed' else id::text = $1 and state <> 'active' end`;
 const milliseconds = (time: string): string => `floor(extract(epoch from ${time}) * 1000)::text`;
@@ -40,6 +45,8 @@ export class PostgresJobs implements JobStore {
   /** Whether the default isolation level is above read committed. */
   readonly #isStrict: boolean;
   #nextUnjoin = 0;
+  #nextAnalysis = 0;
+  #fullBatches = 0;
 
   constructor(database: RawDatabase, clock: Clock, boss: PgBoss, isStrict: boolean) {
     this.#isStrict = isStrict;
@@ -69,7 +76,7 @@ export class PostgresJobs implements JobStore {
   }
 
   async claim(limit: number, done: string[]): Promise<Claim[]> {
-    if (done.length > 0) await this.#boss.deleteJob(QUEUE, done);
+    if (done.length > 0) await this.#database.query(DELETE, [done]);
     const { isVirtual } = this.#clock;
     if (limit === 0 || (isVirtual && !(await this.#favorNext()))) return [];
     // pg-boss hides a fetch's failure.
@@ -85,7 +92,7 @@ export class PostgresJobs implements JobStore {
       ignoreStartAfter: isVirtual,
     });
     if (failure) throw failure;
-    if (!isVirtual) await this.#unjoinPassedOver(jobs.length === limit ? jobs[0]!.id : null).catch(ignore);
+    if (!isVirtual) await this.#maintain(jobs.length === limit ? jobs[0]!.id : null).catch(ignore);
     return jobs
       .map(({ id, data, retryCount }) => toClaim(id, data, retryCount))
       .sort((a, b) => (a.id < b.id ? -1 : 1));
@@ -94,9 +101,7 @@ export class PostgresJobs implements JobStore {
   async complete(query: Query, id: string): Promise<boolean> {
     // To scan a small table would make each serializable job conflict with every other. Nothing of the job's follows.
     if (this.#isStrict) await query("set local enable_seqscan = off");
-    // Its types leave the result out.
-    const result = (await this.#boss.deleteJob(QUEUE, id, { db: through(query) })) as unknown;
-    return (result as { affected: number }).affected > 0;
+    return (await query(DELETE, [[id]])).length > 0;
   }
 
   fail({ id, attempt }: Claim, error: string, retryAt: number | undefined): Promise<boolean> {
@@ -177,18 +182,30 @@ export class PostgresJobs implements JobStore {
       .length;
   }
 
+  /** `fetched` is a job of the last batch, if that was full. */
+  async #maintain(fetched: string | null): Promise<void> {
+    const now = performance.now();
+    this.#fullBatches = fetched ? this.#fullBatches + 1 : 0;
+    // Statistics that were taken while the queue was empty make each fetch from a backlog read all of it.
+    if (this.#fullBatches >= BACKLOG && now >= this.#nextAnalysis) {
+      this.#nextAnalysis = now + ANALYSIS_INTERVAL;
+      await this.#database.query(`analyze (skip_locked) ${JOBS} (name, id, state, start_after, created_on)`);
+    }
+    if (now < this.#nextUnjoin) return;
+    this.#nextUnjoin = now + LONGEST_JOIN;
+    await this.#unjoinPassedOver(fetched);
+  }
+
   /**
    * A fetch passes over a job that requests have locked, and a stream of them would hold it for ever. So it loses its key,
-   * and later requests queue another. `fetched` is a job of a full batch, which passed over only what is older.
+   * and later requests queue another. A full batch has passed over only what is older than its jobs.
    */
   async #unjoinPassedOver(fetched: string | null): Promise<void> {
-    if (performance.now() < this.#nextUnjoin) return;
-    this.#nextUnjoin = performance.now() + LONGEST_JOIN;
     await this.#database.query(
-      `update ${JOBS} set singleton_key = id::text where ${OURS} and id in (select id from ${JOBS}
+      `update ${JOBS} set singleton_key = id::text where ${OURS} and id = any(array(select id from ${JOBS}
         where ${OURS} and state = 'created' and singleton_key <> id::text and start_after < now() - $2::interval
           and created_on < coalesce((select created_on from ${JOBS} where ${OURS} and id = $1), 'infinity')
-        for no key update skip locked)`,
+        for no key update skip locked))`,
       [fetched, `${LONGEST_JOIN} milliseconds`],
     );
   }
