@@ -1,6 +1,6 @@
 import { execFile, fork } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
@@ -22,8 +22,8 @@ const DRAIN_LIMIT = 150_000;
  * goes. A fourth runs one slow job throughout. `program` is the path of sqlite3 or of initdb.
  */
 export async function runJobFaults({ seed, dialect, program, rounds }) {
-  const dir = mkdtempSync(join(tmpdir(), "kwiscale-jobs-"));
-  const cleanUps = [() => rmSync(dir, { recursive: true })];
+  const dir = await mkdtemp(join(tmpdir(), "kwiscale-jobs-"));
+  const cleanUps = [() => rm(dir, { recursive: true })];
   try {
     const database = await openDatabase(dialect, program, dir, cleanUps);
     const smtp = await mailServer(cleanUps);
