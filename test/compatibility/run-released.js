@@ -1,10 +1,11 @@
-// npm run test:released [-- RELEASE… FILTER…]
+// npm run test:released [-- RELEASE… FILTER… --quick]
 // Runs each release's own tests, examples and manual, taken from git, against the present build.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import {
   appendFileSync,
   cpSync,
+  existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
@@ -25,7 +26,13 @@ const EXAMPLE = "kwiscale.yaml.example";
 const readJson = (...path) => JSON.parse(readFileSync(join(...path), "utf8"));
 const words = process.argv.slice(2);
 const chosen = RELEASES.filter((release) => words.includes(release));
-const filters = words.filter((word) => !RELEASES.includes(word));
+const filters = words.filter((word) => !RELEASES.includes(word) && word !== "--quick");
+/** What `--quick` leaves out: soaks and whole apps, whose present versions `npm run test:slow` runs. */
+const SLOW = [
+  "test/{cli,examples}/**",
+  "test/{deployment,recipes,tutorial}.test.js",
+  "test/**/{failover,faults,move,processes,recovery,sentinel,side-by-side}.test.js",
+];
 
 // The few tests that import a parser's source get the present one, not the release's own.
 const CONFIG = `import { mergeConfig } from "vitest/config";
@@ -60,6 +67,22 @@ function stage(release, dir) {
   mkdirSync(join(ROOT, ".releases"), { recursive: true });
   symlinkSync(join(ROOT, ".releases"), join(dir, ".releases"));
   writeFileSync(join(dir, "released.config.js"), CONFIG);
+  lookFromOutside(join(dir, "test/database/drivers.js"));
+}
+
+/** A release's helper reads the app's file with a second SQLite in the same process, which fails tests at random. */
+function lookFromOutside(helper) {
+  if (!existsSync(helper)) return;
+  const shim = `import { fileURLToPath } from "node:url";
+import { queryFromOutside } from ${JSON.stringify(join(ROOT, "test/support/sqlite-shell.js"))};
+const createClient = ({ url }) => ({
+  execute: async (sql) => ({ rows: await queryFromOutside(fileURLToPath(url), sql) }),
+  close() {},
+});`;
+  writeFileSync(
+    helper,
+    readFileSync(helper, "utf8").replace('import { createClient } from "@libsql/client";', shim),
+  );
 }
 
 /** A filter may name a file that only a later release has. */
@@ -78,6 +101,7 @@ function runTests(dir, setAside) {
   // A release's own configuration may retry.
   const options = [
     "--retry=0",
+    ...(words.includes("--quick") ? SLOW.map((pattern) => `--exclude=${pattern}`) : []),
     "--config",
     "released.config.js",
     "--testNamePattern",

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { createClient } from "@libsql/client";
 import { drizzle as overPostgres } from "drizzle-orm/node-postgres";
 import * as pgCore from "drizzle-orm/pg-core";
 import * as sqliteCore from "drizzle-orm/sqlite-core";
@@ -8,6 +7,8 @@ import { postgres, sqlite } from "kwiscale/database";
 import { drizzle as overSqlite } from "kwiscale/drizzle";
 import { tempDir } from "../support/files.js";
 import { startPostgres } from "../support/postgres.js";
+import { need } from "../support/programs.js";
+import { queryFromOutside } from "../support/sqlite-shell.js";
 
 export const Db = token("database");
 
@@ -18,7 +19,7 @@ export const SCHEMA = {
 
 /** Each gives a real database: `options` for provideDatabase, two tables, and a way to look from outside. */
 export const DRIVERS = {
-  async sqlite() {
+  async sqlite(context) {
     const address = join(tempDir(), "data #1/app.sqlite");
     const { sqliteTable, text } = sqliteCore;
     return {
@@ -26,10 +27,7 @@ export const DRIVERS = {
       options: { driver: sqlite(address), wrap: (client) => overSqlite(client) },
       notes: sqliteTable("notes", { text: text() }),
       tags: sqliteTable("tags", { note: text() }),
-      query: async (sql) => {
-        const client = createClient({ url: `file:${encodeURI(address).replace("#", "%23")}` });
-        return (await client.execute(sql).finally(() => client.close())).rows.map((row) => ({ ...row }));
-      },
+      query: (sql) => queryFromOutside(address, sql, need(context, "sqlite3")),
     };
   },
   async postgres(context) {

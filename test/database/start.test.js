@@ -132,8 +132,8 @@ describe.each(Object.keys(DRIVERS))("%s", (name) => {
   });
 });
 
-test("SQLite is in WAL mode, and rebuilding a table does not cascade", async () => {
-  const { options, query } = await DRIVERS.sqlite();
+test("SQLite is in WAL mode, and rebuilding a table does not cascade", async (context) => {
+  const { options, query } = await DRIVERS.sqlite(context);
   await listen(options, {
     "1_make.sql": `create table a (id integer primary key); create table b (a references a on delete cascade);
       create trigger t after insert on a begin insert into b values (new.id); end; insert into a values (1);`,
@@ -144,8 +144,8 @@ test("SQLite is in WAL mode, and rebuilding a table does not cascade", async () 
   expect(await query("pragma journal_mode")).toEqual([{ journal_mode: "wal" }]);
 });
 
-test("after a stop, the SQLite file alone has every row", async () => {
-  const [original, copy] = [await DRIVERS.sqlite(), await DRIVERS.sqlite()];
+test("after a stop, the SQLite file alone has every row", async (context) => {
+  const [original, copy] = [await DRIVERS.sqlite(context), await DRIVERS.sqlite(context)];
   const app = appWith(original.options, { ...SCHEMA, "3_row.sql": "insert into notes values ('kept')" });
   await app.listen("127.0.0.1:0");
   await app.softStop();

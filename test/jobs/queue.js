@@ -1,5 +1,3 @@
-import { execFile } from "node:child_process";
-import { promisify } from "node:util";
 import { App, RequestHandler } from "kwiscale";
 import { openDatabase, provideDatabase } from "kwiscale/database";
 import { Job, provideJobs, testJobs } from "kwiscale/jobs";
@@ -9,7 +7,6 @@ import { z } from "zod";
 import { Db, DRIVERS, SCHEMA } from "../database/drivers.js";
 import { handler, recordingLogger } from "../support/app.js";
 import { tempDir } from "../support/files.js";
-import { need } from "../support/programs.js";
 
 export { Db };
 export const DIALECTS = Object.keys(DRIVERS);
@@ -20,16 +17,7 @@ export const job = (run, statics) => handler({ run }, statics, Job);
 
 /** A database on which apps can be made. An app's POST / calls `onPost` with its handler. */
 export async function database(context, dialect) {
-  const { options, notes, address, ...driven } = await DRIVERS[dialect](context);
-  // A second SQLite in this process would break the locks of the first.
-  const shell = dialect === "sqlite" && need(context, "sqlite3");
-  const query = shell
-    ? async (sql) =>
-        JSON.parse(
-          (await promisify(execFile)(shell, ["-json", "-cmd", ".timeout 30000", address, sql])).stdout ||
-            "[]",
-        )
-    : driven.query;
+  const { options, notes, query, address } = await DRIVERS[dialect](context);
   const migrations = tempDir(SCHEMA);
   const write = (db, text) => db.insert(notes).values({ text });
 

@@ -1,17 +1,17 @@
-import { execFile, fork } from "node:child_process";
+import { fork } from "node:child_process";
 import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { promisify } from "node:util";
 import fc from "fast-check";
 import pg from "pg";
 import PostalMime from "postal-mime";
 import { SMTPServer } from "smtp-server";
 import { freePort } from "../../support/ports.js";
 import { createPostgres } from "../../support/postgres.js";
+import { queryFromOutside } from "../../support/sqlite-shell.js";
 import { check } from "./checker.js";
 
 /** Only ends a run that hangs. */
@@ -163,13 +163,9 @@ function processes(address, smtpUrl, cleanUps) {
 async function openDatabase(dialect, program, dir, cleanUps) {
   if (dialect === "sqlite") {
     const address = join(dir, "app.sqlite");
-    const shell = (sql) =>
-      promisify(execFile)(program, ["-json", "-readonly", "-cmd", ".timeout 10000", address, sql], {
-        maxBuffer: 2 ** 28,
-      });
     return {
       address,
-      query: async (sql) => JSON.parse((await shell(sql)).stdout || "[]"),
+      query: (sql) => queryFromOutside(address, sql, program),
       unfinished: (time) =>
         `select name, state, error from kwiscale_jobs where name <> 'tick' or scheduled_at <= ${time}`,
     };
