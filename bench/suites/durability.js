@@ -3,7 +3,7 @@
 // names of the faults to use.
 import { canMount } from "../../test/database/faults/disk.js";
 import { runFaults } from "../../test/database/faults/run.js";
-import { printTable } from "../support/measure.js";
+import { addFaultRun, printTable } from "../support/measure.js";
 import { onAllCores, pathOf } from "../support/programs.js";
 
 const { SEED = "1", DURATION = "120", BUILD, FAULTS = "." } = process.env;
@@ -54,13 +54,7 @@ async function measure(name, { needs, hasSmallDisk }) {
       ...outcomes,
       "images left for a sweep": orphans.automatic + orphans.explicit,
     };
-    for (const [kind, list] of Object.entries(found)) {
-      counts[kind] = list.length;
-      if (list.length === 0) continue;
-      console.log(`${name}, seed ${seed}: ${list.length} ${kind}, such as ${JSON.stringify(list[0])}`);
-      process.exitCode = 1;
-    }
-    for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
+    addFaultRun(totals, `${name}, seed ${seed}`, counts, found);
   }
   return totals;
 }

@@ -1,6 +1,6 @@
 // SEED=7 RUNS=5 npm run bench -- job-faults [sqlite postgres]
 import { runJobFaults } from "../../test/jobs/faults/run.js";
-import { printTable } from "../support/measure.js";
+import { addFaultRun, printTable } from "../support/measure.js";
 import { onAllCores, pathOf } from "../support/programs.js";
 
 const { SEED = "1", RUNS = "3" } = process.env;
@@ -27,13 +27,7 @@ async function measure(dialect) {
       rounds: 16,
     });
     waits.push(...takeovers);
-    for (const [kind, list] of Object.entries(found)) {
-      counts[kind] = list.length;
-      if (list.length === 0) continue;
-      console.log(`${dialect}, seed ${seed}: ${list.length} ${kind}, such as ${JSON.stringify(list[0])}`);
-      process.exitCode = 1;
-    }
-    for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
+    addFaultRun(totals, `${dialect}, seed ${seed}`, counts, found);
   }
   return {
     ...totals,

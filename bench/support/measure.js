@@ -73,3 +73,15 @@ export function printTable(title, head, rows) {
   const line = (cells) => `| ${cells.join(" | ")} |`;
   console.log(`\n${title}\n\n${[head, head.map(() => "---"), ...rows].map(line).join("\n")}`);
 }
+
+/** Adds one fault run to `totals`. What its checker found is printed, and fails the benchmark. */
+export function addFaultRun(totals, title, counts, found) {
+  const lengths = Object.entries(found).map(([kind, list]) => [kind, list.length]);
+  for (const [what, count] of [...Object.entries(counts), ...lengths])
+    totals[what] = (totals[what] ?? 0) + count;
+  for (const [kind, list] of Object.entries(found)) {
+    if (list.length === 0) continue;
+    console.log(`${title}: ${list.length} ${kind}, such as ${JSON.stringify(list[0])}`);
+    process.exitCode = 1;
+  }
+}

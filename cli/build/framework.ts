@@ -14,15 +14,17 @@ export const SERVER_ENTRY = join(PACKAGE_DIR, "dist/cli/build/server.js");
 const FRAMEWORK_FILE = `${FRAMEWORK_IN_BUILD}.mjs`;
 
 /** Loading it tells the databases that a test is running, so it must wait until the app asks for it. */
-const TESTING_ENTRY = join(PACKAGE_DIR, "dist/src/testing/index.js");
+const TESTING_ENTRY = entryOf("testing");
 
 const ENTRIES = [
   SERVER_ENTRY,
   TESTING_ENTRY,
-  ...["", "auth", "database", "jobs", "mail", "plugin"].map((name) =>
-    join(PACKAGE_DIR, "dist/src", name, "index.js"),
-  ),
+  ...["", "auth", "database", "jobs", "mail", "plugin"].map(entryOf),
 ];
+
+function entryOf(name: string): string {
+  return join(PACKAGE_DIR, "dist/src", name, "index.js");
+}
 
 export interface LazyPackage extends Bundle {
   name: string;
@@ -47,7 +49,7 @@ const require = __kwiscaleRequire(import.meta.url);`,
 
 /** The framework looks for its SQLite by name, so no import shows that a build needs it. */
 export function claimSqlite(addOns: AddOns, appInputs: string[], root: string): void {
-  if (!appInputs.includes(join(PACKAGE_DIR, "dist/src/database/index.js"))) return;
+  if (!appInputs.includes(entryOf("database"))) return;
   if (!addOns.claim(SQLITE_ADD_ON, root)) addOns.claim(SQLITE_ADD_ON, PACKAGE_DIR);
 }
 
@@ -99,8 +101,7 @@ const USED_BY: Record<string, string[]> = {
 
 /** A file for each of those that the app may need. CommonJS, as that loads synchronously. */
 export function bundlePackages(bundle: Bundler, all: string[], appInputs: string[]): Promise<LazyPackage[]> {
-  const isImported = (battery: string): boolean =>
-    appInputs.includes(join(PACKAGE_DIR, "dist/src", battery, "index.js"));
+  const isImported = (battery: string): boolean => appInputs.includes(entryOf(battery));
   const names = all.filter((name) => USED_BY[name]?.some(isImported) ?? true);
   return Promise.all(
     names.map(async (name) => {

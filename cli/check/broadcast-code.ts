@@ -20,7 +20,8 @@ type Given<Name> = keyof TemplateContext | (Name extends keyof Templates ? keyof
 export type IsShared<Key, Name> = Key extends Given<Name> ? false : Key extends keyof SharedData ? true : false;
 `);
   for (const [file, text] of project.sources.files) {
-    for (const { name, index, call, advice } of [...rendersIn(text), ...mailsIn(text)]) {
+    const bare = maskStrings(text);
+    for (const { name, index, call, advice } of [...rendersIn(text, bare), ...mailsIn(text, bare)]) {
       const [page, fragment] = splitName(name);
       const root = project.templateNamed(page);
       const where = formatPosition({ file: shown(file), ...positionAt(text, index) });
@@ -45,8 +46,7 @@ interface Render {
   advice: string;
 }
 
-function rendersIn(text: string): Render[] {
-  const bare = maskStrings(text);
+function rendersIn(text: string, bare: string): Render[] {
   return Array.from(bare.matchAll(WITHOUT_REQUEST)).flatMap(({ 0: opening, index }) => {
     const start = index + opening.length;
     const end = closingParenthesis(bare, start);
@@ -58,8 +58,7 @@ function rendersIn(text: string): Render[] {
   });
 }
 
-function mailsIn(text: string): Render[] {
-  const bare = maskStrings(text);
+function mailsIn(text: string, bare: string): Render[] {
   return Array.from(bare.matchAll(MAIL)).flatMap(({ 0: opening, index }) => {
     const end = closingParenthesis(bare, index + opening.length);
     const name = /\btemplate:\s*(["'`])([^"'`$]*)\1/.exec(text.slice(index, end))?.[2];

@@ -21,7 +21,7 @@ export default function jobs(options: Options, action: JobAction, ids: string[] 
     const app = await loadWithoutStart(options, {}, standIns());
     try {
       const queues = queuesOf(app);
-      for (const queue of queues) await queue.openStore();
+      for (const queue of queues) await queue.open();
       return await (action === "list" ? list(queues, options) : change(queues, action, ids));
     } finally {
       await app.softStop();

@@ -47,18 +47,24 @@ export function superviseWorkers(count: number): void {
   fork();
 }
 
-export function refuseSplitState({ config, internals }: App): void {
-  const { session, rooms } = config;
+/** Whether the app has sockets whose rooms no other process can reach. */
+export function hasLocalRooms({ config, internals }: App): boolean {
+  return (
+    config.rooms.engine.toLowerCase() === "memory" &&
+    internals.table.router.entries.some(({ isSocket }) => isSocket)
+  );
+}
+
+export function refuseSplitState(app: App): void {
+  const { config, internals } = app;
+  const { session } = config;
   const refuse = (reason: string): never => {
     throw new ConfigError(`--workers cannot be used: ${reason}`);
   };
   if (session.engine.toLowerCase() === "memory") {
     refuse('each worker would have its own sessions. Set session.engine to "redis" or "cookie".');
   }
-  if (
-    rooms.engine.toLowerCase() === "memory" &&
-    internals.table.router.entries.some(({ isSocket }) => isSocket)
-  ) {
+  if (hasLocalRooms(app)) {
     refuse('each worker would have its own rooms. Set rooms.engine to "redis".');
   }
   // A looser limit is still a limit, so this only warns. The first worker speaks for all.

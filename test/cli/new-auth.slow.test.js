@@ -1,13 +1,11 @@
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { SMTPServer } from "smtp-server";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { status, text } from "../support/app.js";
 import { linkPackages, ROOT, tempDir, writeFiles } from "../support/files.js";
-import { mailServer } from "../support/mail.js";
+import { mailbox, mailServer } from "../support/mail.js";
 import { CLI, kwiscale, run, startServer } from "../support/programs.js";
 
 const OTTER = { email: "otter@example.com", password: "down by the river" };
@@ -51,29 +49,6 @@ async function serve(engine, env) {
     };
   };
   return server;
-}
-
-async function mailbox() {
-  const mails = [];
-  const server = new SMTPServer({
-    disabledCommands: ["AUTH", "STARTTLS"],
-    disableReverseLookup: true,
-    onData(stream, { envelope }, done) {
-      let quoted = "";
-      stream
-        .on("data", (chunk) => (quoted += chunk))
-        .on("end", () => {
-          mails.push({
-            to: envelope.rcptTo.map(({ address }) => address),
-            text: quoted.replaceAll("=\r\n", "").replaceAll("=3D", "="),
-          });
-          done();
-        });
-    },
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => new Promise((resolve) => server.close(resolve)));
-  return { mails, url: `smtp://127.0.0.1:${server.server.address().port}` };
 }
 
 test(
@@ -122,7 +97,9 @@ test.for(["cookie", "gcm", "memory"])(
       const response = await second("/forgot-password", { email });
       expect([response.status, response.headers.get("location")]).toEqual([303, "/sign-in"]);
     }
-    await expect.poll(() => mails.map(({ to }) => to), { timeout: 20_000 }).toEqual([[OTTER.email]]);
+    await expect
+      .poll(() => mails.map(({ recipients }) => recipients), { timeout: 20_000 })
+      .toEqual([[OTTER.email]]);
     const [, link, token] = /https:\/\/blog\.example(\/reset-password\?token=(\S+))/.exec(mails[0].text);
     for (const [response, code] of [
       [await second(link), 200],

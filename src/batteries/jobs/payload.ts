@@ -1,20 +1,17 @@
 import { isRecord } from "../../support/json.js";
 import type { Definition } from "./definition.js";
 
-/** A payload that does not fit its job. */
-export class PayloadError extends TypeError {}
-
 /** Gives the JSON to store, once what a run would read from it has passed the schema. */
 export async function encode(definition: Definition, payload: unknown): Promise<string | null> {
   const { Class, schema } = definition;
   if (!schema && payload !== undefined)
-    throw new PayloadError(`${Class.name} takes no payload, since it has no schema.`);
+    throw new TypeError(`${Class.name} takes no payload, since it has no schema.`);
   let hasDate = false;
   function check(this: Record<string, unknown>, key: string, value: unknown): unknown {
     const isDate = this[key] instanceof Date;
     hasDate ||= isDate;
     if (isJson(value) && !(isDate && value === null)) return value;
-    throw new PayloadError(
+    throw new TypeError(
       `The payload of ${Class.name} is stored as JSON, which cannot hold ${key ? `the value of ${JSON.stringify(key)}` : "it"}.`,
     );
   }
@@ -30,13 +27,13 @@ export async function decode(
 ): Promise<unknown> {
   if (!schema) {
     if (json === null || json === "{}") return undefined;
-    throw new PayloadError(`The job has a payload, and ${Class.name} has no schema for it.`);
+    throw new TypeError(`The job has a payload, and ${Class.name} has no schema for it.`);
   }
   const result = await schema["~standard"].validate(json === null ? undefined : JSON.parse(json));
   if (!result.issues) return result.value;
   const [{ path = [], message } = { message: "" }] = result.issues;
   const place = path.map((part) => String(typeof part === "object" ? part.key : part)).join(".");
-  throw new PayloadError(
+  throw new TypeError(
     `The payload does not fit the schema of ${Class.name}${place && ` at ${JSON.stringify(place)}`}: ${message.replace(/\.?$/, ".")}${hint}`,
   );
 }

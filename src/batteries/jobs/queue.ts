@@ -44,8 +44,7 @@ export class Queue {
   }
 
   /** Opens the database if the app has not started. */
-  async openStore(): Promise<JobStore> {
+  async open(): Promise<void> {
     await openDatabase(this.app, this.key);
-    return this.store;
   }
 }

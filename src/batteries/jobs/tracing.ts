@@ -1,8 +1,6 @@
 import type { App } from "../../index.js";
-import { optionalPeer } from "../../support/lazy.js";
+import { api, tracer } from "../../support/opentelemetry.js";
 import type { Claim } from "./store.js";
-
-const api = optionalPeer<typeof import("@opentelemetry/api")>("@opentelemetry/api", "Telemetry");
 
 /** The `traceparent` of the caller's span, if it has one. */
 export function currentTrace(app: App): string | null {
@@ -17,7 +15,7 @@ export function inSpan(
   run: () => Promise<Error | undefined>,
 ): Promise<Error | undefined> {
   if (!app.config.telemetry) return run();
-  const { trace, SpanKind, SpanStatusCode } = api();
+  const { SpanKind, SpanStatusCode } = api();
   const [, traceId = "", spanId = "", flags] = claim.trace?.split("-") ?? [];
   const options = {
     root: true,
@@ -31,7 +29,7 @@ export function inSpan(
       "kwiscale.job.attempt": claim.attempt,
     },
   };
-  return trace.getTracer("kwiscale").startActiveSpan(`process ${claim.name}`, options, async (span) => {
+  return tracer().startActiveSpan(`process ${claim.name}`, options, async (span) => {
     const error = await run();
     if (error) span.setStatus({ code: SpanStatusCode.ERROR }).setAttribute("error.type", error.name);
     span.end();

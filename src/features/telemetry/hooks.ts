@@ -3,7 +3,7 @@ import type { Feature, Hooks } from "../../core/lifecycle/hooks.js";
 import { Slot } from "../../core/lifecycle/slot.js";
 import type { RouteTable } from "../../core/planning/route-table.js";
 import type { Hub } from "../rooms/hub.js";
-import { api } from "./api.js";
+import { api } from "../../support/opentelemetry.js";
 import { instruments } from "./metrics.js";
 import { ObservedRequest } from "./request.js";
 

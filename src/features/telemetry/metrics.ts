@@ -1,6 +1,6 @@
 import type { Counter, Histogram, Meter, MeterProvider } from "@opentelemetry/api";
 import type { Hub } from "../rooms/hub.js";
-import { api, SCOPE } from "./api.js";
+import { api, SCOPE } from "../../support/opentelemetry.js";
 
 // A process has one meter provider, so the figures of its apps are added up here.
 

@@ -1,6 +1,6 @@
 import { toFailure } from "../../http/error-page.js";
 import { isPromise, type MaybePromise } from "../../support/maybe.js";
-import { api, tracer } from "./api.js";
+import { api, tracer } from "../../support/opentelemetry.js";
 
 /** Gives a render a span, if it is a part of something that has one. */
 export function observeRender(name: string, render: () => MaybePromise<string>): MaybePromise<string> {

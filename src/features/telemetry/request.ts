@@ -4,7 +4,7 @@ import type { Observer } from "../../core/lifecycle/hooks.js";
 import type { Continue, Run, Step } from "../../core/lifecycle/plan.js";
 import type { RouteTable } from "../../core/planning/route-table.js";
 import type { Hub } from "../rooms/hub.js";
-import { api, tracer } from "./api.js";
+import { api, tracer } from "../../support/opentelemetry.js";
 import { boundedAttributes, detailedAttributes, faultOf, outcomeAttributes, spanName } from "./attributes.js";
 import { countSocket, instruments } from "./metrics.js";
 import { routeOf } from "./path.js";

@@ -54,7 +54,12 @@ export async function connect(url: string, options?: Pg.ClientConfig): Promise<P
   return client;
 }
 
-export async function runOnce(url: string, sql: string, options?: Pg.ClientConfig): Promise<Result> {
+export async function runOnce(
+  url: string,
+  sql: string,
+  options?: Pg.ClientConfig,
+  args?: Statement["args"],
+): Promise<Result> {
   const client = await connect(url, options);
-  return client.query(sql).finally(() => client.end());
+  return query(client, { sql, args }).finally(() => client.end());
 }

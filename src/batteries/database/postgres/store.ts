@@ -2,7 +2,7 @@ import type * as Pg from "pg";
 import { ignore } from "../../../support/maybe.js";
 import { LOCK_TIMEOUT, type Result, type Statement, type Store, type Transaction } from "../driver.js";
 import { codeOf, isRead } from "../statements.js";
-import { connect, pg, query, type Lease, type PostgresStatement } from "./connect.js";
+import { connect, pg, query, runOnce, type Lease, type PostgresStatement } from "./connect.js";
 import { givesReceipts, wasCommitted } from "./lost-commit.js";
 import { PostgresTransaction } from "./transaction.js";
 
@@ -80,9 +80,8 @@ export class PostgresStore implements Store {
     return query(this.#pool, statement);
   }
 
-  async runUnpooled(statement: Statement): Promise<Result> {
-    const client = await connect(this.#url, { query_timeout: LOCK_TIMEOUT });
-    return query(client, statement).finally(() => client.end());
+  runUnpooled({ sql, args }: Statement): Promise<Result> {
+    return runOnce(this.#url, sql, { query_timeout: LOCK_TIMEOUT }, args);
   }
 
   async begin(): Promise<Transaction> {

@@ -1,5 +1,5 @@
 import type { Tracer } from "@opentelemetry/api";
-import { optionalPeer } from "../../support/lazy.js";
+import { optionalPeer } from "./lazy.js";
 
 export const SCOPE = "kwiscale";
 
